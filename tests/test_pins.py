@@ -1,0 +1,65 @@
+"""Each release's surface and answers, as scripts/pin_release.py recorded them. Only additions may differ."""
+
+import json
+from functools import cache
+
+import pin_release
+import polars as pl
+import pytest
+from support import DATA, same
+
+RELEASES = sorted((DATA / "pins").iterdir())
+today = cache(pin_release.surface)
+
+
+def pinned(file):
+    return [
+        pytest.param(folder, name, entry, id=f"{folder.name}-{name}")
+        for folder in RELEASES
+        for name, entry in json.loads((folder / file).read_text(encoding="utf-8")).items()
+    ]
+
+
+def keeps(now, then):
+    """Whether a call or a command line that worked then means the same now."""
+    if "parameters" in then:
+        old, new = then["parameters"], now["parameters"]
+        positional = [each for each in old if each[1].startswith("POSITIONAL")]
+        added = [each for each in new if each not in old]
+        return (
+            new[: len(positional)] == positional
+            and all(each in new for each in old)
+            and all(default != "required" or kind.startswith("VAR") for _, kind, default in added)
+        )
+    if "flags" in then:
+        return now["usage"] == then["usage"] and now["flags"].items() >= then["flags"].items()
+    return now == then
+
+
+@pytest.mark.parametrize(("folder", "name", "then"), pinned("surface.json"))
+def test_the_surface(folder, name, then):
+    assert keeps(today()[name], then), today()[name]
+
+
+@pytest.mark.parametrize(("folder", "name", "call"), pinned("calls.json"))
+def test_the_answers(folder, name, call):
+    then, now = pl.read_parquet(folder / f"{name}.parquet"), pin_release.answer(folder, *call)
+    assert now.schema == then.schema
+    same(now, then, atol=1e-9)
+
+
+DATA_FIRST, RISK = ["data", "POSITIONAL_OR_KEYWORD", "required"], ["risk", "KEYWORD_ONLY", "'risk'"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "allowed"),
+    [
+        ([DATA_FIRST, ["level", "KEYWORD_ONLY", "None"], RISK], True),
+        ([DATA_FIRST, RISK, ["level", "KEYWORD_ONLY", "required"]], False),
+        ([DATA_FIRST], False),
+        ([DATA_FIRST, ["risk", "KEYWORD_ONLY", "'fleet'"]], False),
+        ([["other", "POSITIONAL_OR_KEYWORD", "None"], DATA_FIRST, RISK], False),
+    ],
+)
+def test_a_pin_allows_an_optional_argument_and_nothing_else(parameters, allowed):
+    assert keeps({"parameters": parameters}, {"parameters": [DATA_FIRST, RISK]}) == allowed
