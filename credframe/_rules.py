@@ -5,29 +5,30 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import narwhals as nw
 import pandera.polars as pa
 import polars as pl
+
+from credframe.engines import Expr, col, native
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
     name: str
-    broken: nw.Expr
+    broken: Expr
     problem: str
     """Completes "3 rows have ...". A column in braces stands for the user's name of it."""
 
 
-def missing(column: str) -> nw.Expr:
-    return nw.col(column).is_null() | nw.col(column).is_nan()
+def missing(column: str) -> Expr:
+    return col(column).is_null() | col(column).is_nan()
 
 
-def not_finite(column: str) -> nw.Expr:
-    return nw.col(column).is_null() | ~nw.col(column).is_finite()
+def not_finite(column: str) -> Expr:
+    return col(column).is_null() | ~col(column).is_finite()
 
 
 def _holds(rule: Rule, data: Any) -> Any:
-    return nw.from_native(data.lazyframe).select(holds=~rule.broken.fill_null(False)).to_native()
+    return data.lazyframe.select(holds=native(~rule.broken.fill_null(False)))
 
 
 def table_schema(
@@ -61,5 +62,5 @@ def numbers_of(schema: pa.DataFrameSchema) -> list[str]:
 def rules_of(schema: pa.DataFrameSchema) -> list[Rule]:
     """All that the schema demands of a row. Pandera itself checks no values on a lazy table."""
     required = [name for name, column in schema.columns.items() if not column.nullable]
-    keys = [Rule(f"missing_{name}", nw.col(name).is_null(), f"a missing key in column {{{name}}}") for name in required]
+    keys = [Rule(f"missing_{name}", col(name).is_null(), f"a missing key in column {{{name}}}") for name in required]
     return [*keys, *(check.statistics["rule"] for check in schema.checks)]

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import sqlglot
 from sqlglot import exp
 
+from credframe._arguments import Columns, choice, names
 from credframe._errors import CredframeError
-from credframe._spine.arguments import Columns, choice, names
 from credframe.engines.dialects import DIALECTS
 from credframe.engines.sql import SqlSource
 

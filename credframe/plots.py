@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError
-from credframe._spine.result import key_columns, segments_of
 from credframe.engines import to_polars
 from credframe.engines.polars import pick
+from credframe.stages.result import key_columns, segments_of
 
 try:
     import altair as alt

@@ -11,11 +11,11 @@ Every model builds its checks from these declarations, on every engine.
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import narwhals as nw
 import pandera.polars as pa
 import polars as pl
 
 from credframe._rules import Rule, missing, not_finite, table_schema
+from credframe.engines import Expr, col, lit
 
 __all__ = ["EXPERIENCE", "LOSS_EXPERIENCE", "PREMIUMS", "RESERVES", "TRIANGLE"]
 
@@ -23,7 +23,7 @@ __all__ = ["EXPERIENCE", "LOSS_EXPERIENCE", "PREMIUMS", "RESERVES", "TRIANGLE"]
 def _measure_rules(value: str, weight: str | None, *, amount: bool = False) -> list[Rule]:
     if weight is None:
         return [Rule(f"finite_{value}", not_finite(value), f"a missing, NaN or infinite value in column {{{value}}}")]
-    w, in_value, in_weight = nw.col(weight), f"in column {{{value}}}", f"in column {{{weight}}}"
+    w, in_value, in_weight = col(weight), f"in column {{{value}}}", f"in column {{{weight}}}"
     # NaN counts as missing. It is ruled out by name, because some engines hold it to be greater than zero.
     rules = [
         Rule(f"{value}_has_weight", missing(weight) & ~missing(value), f"a value {in_value} but no weight {in_weight}"),
@@ -34,13 +34,13 @@ def _measure_rules(value: str, weight: str | None, *, amount: bool = False) -> l
             f"a missing, NaN or infinite value {in_value} with a positive weight",
         ),
     ]
-    unexposed = (w == 0) & (nw.col(value) != 0) & ~nw.col(value).is_nan()
+    unexposed = (w == 0) & (col(value) != 0) & ~col(value).is_nan()
     exposed = Rule("loss_has_exposure", unexposed, f"a loss {in_value} with a weight of zero {in_weight}")
     return [*rules, exposed] if amount else rules
 
 
-def _observed(weight: str | None) -> nw.Expr:
-    return (nw.col(weight) > 0) & ~nw.col(weight).is_nan() if weight else nw.lit(True)
+def _observed(weight: str | None) -> Expr:
+    return (col(weight) > 0) & ~col(weight).is_nan() if weight else lit(True)
 
 
 def _experience(
@@ -55,7 +55,7 @@ def _experience(
     needed = [
         Rule(
             "positive_prior",
-            _observed(weight) & (not_finite(name) | (nw.col(name) <= 0)),
+            _observed(weight) & (not_finite(name) | (col(name) <= 0)),
             "a prior that is missing, infinite or not positive in column {prior}",
         )
         if name == "prior"
@@ -92,7 +92,7 @@ def _triangle(
     # An origin with no claims yet comes from a left join: its one row has neither a loss nor a development.
     placed = Rule(
         "loss_has_development",
-        nw.col(development).is_null() & ~missing("loss"),
+        col(development).is_null() & ~missing("loss"),
         f"a loss in column {{loss}} but no development in column {{{development}}}",
     )
     rules = [placed, *finite, *rules]

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe._spine.arguments import number
 
 __all__ = ["crossed", "hierarchy", "portfolio", "triangles"]
 

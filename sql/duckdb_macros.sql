@@ -178,7 +178,7 @@ $$)), $$    CASE WHEN observations > 1 THEN plain_squares / observations END AS 
 rounding_check AS (
   SELECT
 $$, if("by" IS NOT NULL, $$    segment,
-$$, ''), $$    NOT (COALESCE(SUM(observations * individual_cov_total - observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight) * 100000), 0) <= 0) AS too_rough
+$$, ''), $$    NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
   FROM first_try
 $$, if("by" IS NOT NULL, $$  GROUP BY segment
 $$, ''), $$),

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 
+from credframe._arguments import Auto
 from credframe._errors import CredframeError
-from credframe._spine.arguments import Auto
 
 Function = Callable[..., Any]
 TABLES = ("structure", "previous")

@@ -7,9 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from credframe._arguments import AUTO, names
 from credframe._errors import CredframeError, DataError, missing_column
-from credframe._spine.arguments import AUTO, names
-from credframe._spine.result import key_columns
 from credframe.cli.flags import TABLES, Function, keywords, pairs
 from credframe.engines import to_polars
 from credframe.engines.polars import pick
@@ -20,6 +19,7 @@ from credframe.extracts._options import Options
 from credframe.extracts._quick import has_odd_keys, quick_layout, quick_scan
 from credframe.extracts._read import Extract
 from credframe.extracts._wide import developments_in, series_in
+from credframe.stages.result import key_columns
 
 _ROLES: dict[str, Role] = dict.fromkeys(("risk", "by", "levels", "factors"), "text key")
 _ROLES |= dict.fromkeys(("ratio", "loss", "weight", "prior", "ratios", "weights", "regressors", "claims"), "number")

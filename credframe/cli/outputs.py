@@ -13,9 +13,9 @@ from rich.text import Text
 
 from credframe._errors import ExtractError
 from credframe._figures import aligned, readable
-from credframe._spine.result import key_columns, parameter_columns
 from credframe.credibility import structure
 from credframe.extracts._write import check_extension, write, write_csv
+from credframe.stages.result import key_columns, parameter_columns
 
 _MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES = 40, 10, 10
 _FIRST = ("premium", "reserve", "p_value", "z", "individual", "weight", "ultimate", "latest", "periods", "mse")

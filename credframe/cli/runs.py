@@ -14,13 +14,13 @@ from rich.console import Console
 
 from credframe import credibility, diagnostics, extracts, reserving, to_sql
 from credframe._errors import CredframeError, CredibilityWarning
-from credframe._spine.result import key_columns
 from credframe.cli import MODELS, inputs, outputs
 from credframe.cli.flags import Function, arguments_of, as_flags, keywords
 from credframe.extracts._columns import Role
 from credframe.extracts._files import find_files
 from credframe.extracts._read import Extract
 from credframe.extracts._write import replacing
+from credframe.stages.result import key_columns
 
 Given = dict[str, Any]
 VIEWS = {"reserves": None, "triangle": reserving.completed_triangle, "payments": reserving.future_payments}

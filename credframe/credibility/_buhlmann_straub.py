@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from credframe._spine.arguments import (
+from credframe._arguments import (
     AUTO,
     Collective,
     Columns,
@@ -14,11 +14,11 @@ from credframe._spine.arguments import (
     WithinVariance,
     choice,
 )
-from credframe._spine.experience import Experience, risk_key
-from credframe._spine.known import Known
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility._estimators import fit
 from credframe.engines import Source
+from credframe.stages.estimators import fit
+from credframe.stages.experience import Experience, risk_key
+from credframe.stages.known import Known
+from credframe.stages.result import COMMON, deliver
 
 
 def is_iterative(source: Source, estimator: Estimator) -> bool:

@@ -3,10 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-import narwhals as nw
-
-from credframe._errors import CredframeError
-from credframe._spine.arguments import (
+from credframe._arguments import (
     AUTO,
     Collective,
     Columns,
@@ -18,19 +15,20 @@ from credframe._spine.arguments import (
     choice,
     names,
 )
-from credframe._spine.experience import Experience
-from credframe._spine.formulas import Moments, blend, blend_error, credibility_factor, divide, first_of
-from credframe._spine.known import Known
-from credframe._spine.notes import joined, note_if, truncated
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
-from credframe.credibility._fixed_point import iterate_variance
-from credframe.engines import Table
+from credframe._errors import CredframeError
+from credframe.engines import Table, col, lit, when
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
+from credframe.stages.experience import Experience
+from credframe.stages.fixed_point import iterate_variance
+from credframe.stages.formulas import Moments, blend, blend_error, credibility_factor, divide, first_of
+from credframe.stages.known import Known
+from credframe.stages.notes import joined, note_if, truncated
+from credframe.stages.result import COMMON, deliver
 
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 _FAMILY = Moments(count="children", weight="family_weight", mean="family_mean", squares="family_squares")
-_EXPOSURE = nw.col("exposure")
+_EXPOSURE = col("exposure")
 
 
 def hierarchical(
@@ -98,9 +96,7 @@ def hierarchical(
         )
         nodes = _parents(factors[level], parent, level)
         # What varies below a node is noise to the level above. A level without variance drops out.
-        segments = segments.derive(
-            f"above_{level}", within_variance=nw.when(BETWEEN > 0).then(BETWEEN).otherwise(WITHIN)
-        )
+        segments = segments.derive(f"above_{level}", within_variance=when(BETWEEN > 0).then(BETWEEN).otherwise(WITHIN))
 
     priced = _descend(_collective(segments, nodes, segment, list(tree), known), factors, segment)
     own = [f"{level}_variance" for level in tree]
@@ -137,8 +133,8 @@ def _level_variance(
         segments = segments.join(squares, segment)
     if variance in known:
         return segments.derive(f"{level}_structure", between_variance=known[variance], **{variance: BETWEEN})
-    children, excess, effective = nw.col("children"), nw.col("excess"), nw.col("effective_weight")
-    estimate, several = nw.col("estimate"), nw.when(children > 1).then
+    children, excess, effective = col("children"), col("excess"), col("effective_weight")
+    estimate, several = col("estimate"), when(children > 1).then
     families = (
         nodes.group(
             f"{level}_sums", parent, **_FAMILY.sums(WEIGHT, INDIVIDUAL), squared_weights=(WEIGHT * WEIGHT).sum()
@@ -147,27 +143,27 @@ def _level_variance(
         .derive(
             f"{level}_families",
             **_FAMILY.finish(),
-            excess=several(bs.excess_squares(nw.col("family_squares"), children, WITHIN)),
-            effective_weight=several(bs.effective_weight(nw.col("family_weight"), nw.col("squared_weights"))),
-            estimate=first_of((children > 1, divide(excess, effective)), (children == 1, nw.lit(0.0))),
+            excess=several(bs.excess_squares(col("family_squares"), children, WITHIN)),
+            effective_weight=several(bs.effective_weight(col("family_weight"), col("squared_weights"))),
+            estimate=first_of((children > 1, divide(excess, effective)), (children == 1, lit(0.0))),
         )
     )
     raw, pooled, clipped = (f"{level}_{kind}_estimate" for kind in ("raw", "pooled", "clipped"))
     sums = {
         pooled: divide(excess.sum(), effective.sum()),
         raw: estimate.mean(),
-        clipped: estimate.clip(lower_bound=0).mean(),
+        clipped: estimate.clip(least=0).mean(),
     }
-    gisler = nw.when(nw.col(clipped) > 0).then(clipped).otherwise(raw)
-    alone = SHORTAGE.is_null() & nw.col(pooled).is_null()
+    gisler = when(col(clipped) > 0).then(clipped).otherwise(raw)
+    alone = SHORTAGE.is_null() & col(pooled).is_null()
     segments = segments.join(families.group(f"{level}_estimates", segment, **sums), segment).derive(
         f"{level}_estimate",
-        raw_variance=nw.when(SHORTAGE.is_null()).then(
-            (gisler if estimator == "buhlmann_gisler" else nw.col(pooled)).fill_null(0)
+        raw_variance=when(SHORTAGE.is_null()).then(
+            (gisler if estimator == "buhlmann_gisler" else col(pooled)).fill_null(0)
         ),
-        between_variance=nw.col("raw_variance").clip(lower_bound=0),
+        between_variance=col("raw_variance").clip(least=0),
         note=joined(
-            nw.col("note"),
+            col("note"),
             truncated("raw_variance", f"variance of level {name!r}"),
             note_if(alone, f"No parent has two nodes of level {name!r}, so its variance is taken as 0."),
         ),
@@ -178,23 +174,21 @@ def _level_variance(
 
 
 def _parents(factors: Table, parent: Sequence[str], level: str) -> Table:
-    passed = nw.when(BETWEEN > 0).then(Z).otherwise(WEIGHT)
+    passed = when(BETWEEN > 0).then(Z).otherwise(WEIGHT)
     sums = factors.group(
         f"{level}_parent_sums", parent, passed=passed.sum(), total=(passed * INDIVIDUAL).sum(), exposure=_EXPOSURE.sum()
     )
-    passed = nw.col("passed")
-    return sums.select(
-        f"{level}_parents", *parent, "exposure", weight=passed, individual=divide(nw.col("total"), passed)
-    )
+    passed = col("passed")
+    return sums.select(f"{level}_parents", *parent, "exposure", weight=passed, individual=divide(col("total"), passed))
 
 
 def _collective(segments: Table, roots: Table, segment: Sequence[str], tree: Sequence[str], known: Known) -> Table:
     mean, error = INDIVIDUAL, divide(WITHIN, WEIGHT)
     if "collective" in known:
-        mean, error = known["collective"].fill_null(bs.MEAN), nw.lit(0.0)
+        mean, error = known["collective"].fill_null(bs.MEAN), lit(0.0)
     elif known.weighted:
-        shares = (nw.col(f"{level}_variance") * nw.col(f"{level}_squares") for level in tree)
-        mean, error = bs.MEAN, bs.weighted_mean_mse(*shares, within=nw.col("noise_variance"))
+        shares = (col(f"{level}_variance") * col(f"{level}_squares") for level in tree)
+        mean, error = bs.MEAN, bs.weighted_mean_mse(*shares, within=col("noise_variance"))
     else:
         segments = segments.join(roots, segment, "weight", "individual")
     kept = [*segment, "noise_variance", *(f"{level}_variance" for level in tree), "note"]
@@ -203,14 +197,14 @@ def _collective(segments: Table, roots: Table, segment: Sequence[str], tree: Seq
 
 def _descend(above: Table, factors: Mapping[str, Table], segment: Sequence[str]) -> Table:
     """From the root down, blend each node with its parent's premium."""
-    parent, premium, mse = list(segment), nw.col("premium"), nw.col("mse")
+    parent, premium, mse = list(segment), col("premium"), col("mse")
     for level, nodes in reversed(list(factors.items())):
         priced = nodes.join(above, parent).derive(
             f"{level}_premiums",
-            premium=blend(Z, INDIVIDUAL, nw.col("parent_premium")),
-            mse=blend_error(Z, BETWEEN, nw.col("parent_mse")),
+            premium=blend(Z, INDIVIDUAL, col("parent_premium")),
+            mse=blend_error(Z, BETWEEN, col("parent_mse")),
         )
         inherited = [name for name in above.columns if not name.startswith("parent_")]
         own = {f"{level}_z": Z, f"{level}_premium": premium, "parent_premium": premium, "parent_mse": mse}
         above, parent = priced.select(f"{level}_nodes", *inherited, level, **own), [*parent, level]
-    return priced.derive("premiums", within_variance=nw.col("noise_variance"))
+    return priced.derive("premiums", within_variance=col("noise_variance"))

@@ -3,17 +3,16 @@
 from statistics import NormalDist
 from typing import Any, Literal
 
-import narwhals as nw
-
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, number
-from credframe._spine.experience import Experience, risk_key
-from credframe._spine.formulas import NO_NUMBER, blend
-from credframe._spine.known import Known
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import COLLECTIVE, INDIVIDUAL, Z
+from credframe.engines import col, lit
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
+from credframe.stages.experience import Experience, risk_key
+from credframe.stages.formulas import NO_NUMBER, blend
+from credframe.stages.known import Known
+from credframe.stages.result import COMMON, deliver
 
 
 def limited_fluctuation(
@@ -60,7 +59,7 @@ def limited_fluctuation(
         raise CredframeError("Give the standard, or the probability, tolerance and severity_cv that make it. Not both.")
     claims = weight if claims is None and prior is not None else claims  # a prior rescales the weight, not the count
     counts = {} if claims is None else {"claims": claims}
-    rule = Rule("valid_claims", nw.col("claims") < 0, "a negative count in column {claims}")
+    rule = Rule("valid_claims", col("claims") < 0, "a negative count in column {claims}")
     experience = Experience(
         data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
         invalid=invalid, prior=prior, power=power, totals=counts, rules=[rule] * len(counts),
@@ -78,18 +77,18 @@ def limited_fluctuation(
         1 + number("severity_cv", severity_cv, least=0) ** 2
     )
 
-    risks, segment = experience.risks(claims=nw.col("claims" if counts else "weight").sum()), experience.segment
+    risks, segment = experience.risks(claims=col("claims" if counts else "weight").sum()), experience.segment
     segments = known.attach(bs.portfolio(risks, segment)).derive(
         "structure",
         collective=known.get("collective", bs.MEAN).fill_null(bs.MEAN),
-        standard=known.get("standard", nw.lit(full)),
+        standard=known.get("standard", lit(full)),
         shortage=bs.first_reason(known, [(COLLECTIVE.is_null(), "no row has a positive weight")]),
     )
     priced = risks.join(
         bs.settle_shortage(segments, refuse=not segment), segment, "collective", "standard", "note"
     ).derive(
         "premiums",
-        z=(nw.col("claims") / nw.col("standard")).sqrt().clip(upper_bound=1).fill_null(0),
+        z=(col("claims") / col("standard")).sqrt().clip(most=1).fill_null(0),
         premium=blend(Z, INDIVIDUAL, COLLECTIVE),
         **dict.fromkeys(["mse", "within_variance", "between_variance"], NO_NUMBER),
     )

@@ -2,22 +2,20 @@
 
 from typing import Any, Literal
 
-import narwhals as nw
-
+from credframe._arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule, missing, not_finite
-from credframe._spine import calendar
-from credframe._spine.arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period, choice, number
-from credframe._spine.experience import RATIO, Experience, risk_key
-from credframe._spine.formulas import blend, credibility_factor, divide
-from credframe._spine.known import Known
-from credframe._spine.notes import NO_NOTE, joined, note_if, text, truncated
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility._estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
-from credframe.engines import Table
+from credframe.engines import Table, col, cov, lit, when
+from credframe.stages import calendar
+from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
+from credframe.stages.experience import RATIO, Experience, risk_key
+from credframe.stages.formulas import blend, credibility_factor, divide
+from credframe.stages.known import Known
+from credframe.stages.notes import NO_NOTE, joined, note_if, text, truncated
+from credframe.stages.result import COMMON, deliver
 
 Method = Literal["centeno", "buhlmann"]
-_PERIODS, _OWN, _NEXT = nw.col("periods"), nw.col("own_variance"), nw.col("next_weight")
+_PERIODS, _OWN, _NEXT = col("periods"), col("own_variance"), col("next_weight")
 _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
 
 
@@ -84,24 +82,24 @@ def loaded(
     estimates = classic and known.stored is None
     risks = _with_first_two(experience) if estimates else experience.risks()
     risks = risks.derive(
-        "own_variances", own_variance=nw.when(_PERIODS > 1).then(divide(nw.col("within_squares"), _PERIODS - 1))
+        "own_variances", own_variance=when(_PERIODS > 1).then(divide(col("within_squares"), _PERIODS - 1))
     )
-    sums = {"variance_count": _OWN.count(), "variance_spread": nw.cov(_OWN, _OWN, ddof=0)}
+    sums = {"variance_count": _OWN.count(), "variance_spread": cov(_OWN, _OWN)}
     fitted = fit(risks, segment, known, sums=sums | (_BUHLMANN_SUMS if estimates else _CENTENO_SUMS))
     process = _process_structure(fitted.segments, known, classic=classic, refuse=not segment)
     priced = fitted.premiums().join(process, segment, _SIGNAL, _NOISE, "process_note", "usual_weight")
     priced = _with_next_weight(priced, experience, 1 if classic else next_weight).derive(
         "loaded_premiums",
-        pure_premium=nw.col("premium"),
-        variance_z=credibility_factor((_PERIODS - 1).clip(lower_bound=0), nw.col(_SIGNAL), nw.col(_NOISE)),
-        process_variance=blend(nw.col("variance_z"), _OWN, WITHIN),
+        pure_premium=col("premium"),
+        variance_z=credibility_factor((_PERIODS - 1).clip(least=0), col(_SIGNAL), col(_NOISE)),
+        process_variance=blend(col("variance_z"), _OWN, WITHIN),
         fluctuation=(1 - Z) * BETWEEN,
         # A segment too thin for a variance has a note, and is charged for what is known.
         safety_loading=loading
-        * (divide(nw.col("process_variance"), _NEXT).fill_null(0) + nw.col("fluctuation").fill_null(0)),
-        premium=nw.col("pure_premium") + nw.col("safety_loading"),
-        total_premium=_NEXT * nw.col("pure_premium") + _NEXT * _NEXT * nw.col("safety_loading"),
-        note=joined(nw.col("note"), nw.col("process_note"), nw.col("weight_note")),
+        * (divide(col("process_variance"), _NEXT).fill_null(0) + col("fluctuation").fill_null(0)),
+        premium=col("pure_premium") + col("safety_loading"),
+        total_premium=_NEXT * col("pure_premium") + _NEXT * _NEXT * col("safety_loading"),
+        note=joined(col("note"), col("process_note"), col("weight_note")),
     )
     own = [
         "pure_premium",
@@ -121,8 +119,8 @@ _CENTENO_SUMS = {
     "squared_variance": (_OWN * _OWN * (_PERIODS - 1) / (_PERIODS + 1)).mean(),
 }
 _BUHLMANN_SUMS = {
-    "early_spread": nw.cov(nw.col("early_variance"), nw.col("early_variance"), ddof=0),
-    "shortest": nw.when(_PERIODS > 0).then(_PERIODS).min(),
+    "early_spread": cov(col("early_variance"), col("early_variance")),
+    "shortest": when(_PERIODS > 0).then(_PERIODS).min(),
     "longest": _PERIODS.max(),
 }
 
@@ -133,62 +131,62 @@ def _with_first_two(experience: Experience) -> Table:
     rows = experience.observations.derive(
         "ordered_rows",
         time_order=calendar.in_order("period", experience.type_of("period")),
-        counted=nw.when("observed").then(1).otherwise(0),
-        position=nw.col("counted").cum_sum().over(experience.keys, order_by="time_order"),
-        early_ratio=nw.when(nw.col("position") <= 2).then(RATIO),
+        counted=when("observed").then(1).otherwise(0),
+        position=col("counted").cum_sum().over(experience.keys, order_by="time_order"),
+        early_ratio=when(col("position") <= 2).then(RATIO),
     )
-    risks = experience.risks(rows, early_range=nw.col("early_ratio").max() - nw.col("early_ratio").min())
-    return risks.derive("early_variances", early_variance=nw.col("early_range") * nw.col("early_range") / 2)
+    risks = experience.risks(rows, early_range=col("early_ratio").max() - col("early_ratio").min())
+    return risks.derive("early_variances", early_variance=col("early_range") * col("early_range") / 2)
 
 
 def _process_structure(segments: Table, known: Known, *, classic: bool, refuse: bool) -> Table:
     """Both methods weigh a risk's own variance as Bühlmann weighs a mean: by n - 1, a signal and a noise variance."""
-    count, raw, spread = nw.col("variance_count"), nw.col("raw_signal"), nw.col("sample_spread")
-    unbiased = divide(count.cast(nw.Float64), count - 1)
-    signal, noise, note = spread - nw.col("sampling_spread"), 2 * nw.col("squared_variance"), NO_NOTE
+    count, raw, spread = col("variance_count"), col("raw_signal"), col("sample_spread")
+    unbiased = divide(count.cast(float), count - 1)
+    signal, noise, note = spread - col("sampling_spread"), 2 * col("squared_variance"), NO_NOTE
     if known.stored is not None:
         signal, noise = known[_SIGNAL], known[_NOISE]
     elif classic:
-        periods = nw.col("longest")
-        uneven = (nw.col("shortest") < periods) | (periods < 3)
+        periods = col("longest")
+        uneven = (col("shortest") < periods) | (periods < 3)
         advice = 'method="buhlmann" needs the same three or more periods for every risk. Use method="centeno".'
         segments = segments.guard(note_if(uneven, advice)) if refuse else segments
-        signal = nw.when(~uneven).then(divide((periods - 1) * spread - nw.col("early_spread") * unbiased, periods - 2))
+        signal = when(~uneven).then(divide((periods - 1) * spread - col("early_spread") * unbiased, periods - 2))
         noise, note = (
-            ((periods - 1) * (spread - nw.col(_SIGNAL))).clip(lower_bound=0),
+            ((periods - 1) * (spread - col(_SIGNAL))).clip(least=0),
             note_if(uneven, "variance_z = 0: ", advice),
         )
     return segments.derive(
         "process_structure",
-        sample_spread=nw.col("variance_spread") * unbiased,
+        sample_spread=col("variance_spread") * unbiased,
         raw_signal=signal,
-        **{_SIGNAL: raw.clip(lower_bound=0).fill_null(0), _NOISE: noise.fill_null(0)},
+        **{_SIGNAL: raw.clip(least=0).fill_null(0), _NOISE: noise.fill_null(0)},
         process_note=note.fill_null(truncated("raw_signal", "variance of the risks' own variances")),
-        usual_weight=divide(nw.col("total_weight"), nw.col("total_periods")),
+        usual_weight=divide(col("total_weight"), col("total_periods")),
     )
 
 
 def _with_next_weight(risks: Table, experience: Experience, next_weight: str | float | None) -> Table:
     if next_weight is not None and not isinstance(next_weight, str):
         return risks.derive(
-            "next_weights", next_weight=nw.lit(number("next_weight", next_weight, above=0)), weight_note=NO_NOTE
+            "next_weights", next_weight=lit(number("next_weight", next_weight, above=0)), weight_note=NO_NOTE
         )
-    usual = divide(WEIGHT, _PERIODS).fill_null(nw.col("usual_weight"))
+    usual = divide(WEIGHT, _PERIODS).fill_null(col("usual_weight"))
     if next_weight is None:
         note = note_if(_PERIODS == 0, "With no experience, next_weight is the portfolio's mean weight.")
         return risks.derive("next_weights", next_weight=usual, weight_note=note)
-    rows = experience.rows.where(nw.col("fault").is_null() & ~missing("next_weight"))
+    rows = experience.rows.where(col("fault").is_null() & ~missing("next_weight"))
     given = rows.group("given_weights", experience.keys, least=_NEXT.min(), most=_NEXT.max())
     several = text(
         f"Column {next_weight!r} has several values for ",
         experience.label(experience.keys),
         ". next_weight= needs one a risk.",
     )
-    given = given.guard(nw.when(nw.col("least") < nw.col("most")).then(several))
+    given = given.guard(when(col("least") < col("most")).then(several))
     return risks.join(given, experience.keys, "most", how="left").derive(
         "next_weights",
-        next_weight=nw.col("most").fill_null(usual),
+        next_weight=col("most").fill_null(usual),
         weight_note=note_if(
-            nw.col("most").is_null(), f"Column {next_weight!r} is empty here, so next_weight is the mean weight."
+            col("most").is_null(), f"Column {next_weight!r} is empty here, so next_weight is the mean weight."
         ),
     )

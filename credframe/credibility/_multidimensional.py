@@ -3,23 +3,21 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import narwhals as nw
-
 from credframe import schemas
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, numbered
 from credframe._errors import CredframeError
-from credframe._spine import matrices as m
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, numbered
-from credframe._spine.experience import period_column, pool, risk_key
-from credframe._spine.formulas import Moments, any_of, divide
-from credframe._spine.intake import VALID, Intake
-from credframe._spine.known import Known
-from credframe._spine.matrices import Products, Sheet
-from credframe._spine.notes import joined, note_if, truncated
-from credframe._spine.result import deliver
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import SHORTAGE
-from credframe.credibility._vectors import Evidence, estimate_collective, given_covariances, given_vector
-from credframe.engines import Table, open_source
+from credframe.engines import Expr, Table, col, lit, open_source, when
+from credframe.stages import estimators as bs
+from credframe.stages import matrices as m
+from credframe.stages.estimators import SHORTAGE
+from credframe.stages.experience import period_column, pool, risk_key
+from credframe.stages.formulas import Moments, any_of, divide
+from credframe.stages.intake import VALID, Intake
+from credframe.stages.known import Known
+from credframe.stages.matrices import Products, Sheet
+from credframe.stages.notes import joined, note_if, truncated
+from credframe.stages.result import deliver
+from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
 
 MOST_RATIOS = 7
 
@@ -111,15 +109,15 @@ def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
         sheet.let(f"seen_{i}", VALID & schemas._observed(f"weights_{i}" if weighted else None)) for i in range(size)
     ]
     sheet.let("observed", any_of(seen).fill_null(False))
-    sheet.vector("weights", [nw.when(seen[i]).then(weights[i] if weighted else nw.lit(1.0)) for i in range(size)])
-    sheet.vector("ratios", [nw.when(seen[i]).then(ratios[i]) for i in range(size)])
+    sheet.vector("weights", [when(seen[i]).then(weights[i] if weighted else lit(1.0)) for i in range(size)])
+    sheet.vector("ratios", [when(seen[i]).then(ratios[i]) for i in range(size)])
     rows = sheet.onto(intake.rows, "observed_rows")
     if pooled and intake.period:
         rows = pool(rows, [*intake.keys, "period"], {f"ratios_{i}": f"weights_{i}" for i in range(size)})
         if not weighted:  # a period counts once
-            rows = rows.derive("pooled_periods", **{f"weights_{i}": nw.when("observed").then(1.0) for i in range(size)})
-    sums: dict[str, nw.Expr] = {"observations": nw.when("observed").then(1).count()}
-    finished = {"periods": nw.col("observations")}
+            rows = rows.derive("pooled_periods", **{f"weights_{i}": when("observed").then(1.0) for i in range(size)})
+    sums: dict[str, Expr] = {"observations": when("observed").then(1).count()}
+    finished = {"periods": col("observations")}
     for i in range(size):
         moments = Moments(f"periods_{i}", f"weight_{i}", f"individual_{i}", f"within_squares_{i}")
         sums, finished = sums | moments.sums(weights[i], ratios[i]), finished | moments.finish()
@@ -128,21 +126,21 @@ def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
 
 def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], known: Known) -> Table:
     """Bühlmann-Straub's moment argument, on squares for the diagonal and on cross products for the rest."""
-    size, sheet, sums = len(ratios), Sheet(), dict[str, nw.Expr]()
+    size, sheet, sums = len(ratios), Sheet(), dict[str, Expr]()
     weights, means = m.vector_in("weight", size), m.vector_in("individual", size)
-    reasons, notes = list[bs.Reason](), list[nw.Expr]()
+    reasons, notes = list[bs.Reason](), list[Expr]()
     for i, k in m.lower(size):
         weight = (weights[i] * weights[k]).sqrt()
         pair = Products(f"pair_{i}_{k}", 1 + (k < i), f"risks_{i}_{k}", f"total_weight_{i}_{k}")
-        sums |= pair.sums(weight, [nw.when(weight > 0).then(means[n]) for n in sorted({i, k})])
+        sums |= pair.sums(weight, [when(weight > 0).then(means[n]) for n in sorted({i, k})])
         sums[f"squared_weights_{i}_{k}"] = (weight * weight).sum()
-        count, excess = nw.col(pair.count), pair.finish(sheet)[1][-1][0]
+        count, excess = col(pair.count), pair.finish(sheet)[1][-1][0]
         if i == k:
             sums |= {
-                f"pooled_squares_{i}": nw.col(f"within_squares_{i}").sum(),
-                f"total_periods_{i}": nw.col(f"periods_{i}").sum(),
+                f"pooled_squares_{i}": col(f"within_squares_{i}").sum(),
+                f"total_periods_{i}": col(f"periods_{i}").sum(),
             }
-            pooled = divide(nw.col(f"pooled_squares_{i}"), nw.col(f"total_periods_{i}") - count)
+            pooled = divide(col(f"pooled_squares_{i}"), col(f"total_periods_{i}") - count)
             within = sheet.let(f"within_{i}", known.get(f"within_{i}", pooled))
             excess = bs.excess_squares(excess, count, within)
             reasons += [(within.is_null(), f"no risk has two periods of {ratios[i]!r}")]
@@ -155,16 +153,16 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
                     count < 2, f"Fewer than two risks have both {ratios[k]!r} and {ratios[i]!r}: their covariance is 0."
                 )
             )
-        effective = bs.effective_weight(nw.col(pair.weight), nw.col(f"squared_weights_{i}_{k}"))
+        effective = bs.effective_weight(col(pair.weight), col(f"squared_weights_{i}_{k}"))
         sheet.let(
             f"raw_between_{i}_{k}",
-            known.get(f"between_{i}_{k}", nw.when(count > 1).then(divide(excess, effective)).fill_null(0)),
+            known.get(f"between_{i}_{k}", when(count > 1).then(divide(excess, effective)).fill_null(0)),
         )
     raw = m.symmetric_in("raw_between", size)
     kept = sheet.semidefinite("kept", raw)
     shortage = sheet.let("shortage", bs.first_reason(known, reasons))
     between = sheet.symmetric(
-        "between", [[nw.when(shortage.is_null()).then(m.value(entry)) for entry in row] for row in kept]
+        "between", [[when(shortage.is_null()).then(m.value(entry)) for entry in row] for row in kept]
     )
     shrunk = [(m.value(between[i][k]) - raw[i][k]).abs() > raw[i][k].abs() * 1e-6 for i, k in m.lower(size) if k < i]
     notes += (
@@ -181,7 +179,7 @@ def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, 
     wanted = [*(f"between_{i}_{k}" for i, k in m.lower(size)), *(f"within_{i}" for i in range(size))]
     risks = risks.join(segments, segment, "shortage", "note", *wanted, *(f"pair_{i}_{i}_mean_0" for i in range(size)))
     # Measured from the weighted means, which are also the answer where there is too little data.
-    centres = [nw.col(f"pair_{i}_{i}_mean_0") for i in range(size)]
+    centres = [col(f"pair_{i}_{i}_mean_0") for i in range(size)]
     if "collective_0" in known:
         risks = (
             risks.join(segments, segment, *(f"stored_collective_{i}" for i in range(size)))
@@ -190,7 +188,7 @@ def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, 
         )
         centres = [known[f"collective_{i}"].fill_null(centre) for i, centre in enumerate(centres)]
     roots = sheet.vector("weight_root", [weight.sqrt() for weight in m.vector_in("weight", size)])
-    readings = [(m.value(roots[i]) * (nw.col(f"individual_{i}") - centres[i])).fill_null(0) for i in range(size)]
+    readings = [(m.value(roots[i]) * (col(f"individual_{i}") - centres[i])).fill_null(0) for i in range(size)]
     evidence = Evidence.of(sheet, m.diagonal(roots), readings, m.vector_in("within", size), between)
     risks = sheet.onto(risks, "evidence")
     shift: m.Vector = [None] * size
@@ -199,9 +197,9 @@ def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, 
         risks = risks.join(estimate_collective(risks, segment, evidence), segment)
         shift, error = m.vector_in("estimate", size), m.symmetric_in("estimate_error", size)
     moves = m.apply(between, evidence.pull(sheet, shift))
-    for i, point in enumerate(m.diagonal([nw.lit(1.0)] * size)):
+    for i, point in enumerate(m.diagonal([lit(1.0)] * size)):
         left, mse = evidence.error(sheet, f"ratio_{i}", point, between, error)
-        mean = sheet.let(f"collective_{i}", centres[i] + nw.when(usable).then(m.value(shift[i])).otherwise(0.0))
+        mean = sheet.let(f"collective_{i}", centres[i] + when(usable).then(m.value(shift[i])).otherwise(0.0))
         sheet.let(f"premium_{i}", mean + m.value(moves[i]).fill_null(0))
         sheet.let(f"z_{i}", (1 - m.value(left[i])).fill_null(0))
         sheet.let(f"mse_{i}", mse)

@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import narwhals as nw
+from credframe._arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period
+from credframe.engines import Table, col, when
+from credframe.stages.estimators import fit
+from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience, risk_key
+from credframe.stages.formulas import divide
+from credframe.stages.known import Known
+from credframe.stages.result import COMMON, deliver
 
-from credframe._spine.arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period
-from credframe._spine.experience import LOSS, RATIO, RISK, WEIGHT, Experience, risk_key
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility._estimators import fit
-from credframe.engines import Table
-
-_MULTIPLE, _LEVEL = nw.col("multiple"), nw.col("robust_level")
+_MULTIPLE, _LEVEL = col("multiple"), col("robust_level")
 # With equal weights a ratio can lie exactly on its cut, where rounding must not decide.
 _MARGIN = 1e-12
 
@@ -53,7 +51,7 @@ def robust(
     experience = Experience(
         data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
         invalid=invalid, prior=prior, power=power,
-        support=lambda value: [(nw.col(value) < 0, "a negative value")],
+        support=lambda value: [(col(value) < 0, "a negative value")],
     )  # fmt: skip
     parameters = {name: (name, None) for name in ("excess", "collective_weight")}
     known = Known.of(
@@ -67,33 +65,33 @@ def robust(
     sums = {"observations": RATIO.count(), "exposure": WEIGHT.sum(), "amount": LOSS.sum()}
     plain = experience.reduce(experience.observations, "risk_sums", sums)
     sizes = known.attach(
-        plain.group("weight_sums", segment, mean_weight=divide(nw.col("exposure").sum(), nw.col("observations").sum()))
+        plain.group("weight_sums", segment, mean_weight=divide(col("exposure").sum(), col("observations").sum()))
     )
     sizes = sizes.derive(
         "mean_weights",
-        collective_weight=known.get("collective_weight", nw.col("mean_weight")).fill_null(nw.col("mean_weight")),
+        collective_weight=known.get("collective_weight", col("mean_weight")).fill_null(col("mean_weight")),
     )
-    rows = experience.observations.where(nw.col("observed")).join(sizes, segment, "collective_weight")
+    rows = experience.observations.where(col("observed")).join(sizes, segment, "collective_weight")
     rows = rows.select(
-        "multiples", *keys, "weight", "ratio", "loss", multiple=1 + (nw.col("collective_weight") / WEIGHT).sqrt()
+        "multiples", *keys, "weight", "ratio", "loss", multiple=1 + (col("collective_weight") / WEIGHT).sqrt()
     )
 
     risks = plain.join(_cut(rows, keys), keys, how="left").derive(
         "risks",
-        periods=nw.col("observations"),
-        weight=nw.col("exposure"),
-        within_squares=nw.col("robust_squares").fill_null(0),
+        periods=col("observations"),
+        weight=col("exposure"),
+        within_squares=col("robust_squares").fill_null(0),
     )
-    fitted = fit(risks, segment, known, sums={"cut_amount": nw.col("cut_amount").sum()})
-    excess = known.get("excess", divide(nw.col("cut_amount"), nw.col("total_weight")))
+    fitted = fit(risks, segment, known, sums={"cut_amount": col("cut_amount").sum()})
+    excess = known.get("excess", divide(col("cut_amount"), col("total_weight")))
     shares = fitted.segments.select(
-        "excess_shares", *segment, excess=excess.fill_null(divide(nw.col("cut_amount"), nw.col("total_weight")))
+        "excess_shares", *segment, excess=excess.fill_null(divide(col("cut_amount"), col("total_weight")))
     )
     priced = fitted.premiums().join(shares, segment).join(sizes, segment, "collective_weight").derive(
         "robust_premiums",
-        premium=nw.col("premium") + nw.col("excess").fill_null(0),
-        robust_individual=nw.col("individual"),
-        individual=divide(nw.col("amount"), WEIGHT),
+        premium=col("premium") + col("excess").fill_null(0),
+        robust_individual=col("individual"),
+        individual=divide(col("amount"), WEIGHT),
     )  # fmt: skip
     result: Frame = deliver(experience, priced, [*COMMON, "robust_individual", "excess", "collective_weight"])
     return result
@@ -111,35 +109,35 @@ def _levels(rows: Table, keys: list[str]) -> Table:
     running = ranked.derive(
         "running_sums",
         uncut_loss=LOSS.cum_sum().over(keys, order_by="severity"),
-        uncut_claim=nw.col("claim").cum_sum().over(keys, order_by="severity"),
-        all_slack=nw.col("slack").sum().over(keys),
-        room=nw.col("uncut_claim") - nw.col("all_slack"),
+        uncut_claim=col("claim").cum_sum().over(keys, order_by="severity"),
+        all_slack=col("slack").sum().over(keys),
+        room=col("uncut_claim") - col("all_slack"),
     )
-    meeting = nw.when(nw.col("room") > nw.col("all_slack") * _MARGIN).then(divide(nw.col("uncut_loss"), nw.col("room")))
+    meeting = when(col("room") > col("all_slack") * _MARGIN).then(divide(col("uncut_loss"), col("room")))
     return running.group("robust_levels", keys, robust_level=meeting.min())
 
 
 def _cut(rows: Table, keys: list[str]) -> Table:
     """Each risk's mean after the cuts, the squares that estimate its variance, and the amount cut."""
-    is_cut, kept = nw.col("is_cut"), nw.col("kept_ratio")
+    is_cut, kept = col("is_cut"), col("kept_ratio")
     rows = rows.join(_levels(rows, keys), keys).derive(
         "cut_rows",
         is_cut=RATIO > _MULTIPLE * _LEVEL * (1 + _MARGIN),
-        kept_ratio=nw.when(is_cut).then(_MULTIPLE * _LEVEL).otherwise(RATIO),
+        kept_ratio=when(is_cut).then(_MULTIPLE * _LEVEL).otherwise(RATIO),
     )
     sums = rows.group(
         "cut_sums",
         keys,
         **RISK.sums(WEIGHT, kept),
-        cut_claim=nw.when(is_cut & (_LEVEL > 0)).then(WEIGHT * _MULTIPLE).sum(),
+        cut_claim=when(is_cut & (_LEVEL > 0)).then(WEIGHT * _MULTIPLE).sum(),
         cut_amount=(WEIGHT * (RATIO - kept)).sum(),
     )
-    slope = nw.col("uncut_share")
-    sums = sums.derive("cut_risks", **RISK.finish(), uncut_share=1 - nw.col("cut_claim") / WEIGHT)
+    slope = col("uncut_share")
+    sums = sums.derive("cut_risks", **RISK.finish(), uncut_share=1 - col("cut_claim") / WEIGHT)
     return sums.select(
         "robust_risks",
         *keys,
         "individual",
         "cut_amount",
-        robust_squares=divide(nw.col("within_squares"), slope * slope),
+        robust_squares=divide(col("within_squares"), slope * slope),
     )

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-import narwhals as nw
 import polars as pl
 
+from credframe._arguments import Columns, Frame, names
 from credframe._errors import ColumnError, missing_column
-from credframe._spine.arguments import Columns, Frame, names
-from credframe._spine.result import key_columns, parameter_columns, segments_of
-from credframe.engines import Source, open_source
+from credframe.engines import ROWS, Source, open_source
+from credframe.stages.result import key_columns, parameter_columns, segments_of
 
 
 def structure(result: Frame, *, by: Columns | None = None) -> Frame:
@@ -34,7 +33,7 @@ def structure(result: Frame, *, by: Columns | None = None) -> Frame:
     if absent := [name for name in segment if name not in columns]:
         raise missing_column(absent[0], "by", columns)
     ours = _numbered([*segment, *parameters])
-    distinct = source.read(ours).group("structure", list(ours), copies=nw.len())
+    distinct = source.read(ours).group("structure", list(ours), copies=ROWS)
     table: Frame = source.deliver(distinct, ours, list(ours)[: len(segment)])
     return table
 
@@ -50,7 +49,7 @@ def _infer_segment(source: Source, keys: list[str], parameters: list[str]) -> li
     if not candidates:
         return []
     ours = _numbered([*candidates, *parameters])
-    frame = source.read(ours).group("sets", list(ours), copies=nw.len()).collect()
+    frame = source.read(ours).group("sets", list(ours), copies=ROWS).collect()
     values = list(ours)[len(candidates) :]
 
     def distinct(size: int, *more: str) -> int:

@@ -5,17 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
 from credframe import credibility
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, number, numbered
 from credframe._errors import CredframeError, CredibilityWarning, DataError
-from credframe._spine import calendar
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, number, numbered
-from credframe._spine.experience import Experience
-from credframe._spine.result import deliver, key_columns
-from credframe.engines import PolarsTable, native, open_source, to_polars
+from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars import pick
+from credframe.stages import calendar
+from credframe.stages.experience import Experience
+from credframe.stages.result import deliver, key_columns
 
 Model = Callable[..., Any]
 _WEIGHT, _ACTUAL, _PREDICTED = pl.col("weight"), pl.col("ratio"), pl.col("predicted")
@@ -81,7 +80,7 @@ def backtest(
     experience.need_period("A back-test needs the order of the periods.")
     experience.risks(keep=True)
 
-    seen = experience.observations.where(nw.col("observed"))
+    seen = experience.observations.where(col("observed"))
     assert isinstance(seen, PolarsTable)
     dtype = experience.type_of("period")
     time = native(calendar.in_order("period", dtype))

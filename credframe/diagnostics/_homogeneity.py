@@ -2,18 +2,17 @@
 
 from typing import Literal
 
-import narwhals as nw
 import polars as pl
 
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice
-from credframe._spine.experience import Experience, risk_key
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.notes import note_if, text
-from credframe._spine.result import deliver
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import RISKS, SHORTAGE, WITHIN
-from credframe.engines import PolarsTable
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice
+from credframe.engines import PolarsTable, col, when
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import RISKS, SHORTAGE, WITHIN
+from credframe.stages.experience import Experience, risk_key
+from credframe.stages.formulas import divide
+from credframe.stages.known import Known
+from credframe.stages.notes import note_if, text
+from credframe.stages.result import deliver
 
 Test = Literal["f", "chi_square"]
 
@@ -55,24 +54,24 @@ def homogeneity(
     experience = Experience(
         data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
         invalid=invalid, prior=prior, power=power,
-        support=lambda value: [(nw.col(value) < 0, "a negative count")] * counts,
+        support=lambda value: [(col(value) < 0, "a negative count")] * counts,
     )  # fmt: skip
     experience.source.must_run("A p-value", "Run it in Python.")
-    known, squares = Known({}, poisson=counts), nw.col("between_squares")
+    known, squares = Known({}, poisson=counts), col("between_squares")
     segments = bs.portfolio(experience.risks(keep=True), experience.segment).derive(
         "statistics",
-        periods=nw.col("total_periods"),
+        periods=col("total_periods"),
         risks=RISKS,
-        degrees_of_freedom=(RISKS - 1).clip(lower_bound=0),
-        within_degrees_of_freedom=nw.col("periods") - RISKS,
+        degrees_of_freedom=(RISKS - 1).clip(least=0),
+        within_degrees_of_freedom=col("periods") - RISKS,
         within_variance=bs.within_variance(known),
         shortage=bs.shortage(known, (RISKS < 2, "fewer than two risks have experience")),
-        statistic=nw.when(SHORTAGE.is_null()).then(divide(squares, WITHIN if counts else WITHIN * (RISKS - 1))),
+        statistic=when(SHORTAGE.is_null()).then(divide(squares, WITHIN if counts else WITHIN * (RISKS - 1))),
         note=text("Too little data for the test: ", SHORTAGE, ".").fill_null(
             note_if(WITHIN == 0, "No risk varies from period to period.")
         ),
     )
-    table = (segments if experience.segment else segments.guard(nw.when(~SHORTAGE.is_null()).then("note"))).collect()
+    table = (segments if experience.segment else segments.guard(when(~SHORTAGE.is_null()).then("note"))).collect()
     statistic, between, within = (
         table[name].to_numpy() for name in ("statistic", "degrees_of_freedom", "within_degrees_of_freedom")
     )

@@ -6,10 +6,30 @@ import polars as pl
 from narwhals import dependencies
 
 from credframe._errors import CredframeError
-from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled, native
+from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
+from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
+from credframe.engines.polars_expressions import native
 from credframe.engines.table import Audit, Shortcut, Source, Table
 
-__all__ = ["Audit", "PolarsTable", "Shortcut", "Source", "Table", "compiled", "native", "open_source", "to_polars"]
+__all__ = [
+    "ROWS",
+    "Audit",
+    "Expr",
+    "PolarsTable",
+    "Shortcut",
+    "Source",
+    "Table",
+    "coalesce",
+    "col",
+    "compiled",
+    "concat",
+    "cov",
+    "lit",
+    "native",
+    "open_source",
+    "to_polars",
+    "when",
+]
 
 
 def open_source(data: Any) -> Source:

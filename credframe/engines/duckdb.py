@@ -5,6 +5,7 @@ from typing import Any
 
 import duckdb
 import polars as pl
+from sqlglot import exp
 
 from credframe.engines.dialects import DIALECTS
 from credframe.engines.sql import ConnectedSource, SqlTable
@@ -25,12 +26,18 @@ class DuckDBSource(ConnectedSource):
     def __init__(self, data: duckdb.DuckDBPyRelation) -> None:
         super().__init__(data, DIALECTS["duckdb"])
 
+    def small_table(self, frame: pl.DataFrame) -> exp.Expr:
+        part = len(self.small_tables)
+        self.small_tables[str(part)] = frame.select(pl.all().name.prefix(f"part_{part}_"), part=part)
+        columns = (f"part_{part}_{name} AS {name}" for name in frame.columns)
+        return exp.select(*columns, dialect="duckdb").from_("credframe_tables").where(f"part = {part}").subquery()
+
     def _run(self, sql: str) -> duckdb.DuckDBPyRelation:
-        # A relation does not reveal its connection, so small tables cannot be registered on it.
-        # DuckDB looks for an unknown table among its caller's variables: give it a caller that has them.
-        tables = {name: ArrowStream(frame) for name, frame in self.small_tables.items()}
-        scope = {"query": self.data.query, "name": self.table.name, "sql": sql, **tables}
-        relation: duckdb.DuckDBPyRelation = eval("query(name, sql)", scope)
+        # A relation does not reveal its connection, so small tables cannot be registered on it. DuckDB looks for an
+        # unknown table among its caller's variables, so they are stacked in one whose name the SQL knows.
+        stacked = pl.concat([pl.DataFrame(), *self.small_tables.values()], how="diagonal")
+        credframe_tables = ArrowStream(stacked)  # noqa: F841
+        relation: duckdb.DuckDBPyRelation = self.data.query(self.table.name, sql)
         return relation
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
@@ -39,7 +46,7 @@ class DuckDBSource(ConnectedSource):
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         if isinstance(table, SqlTable):
             return self._run(self.render(table, names))
-        held = self.small_table(table.collect().select(list(names))).name
+        held = self.small_table(table.collect().select(list(names))).sql("duckdb")
         types = dict(zip(self.data.columns, self.data.types, strict=True))
         columns = [
             (f"CAST({ours} AS {types[theirs]})" if ours in keys and ours in self.picked else ours)

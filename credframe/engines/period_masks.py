@@ -6,7 +6,6 @@ as many bits as observations proves that no period repeats. Fewer is only a doub
 
 from collections.abc import Sequence
 
-import narwhals as nw
 import polars as pl
 
 _MOST_MASKS = 16
@@ -18,11 +17,11 @@ def _bit(slot: pl.Expr) -> pl.Expr:
     return power_of_two.cast(pl.UInt64, wrap_numerical=True)
 
 
-def mask(period_type: nw.dtypes.DType | None) -> pl.Expr:
+def mask(period_type: pl.DataType | None) -> pl.Expr:
     period = pl.col("period")
     if period_type is not None and period_type.is_integer():
         slot = period & 63
-    elif period_type in (nw.Date, nw.Datetime):
+    elif period_type in (pl.Date, pl.Datetime):
         slot = (period.dt.year() * 12 + period.dt.month()) % 61  # a prime, so that years and quarters spread too
     else:
         slot = period.hash() & 63

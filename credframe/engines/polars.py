@@ -5,34 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 import polars.selectors as cs
 
 from credframe._errors import ColumnError, DataError, warn
 from credframe.engines import period_masks
-from credframe.engines.nodes import evaluate
-from credframe.engines.table import Audit, Join, Shortcut, Source, Table
+from credframe.engines.expressions import Expr
+from credframe.engines.polars_expressions import native
+from credframe.engines.table import Audit, Join, Shortcut, Source, Table, types_of
 
 _PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
-_STANDARD: Any = nw.from_native(pl.LazyFrame()).__narwhals_namespace__()
 
 
-class _Namespace(type(_STANDARD)):  # type: ignore[misc]
-    def cov(self, a: Any, b: Any, *, ddof: int) -> Any:
-        # Narwhals also counts the pairs, which costs one more aggregate over the big table.
-        return self._expr(pl.cov(a.native, b.native, ddof=ddof), self._version)
-
-
-_NAMESPACE = _Namespace(version=_STANDARD._version)
-
-
-def native(expression: nw.Expr) -> pl.Expr:
-    result: pl.Expr = evaluate(expression, _NAMESPACE)
-    return result
-
-
-def _named(expressions: Mapping[str, nw.Expr]) -> list[pl.Expr]:
+def _named(expressions: Mapping[str, Expr]) -> list[pl.Expr]:
     return [native(expression).alias(name) for name, expression in expressions.items()]
 
 
@@ -73,18 +58,18 @@ class PolarsTable(Table):
         self.frame = frame.lazy()
         self.columns = list(frame.collect_schema() if columns is None else columns)
 
-    def select(self, stage: str, /, *keep: str, **expressions: nw.Expr) -> Table:
+    def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table:
         columns = [*keep, *expressions]
         frame = self.frame.with_columns(_named(expressions))
         return PolarsTable(frame if set(self.columns) <= set(columns) else frame.select(columns), columns)
 
-    def where(self, condition: nw.Expr) -> Table:
+    def where(self, condition: Expr) -> Table:
         return PolarsTable(self.frame.filter(native(condition)), self.columns)
 
-    def group(self, stage: str, keys: Sequence[str], /, **aggregates: nw.Expr) -> Table:
+    def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr) -> Table:
         return PolarsTable(_grouped(self.frame, keys, _named(aggregates)).cache(), [*keys, *aggregates])
 
-    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: nw.Expr) -> Table:
+    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         masks = [period_masks.mask(audit.period_type)] if audit.unique_period else []
         totals, shortcut = dict(zip(aggregates, _named(aggregates), strict=True)), audit.shortcut
         exact = first_try = _reduced(self.frame, keys, [*totals.values(), *masks])
@@ -118,7 +103,7 @@ class PolarsTable(Table):
         frame = self.frame.join(right, on=on, how=how) if on else self.frame.join(right, how="cross")
         return PolarsTable(frame, [*self.columns, *columns])
 
-    def guard(self, message: nw.Expr) -> Table:
+    def guard(self, message: Expr) -> Table:
         expression = native(message)
 
         def check(frame: pl.DataFrame) -> pl.DataFrame:
@@ -162,7 +147,7 @@ def warn_of_notes(result: pl.DataFrame) -> None:
 class PolarsSource(Source):
     def __init__(self, data: Any) -> None:
         self.data = data
-        self.types = nw.from_native(data).collect_schema()
+        self.types = types_of(data)
 
     def _frame(self, columns: list[str]) -> pl.LazyFrame:
         frame: pl.LazyFrame = self.data.lazy()

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 from uuid import uuid4
 
-import narwhals as nw
 import polars as pl
 from sqlglot import exp
 
 from credframe._errors import DataError
 from credframe.engines.dialects import Dialect
-from credframe.engines.sql_expressions import Translator, binary, case, cast, literal
+from credframe.engines.expressions import Expr, col
+from credframe.engines.sql_expressions import binary, case, cast, literal, translate
 from credframe.engines.sql_layout import layout
-from credframe.engines.sql_reduction import reduction
-from credframe.engines.table import Audit, Join, Source, Table, cannot_be_sql
+from credframe.engines.sql_reduction import distinct_periods, needing_all
+from credframe.engines.table import Audit, Join, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE = 4
@@ -64,8 +65,8 @@ class SqlSource(Source):
         self.messages: list[exp.Expr] = []
         self._checks = self._unused("checks")
 
-    def type_of(self, column: str) -> nw.dtypes.DType | None:
-        return nw.Date() if column in self.dates else super().type_of(column)
+    def type_of(self, column: str) -> pl.DataType | None:
+        return pl.Date() if column in self.dates else super().type_of(column)
 
     def must_run(self, what: str, alternative: str) -> None:
         raise cannot_be_sql(what, alternative)
@@ -183,7 +184,7 @@ class SqlTable(Table):
     stored: list[str]
     columns: list[str]
     joins: tuple[_Join, ...] = ()
-    conditions: tuple[exp.Expr | nw.Expr, ...] = ()
+    conditions: tuple[exp.Expr | Expr, ...] = ()
 
     def column(self, name: str) -> exp.Expr:
         assert name in self.columns, f"{self.name} has no column {name}"
@@ -191,9 +192,9 @@ class SqlTable(Table):
         owner = next((join.table for join in self.joins if name in join.columns), self)
         return _column(name, owner.name if len(holders) > 1 else None)
 
-    def _translate(self, expression: exp.Expr | nw.Expr) -> exp.Expr:
-        if isinstance(expression, nw.Expr):
-            return Translator(self.source.dialect, self.column)(expression)
+    def _translate(self, expression: exp.Expr | Expr) -> exp.Expr:
+        if isinstance(expression, Expr):
+            return translate(expression, self.source.dialect, self.column)
         return expression.copy()
 
     def query(self, columns: list[exp.Expr]) -> exp.Select:
@@ -206,7 +207,7 @@ class SqlTable(Table):
             select.set("where", exp.Where(this=_all([self._translate(item) for item in self.conditions])))
         return select
 
-    def select(self, stage: str, /, *keep: str, **expressions: nw.Expr) -> SqlTable:
+    def select(self, stage: str, /, *keep: str, **expressions: Expr) -> SqlTable:
         star = list(keep[: len(self.stored)]) == self.stored
         everything = exp.Column(this=exp.Star(), table=exp.Identifier(this=self.name)) if self.joins else exp.Star()
         columns = [everything] * star + [self.column(name) for name in keep[len(self.stored) * star :]]
@@ -216,23 +217,51 @@ class SqlTable(Table):
             stage, self.query(columns), [*keep, *expressions], row_level=before.row_level, depth=before.depth + 1
         )
 
-    def where(self, condition: nw.Expr | exp.Expr) -> SqlTable:
+    def where(self, condition: Expr | exp.Expr) -> SqlTable:
         return replace(self, conditions=(*self.conditions, condition))
 
     def if_any(self, other: SqlTable) -> SqlTable:
         """All rows, or none if `other` is empty. Engines settle that first, and then skip the scan."""
         return self.where(exp.Exists(this=other.query([exp.Literal.number(1)])))
 
-    def group(self, stage: str, keys: Sequence[str], /, **aggregates: nw.Expr | exp.Expr) -> SqlTable:
+    def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr | exp.Expr) -> SqlTable:
         totals = [_alias(self._translate(aggregate), name) for name, aggregate in aggregates.items()]
         select = self.query([*map(self.column, keys), *totals])
         if keys:
             select.set("group", exp.Group(expressions=list(map(self.column, keys))))
         return self.source.add(stage, select, [*keys, *aggregates])
 
-    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: nw.Expr) -> Table:
-        assert isinstance(audit.rows, SqlTable)
-        return reduction(self, audit.rows, stage, keys, audit, aggregates)
+    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
+        """Whatever would slow the pass over the big table is put off to a second scan, behind an EXISTS."""
+        dialect, doubts = self.source.dialect.name, [col("invalid_rows") > 0] * audit.refuse_invalid
+        sums: dict[str, Expr | exp.Expr] = dict(aggregates)
+        if audit.unique_period:
+            sums["distinct_periods"] = distinct_periods(dialect, audit.period_type)
+            doubts.append(col("distinct_periods") < col("observations"))
+        if dialect == "duckdb" and audit.shortcut:
+            first, reduced = self._by_shortcut(stage, keys, audit.shortcut, sums)
+        else:
+            first = reduced = self.group(stage, keys, **sums)
+        if dialect == "spark":
+            shared = first.where(needing_all(list(map(first.column, sums))))
+            first = reduced = shared.select(f"shared_{first.name}", *first.columns)
+        if doubts:
+            assert isinstance(audit.rows, SqlTable)
+            audit.diagnose(audit.rows.if_any(first.where(reduce(operator.or_, doubts)))).guard(col("message"))
+        return reduced
+
+    def _by_shortcut(
+        self, stage: str, keys: Sequence[str], shortcut: Shortcut, aggregates: Mapping[str, Expr | exp.Expr]
+    ) -> tuple[SqlTable, Table]:
+        """The first try, and the sums to go on with."""
+        kept = {name: total for name, total in aggregates.items() if name not in shortcut.stand_ins}
+        sums = self.group("plain_sums", keys, **kept, **shortcut.aggregates)
+        first = sums.select("first_try", *keys, *kept, **shortcut.stand_ins)
+        rough = first.group("rounding_check", shortcut.segment, too_rough=shortcut.too_rough).where(col("too_rough"))
+        exact = {f"exact_{name}": aggregates[name] for name in shortcut.stand_ins}
+        both = first.join(self.if_any(rough).group("second_try", keys, **exact), keys, how="left")
+        best = {name: col(f"exact_{name}").fill_null(col(name)) for name in shortcut.stand_ins}
+        return first, both.select(stage, *keys, *kept, **best)
 
     def _join(self, other: Table, on: list[str], columns: list[str], how: Join) -> Table:
         assert isinstance(other, SqlTable)
@@ -240,7 +269,7 @@ class SqlTable(Table):
             other = other.select(f"matched_{other.name}", *on, *columns)
         return replace(self, columns=[*self.columns, *columns], joins=(*self.joins, _Join(other, on, columns, how)))
 
-    def guard(self, message: nw.Expr) -> Table:
+    def guard(self, message: Expr) -> Table:
         self.source.messages.append(exp.Subquery(this=self.query([self._translate(message.min())])))
         return self
 
@@ -263,7 +292,7 @@ class ConnectedSource(SqlSource):
     def __init__(self, data: Any, dialect: Dialect) -> None:
         super().__init__(_table(f"credframe_{uuid4().hex}"), dialect)
         self.data = data
-        self.types = nw.from_native(data).collect_schema()
+        self.types = types_of(data)
         self.small_tables: dict[str, pl.DataFrame] = {}
 
     def must_run(self, what: str, alternative: str) -> None:

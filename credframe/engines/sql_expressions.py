@@ -1,19 +1,18 @@
-"""Narwhals expressions as sqlglot trees, with the meaning that they have on Polars."""
+"""Our expressions as sqlglot trees, with the meaning that they have on Polars."""
 
 from collections.abc import Callable
-from datetime import date
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
-import narwhals as nw
 from sqlglot import exp
 
 from credframe.engines.dialects import Dialect
-from credframe.engines.nodes import steps
+from credframe.engines.expressions import Expr
 
 _OPERATORS: dict[str, type[exp.Binary]] = {
-    "or": exp.Or, "and": exp.And, "eq": exp.EQ, "ne": exp.NEQ, "lt": exp.LT, "le": exp.LTE, "gt": exp.GT,
+    "or_": exp.Or, "and_": exp.And, "eq": exp.EQ, "ne": exp.NEQ, "lt": exp.LT, "le": exp.LTE, "gt": exp.GT,
     "ge": exp.GTE, "add": exp.Add, "sub": exp.Sub, "mul": exp.Mul, "truediv": exp.Div, "mod": exp.Mod,
+    "concat": exp.DPipe,
 }  # fmt: skip
 _BINDING: list[tuple[type, ...]] = [
     (exp.Or,), (exp.And,), (exp.Not,), (exp.Predicate,), (exp.DPipe,), (exp.Add, exp.Sub),
@@ -21,9 +20,9 @@ _BINDING: list[tuple[type, ...]] = [
 ]  # fmt: skip
 _FUNCTIONS: dict[str, type[exp.Func]] = {
     "abs": exp.Abs, "sqrt": exp.Sqrt, "exp": exp.Exp, "log": exp.Ln, "floor": exp.Floor, "min": exp.Min,
-    "max": exp.Max, "mean": exp.Avg, "count": exp.Count, "str.strip_chars": exp.Trim,
+    "max": exp.Max, "mean": exp.Avg, "count": exp.Count, "trim": exp.Trim,
 }  # fmt: skip
-_TYPES = {"Float64": "double", "Float32": "float", "Int64": "bigint", "Int8": "smallint", "String": "text"}
+_TYPES = {float: "double", "float32": "float", int: "bigint", "int8": "smallint", str: "text"}
 
 
 def _strength(node: exp.Expr) -> int:
@@ -64,114 +63,77 @@ def literal(value: Any, dialect: Dialect) -> exp.Expr:
     return exp.convert(value)
 
 
-class Translator:
-    def __init__(self, dialect: Dialect, column: Callable[[str], exp.Expr]) -> None:
-        self.dialect, self.column = dialect, column
+def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Expr]) -> exp.Expr:
+    operands = [translate(operand, dialect, column) for operand in expression.operands]
+    name, options = expression.operation, expression.options
+    if name in _OPERATORS:
+        return reduce(partial(binary, _OPERATORS[name]), operands)
+    if name in _FUNCTIONS:
+        return _FUNCTIONS[name](this=operands[0])
+    call: list[Any] = [name, *operands]
+    match call:
+        case ("col",):
+            return column(options["name"])
+        case ("lit",):
+            typed = options["to"] is not None and options["value"] is None
+            return cast(exp.Null(), _TYPES[options["to"]]) if typed else literal(options["value"], dialect)
+        case ("rows",):
+            return exp.Count(this=exp.Star())
+        case "cov", x, y:
+            return exp.CovarPop(this=x, expression=y)
+        case "when", *_:
+            return case(*operands)
+        case "coalesce", first, *rest:
+            return exp.Coalesce(this=first, expressions=rest)
+        case "pow", _, _:
+            return exp.Anonymous(this="POWER", expressions=operands)
+        case "floordiv", value, divisor:
+            return cast(exp.Floor(this=binary(exp.Div, cast(value, "double"), divisor)), "bigint")
+        case "neg", value:
+            return exp.Neg(this=_bracket(value, len(_BINDING)))
+        case "not_", exp.EQ() as equal:
+            return exp.NEQ(**equal.args)
+        case "not_", value:
+            return exp.Not(this=_bracket(value, _strength(exp.Is()) + (not isinstance(value, exp.Is))))
+        case "cast", value:
+            return cast(value, _TYPES[options["to"]])
+        case "is_null", value:
+            return binary(exp.Is, value, exp.Null())
+        case "is_nan", value:
+            return dialect.is_nan(value)
+        case "is_finite", value:  # NaN is above infinity or unordered, and fails the test either way
+            return exp.LT(this=exp.Abs(this=value), expression=cast(exp.Literal.string(dialect.infinity), "double"))
+        case "at_least" | "at_most", value, bound:  # GREATEST and LEAST skip nulls on some engines only
+            return case(binary(exp.LT if name == "at_least" else exp.GT, value.copy(), bound.copy()), bound, value)
+        case "sum", condition if _strength(condition) <= _strength(exp.EQ()):
+            return exp.Count(this=case(condition, exp.Literal.number(1)))
+        case "sum", value:
+            return exp.Coalesce(this=exp.Sum(this=value), expressions=[exp.Literal.number(0)])
+        case "cum_sum", value:
+            start, end = ("CURRENT ROW", "UNBOUNDED") if options["reverse"] else ("UNBOUNDED", "CURRENT ROW")
+            sides = {"end_side": "FOLLOWING"} if options["reverse"] else {"start_side": "PRECEDING"}
+            return exp.Window(this=exp.Sum(this=value), spec=exp.WindowSpec(kind="ROWS", start=start, end=end, **sides))
+        case "shift", value:
+            return exp.Window(this=(exp.Lag if options["rows"] == 1 else exp.Lead)(this=value))
+        case "over", value, *columns:
+            return _window(value, columns[: options["keys"]], columns[options["keys"] :])
+        case "year" | "month" | "day", value:
+            return cast(exp.Extract(this=exp.var(name.upper()), expression=value), "bigint")
+        case "days_since_1970", value:
+            epoch = cast(exp.Literal.string("1970-01-01"), "date")
+            return cast(exp.DateDiff(this=cast(value, "date"), expression=epoch, unit=exp.var("DAY")), "bigint")
+        case "slice", text:
+            length = options["length"] and exp.Literal.number(options["length"])
+            return exp.Substring(this=text, start=exp.Literal.number(options["offset"] + 1), length=length)
+        case "matches", text, pattern:
+            return exp.RegexpLike(this=text, expression=pattern)
+    raise NotImplementedError(f"No SQL for {name}")
 
-    def __call__(self, expression: nw.Expr) -> exp.Expr:
-        node = None
-        for name, operands, options in steps(expression):
-            translated = [self(operand) for operand in operands]
-            node = (
-                self._start(name, translated, options) if node is None else self._apply(node, name, translated, options)
-            )
-        assert node is not None
-        return node
 
-    def _start(self, name: str, operands: list[exp.Expr], options: dict[str, Any]) -> exp.Expr:
-        match name:
-            case "col":
-                return self.column(options["names"][0])
-            case "lit":
-                value = literal(options["value"], self.dialect)
-                typed = options["dtype"] is not None and options["value"] is None
-                return cast(value, _TYPES[str(options["dtype"])]) if typed else value
-            case "len":
-                return exp.Count(this=exp.Star())
-            case "cov":
-                return exp.CovarPop(this=operands[0], expression=operands[1])
-            case "when_then":
-                return case(*operands)
-            case "coalesce":
-                return exp.Coalesce(this=operands[0], expressions=operands[1:])
-            case "all_horizontal" | "concat_str":
-                operator = exp.And if name == "all_horizontal" else exp.DPipe
-                return reduce(lambda left, right: binary(operator, left, right), operands)
-        raise NotImplementedError(f"No SQL for {name}")
-
-    def _apply(self, node: exp.Expr, name: str, operands: list[exp.Expr], options: dict[str, Any]) -> exp.Expr:
-        bare, zero = name.strip("_"), exp.Literal.number(0)
-        if bare in _OPERATORS:
-            return binary(_OPERATORS[bare], node, operands[0])
-        if name.startswith("__r") and bare[1:] in _OPERATORS:
-            return binary(_OPERATORS[bare[1:]], operands[0], node)
-        if name in _FUNCTIONS:
-            return _FUNCTIONS[name](this=node)
-        match bare:
-            case "alias":  # Narwhals adds one to `1 + column`
-                return node
-            case "pow":
-                return exp.Anonymous(this="POWER", expressions=[node, operands[0]])
-            case "floordiv":
-                return cast(exp.Floor(this=binary(exp.Div, cast(node, "double"), operands[0])), "bigint")
-            case "neg":
-                return exp.Neg(this=_bracket(node, len(_BINDING)))
-            case "invert" if isinstance(node, exp.EQ):
-                return exp.NEQ(**node.args)
-            case "invert":
-                return exp.Not(this=_bracket(node, _strength(exp.Is()) + (not isinstance(node, exp.Is))))
-            case "cast":
-                return cast(node, _TYPES[str(options["dtype"])])
-            case "is_null":
-                return binary(exp.Is, node, exp.Null())
-            case "is_nan":
-                return self.dialect.is_nan(node)
-            case "is_finite":  # NaN is above infinity or unordered, and fails the test either way
-                infinity = exp.Literal.string(self.dialect.infinity)
-                return exp.LT(this=exp.Abs(this=node), expression=cast(infinity, "double"))
-            case "fill_null":
-                return exp.Coalesce(this=node, expressions=operands)
-            case "clip_lower" | "clip_upper":  # GREATEST and LEAST skip nulls on some engines only
-                beyond = binary(exp.LT if bare == "clip_lower" else exp.GT, node.copy(), operands[0].copy())
-                return case(beyond, operands[0], node)
-            case "sum" if _strength(node) <= _strength(exp.EQ()):
-                return exp.Count(this=case(node, exp.Literal.number(1)))
-            case "sum":
-                return exp.Coalesce(this=exp.Sum(this=node), expressions=[zero])
-            case "n_unique":
-                return exp.Count(this=exp.Distinct(expressions=[node]))
-            case "cum_sum":
-                start, end = ("CURRENT ROW", "UNBOUNDED") if options["reverse"] else ("UNBOUNDED", "CURRENT ROW")
-                sides = {"end_side": "FOLLOWING"} if options["reverse"] else {"start_side": "PRECEDING"}
-                return exp.Window(
-                    this=exp.Sum(this=node), spec=exp.WindowSpec(kind="ROWS", start=start, end=end, **sides)
-                )
-            case "shift":
-                return exp.Window(this=(exp.Lag if options["n"] == 1 else exp.Lead)(this=node))
-            case "over":
-                return self._window(node, options["partition_by"], options["order_by"])
-            case "dt.year" | "dt.month" | "dt.day":
-                return cast(exp.Extract(this=exp.var(bare[3:].upper()), expression=node), "bigint")
-            case "dt.date":
-                return cast(node, "date")
-            case "dt.timestamp":  # of a date, in milliseconds
-                days = exp.DateDiff(
-                    this=node, expression=cast(exp.Literal.string(date(1970, 1, 1)), "date"), unit=exp.var("DAY")
-                )
-                return binary(exp.Mul, cast(days, "bigint"), exp.Literal.number(86_400_000))
-            case "str.slice":
-                bounds = {"start": options["offset"] + 1, "length": options["length"]}
-                return exp.Substring(this=node, **{key: exp.Literal.number(value) for key, value in bounds.items()})
-            case "str.contains":
-                return exp.RegexpLike(this=node, expression=operands[0])
-        raise NotImplementedError(f"No SQL for {name}")
-
-    def _window(self, node: exp.Expr, partition: list[str], order: list[str]) -> exp.Expr:
-        assert partition, "a window with no partition sends a whole Spark table to one task"
-        if isinstance(node, exp.Coalesce):
-            return exp.Coalesce(this=self._window(node.this, partition, order), expressions=node.expressions)
-        window = node if isinstance(node, exp.Window) else exp.Window(this=node)
-        window.set("partition_by", [self.column(key) for key in partition])
-        if order:  # models order by columns that are never null, so the engine's own place for nulls will do
-            window.set("order", exp.Order(expressions=[self.column(key) for key in order]))
-        return window
+def _window(node: exp.Expr, partition: list[exp.Expr], order: list[exp.Expr]) -> exp.Expr:
+    if isinstance(node, exp.Coalesce):
+        return exp.Coalesce(this=_window(node.this, partition, order), expressions=node.expressions)
+    window = node if isinstance(node, exp.Window) else exp.Window(this=node)
+    window.set("partition_by", partition)
+    window.set("order", exp.Order(expressions=order) if order else None)
+    return window

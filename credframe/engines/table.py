@@ -11,7 +11,7 @@ import narwhals as nw
 import polars as pl
 
 from credframe._errors import CredframeError
-from credframe.engines.nodes import layers
+from credframe.engines.expressions import Expr
 
 Join = Literal["inner", "left"]
 
@@ -20,15 +20,15 @@ Join = Literal["inner", "left"]
 class Shortcut:
     """Aggregates that cost less than some of a reduction's own, but can lose digits. An engine need not take it."""
 
-    aggregates: Mapping[str, nw.Expr]
-    stand_ins: Mapping[str, nw.Expr]
+    aggregates: Mapping[str, Expr]
+    stand_ins: Mapping[str, Expr]
     """The aggregates that it replaces, from the others."""
     segment: Sequence[str]
-    roughness: nw.Expr
+    roughness: Expr
     """On the reduced table. The shortcut lost too much if this adds up to more than 0 in some segment."""
 
     @property
-    def too_rough(self) -> nw.Expr:
+    def too_rough(self) -> Expr:
         return ~(self.roughness.sum() <= 0)  # true of NaN as well
 
 
@@ -42,13 +42,29 @@ class Audit:
 
     rows: Table
     diagnose: Callable[[Table], Table]
-    counted: nw.Expr
+    counted: Expr
     """The rows that `observations` counts. Only those that are `observed` bring a period."""
     refuse_invalid: bool
     unique_period: bool
-    period_type: nw.dtypes.DType | None
+    period_type: pl.DataType | None
     refuse_empty: bool
     shortcut: Shortcut | None = None
+
+
+def _layers(expressions: Mapping[str, Expr]) -> list[dict[str, Expr]]:
+    """Split definitions, each of which may use those before it, into the fewest simultaneous steps."""
+    result: list[dict[str, Expr]] = []
+    defined: dict[str, int] = {}
+    last_read: dict[str, int] = {}
+    for name, expression in expressions.items():
+        inputs = set(expression.columns())
+        depth = max([last_read.get(name, 0), *(defined[column] + 1 for column in inputs if column in defined)])
+        if depth == len(result):
+            result.append({})
+        result[depth][name] = expression
+        defined[name] = depth
+        last_read.update({column: max(depth, last_read.get(column, 0)) for column in inputs})
+    return result
 
 
 class Table(ABC):
@@ -56,26 +72,26 @@ class Table(ABC):
 
     columns: list[str]
 
-    def derive(self, stage: str, /, **expressions: nw.Expr) -> Table:
+    def derive(self, stage: str, /, **expressions: Expr) -> Table:
         """Add or replace columns. A definition may use the ones before it."""
-        table, parts = self, layers(expressions)
+        table, parts = self, _layers(expressions)
         for part in parts:
             name = stage if part is parts[-1] else f"with_{next(iter(part))}"
             table = table.select(name, *(column for column in table.columns if column not in part), **part)
         return table
 
     @abstractmethod
-    def select(self, stage: str, /, *keep: str, **expressions: nw.Expr) -> Table: ...
+    def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table: ...
 
     @abstractmethod
-    def where(self, condition: nw.Expr) -> Table: ...
+    def where(self, condition: Expr) -> Table: ...
 
     @abstractmethod
-    def group(self, stage: str, keys: Sequence[str], /, **aggregates: nw.Expr) -> Table:
+    def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr) -> Table:
         """One row for each value of the keys, or one row in all if there are no keys."""
 
     @abstractmethod
-    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: nw.Expr) -> Table:
+    def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         """`group` for the big table, with the data rules enforced. Needs a boolean column `observed`."""
 
     def join(self, other: Table, on: Sequence[str], *columns: str, how: Join = "inner") -> Table:
@@ -88,7 +104,7 @@ class Table(ABC):
     def _join(self, other: Table, on: list[str], columns: list[str], how: Join) -> Table: ...
 
     @abstractmethod
-    def guard(self, message: nw.Expr) -> Table:
+    def guard(self, message: Expr) -> Table:
         """Fail when the query runs if the message is not null on some row."""
 
     @abstractmethod
@@ -104,10 +120,10 @@ class Source(ABC):
 
     picked: Mapping[str, str]
     """What `read` was last asked for."""
-    types: Mapping[str, nw.dtypes.DType] | None
+    types: Mapping[str, pl.DataType] | None
     """None when there is no table to inspect."""
 
-    def type_of(self, column: str) -> nw.dtypes.DType | None:
+    def type_of(self, column: str) -> pl.DataType | None:
         return self.types[column] if self.types is not None else None
 
     def must_run(self, what: str, alternative: str) -> None:  # noqa: B027
@@ -122,6 +138,19 @@ class Source(ABC):
         """The columns {our name: the user's} as the user's kind of table. It is sorted by `keys` if eager, and
         those that were read from the input regain their types there.
         """
+
+
+def types_of(data: Any) -> dict[str, pl.DataType]:
+    """The columns of any kind of table, in Polars' types."""
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        return dict(data.collect_schema())
+    types: dict[str, pl.DataType] = {}
+    for name, dtype in nw.from_native(data).collect_schema().items():
+        try:
+            types |= nw.Schema({name: dtype}).to_polars()
+        except (NotImplementedError, TypeError):  # a type that only its own engine has
+            types[name] = pl.Unknown()
+    return types
 
 
 def cannot_be_sql(what: str, alternative: str) -> CredframeError:

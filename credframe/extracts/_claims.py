@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import narwhals as nw
 import polars as pl
 
+from credframe._arguments import Columns, Duplicates, Frame, choice, names, number
 from credframe._errors import ColumnError, DataError, missing_column, warn
 from credframe._rules import not_finite
-from credframe._spine.arguments import Columns, Duplicates, Frame, choice, names, number
-from credframe.engines import PolarsTable, Source, Table, open_source
+from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
 
 Unmatched = Literal["error", "drop", "keep"]
 
@@ -73,11 +72,11 @@ def experience(
     rows = _read(
         open_source(claims), keys | ({"period": claim_period} if claim_period else {}) | {"loss": loss}, "loss"
     )
-    amount = nw.col("loss")
-    counted = amount if cap is None else amount.clip(upper_bound=number("cap", cap, above=0))
-    unknown = nw.when(not_finite("loss")).then(1).count()
+    amount = col("loss")
+    counted = amount if cap is None else amount.clip(most=number("cap", cap, above=0))
+    unknown = when(not_finite("loss")).then(1).count()
     sums = rows.group(
-        "claim_sums", list(keys), claims=nw.len(), loss=counted.sum(), excess=(amount - counted).sum(), unknown=unknown
+        "claim_sums", list(keys), claims=ROWS, loss=counted.sum(), excess=(amount - counted).sum(), unknown=unknown
     ).collect()
     if count := sums["unknown"].sum():
         example = _label(sums.filter(pl.col("unknown") > 0), keys)

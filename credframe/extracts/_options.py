@@ -4,8 +4,8 @@ import codecs
 from dataclasses import dataclass
 from typing import Literal
 
+from credframe._arguments import choice
 from credframe._errors import ExtractError
-from credframe._spine.arguments import choice
 
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
+from credframe._arguments import Columns as Names
+from credframe._arguments import names
 from credframe._errors import ExtractError, missing_column
-from credframe._spine.arguments import Columns as Names
-from credframe._spine.arguments import names
 from credframe.extracts._columns import Columns, Role
 from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals

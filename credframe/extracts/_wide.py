@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from credframe._arguments import Frame
 from credframe._errors import ColumnError
-from credframe._spine.arguments import Frame
 from credframe.engines import PolarsTable, open_source
 from credframe.extracts._times import readings
 

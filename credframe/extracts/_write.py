@@ -11,12 +11,12 @@ from uuid import uuid4
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe._spine.result import parameter_columns
 from credframe.credibility import structure
 from credframe.engines import to_polars
 from credframe.extracts._files import Location
 from credframe.extracts._options import MOST_EXCEL_ROWS
 from credframe.extracts._workbook import PARAMETER_SHEET, RESULT_SHEET
+from credframe.stages.result import parameter_columns
 
 EXTENSIONS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".xlsx")
 _FORMULA = r"^([=+\-@\t\r])"

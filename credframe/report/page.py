@@ -12,9 +12,9 @@ import polars as pl
 
 from credframe import __version__, plots
 from credframe._figures import aligned, readable
-from credframe._spine.result import key_columns, parameter_columns
 from credframe.credibility import structure
 from credframe.report.meanings import METHODS, meaning, summary
+from credframe.stages.result import key_columns, parameter_columns
 
 _MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES, _MOVERS, _LONGEST_TEXT = 300, 15, 20, 10, 300
 

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-import narwhals as nw
-
-from credframe._spine.arguments import Columns, Duplicates, Frame, Invalid, number
-from credframe._spine.formulas import divide
-from credframe._spine.notes import joined
+from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
+from credframe.engines import col, lit
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import VOLUME, Triangle
+from credframe.stages.formulas import divide
+from credframe.stages.notes import joined
 
 
 def chain_ladder(
@@ -60,7 +59,7 @@ def chain_ladder(
         tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid,
     )  # fmt: skip
     pattern = _patterns.chain_ladder(triangle)
-    origins = pattern.origins.derive("chain_ladder", z=nw.lit(1.0), scale=divide(LATEST, DEVELOPED))
+    origins = pattern.origins.derive("chain_ladder", z=lit(1.0), scale=divide(LATEST, DEVELOPED))
     reason = "no earlier origin had losses at this age, so there is no link ratio"
     result: Frame = project(triangle, pattern, origins, ["developed"], otherwise=reason)
     return result
@@ -183,15 +182,15 @@ def _column(loss_ratio: float | str | None) -> dict[str, str]:
 
 def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: bool, note: str | None = None) -> Any:
     pattern = _patterns.chain_ladder(triangle)
-    origins, prior = pattern.origins, nw.col("loss_ratio") * VOLUME
+    origins, prior = pattern.origins, col("loss_ratio") * VOLUME
     if loss_ratio is None:
         origins = origins.join(_patterns.cape_cod_ratio(triangle, origins), triangle.segment)
     elif not isinstance(loss_ratio, str):
-        origins = origins.derive("priors", loss_ratio=nw.lit(number("loss_ratio", loss_ratio, least=0)))
+        origins = origins.derive("priors", loss_ratio=lit(number("loss_ratio", loss_ratio, least=0)))
     origins = origins.derive(
         "scales",
-        z=DEVELOPED if iterated else nw.lit(0.0),
+        z=DEVELOPED if iterated else lit(0.0),
         scale=LATEST + REMAINING * prior if iterated else prior,
-        note=joined(nw.col("note"), *[nw.lit(note)] * (note is not None)),
+        note=joined(col("note"), *[lit(note)] * (note is not None)),
     )
     return project(triangle, pattern, origins, ["developed", "volume", "loss_ratio"], otherwise="it has no loss ratio")

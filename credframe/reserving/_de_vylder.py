@@ -2,19 +2,17 @@
 
 from typing import Any
 
-import narwhals as nw
-
-from credframe._spine.arguments import Columns, Duplicates, Estimator, Frame, Invalid, number
-from credframe._spine.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
-from credframe._spine.known import Known
-from credframe._spine.notes import joined
+from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, number
 from credframe.credibility._buhlmann_straub import is_iterative
-from credframe.credibility._estimators import WITHIN, fit
-from credframe.engines import PolarsTable, Table
+from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import INSURED, REMAINING, SHARE, Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import INCREMENT, PAST, VOLUME, Triangle
+from credframe.stages.estimators import WITHIN, fit
+from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
+from credframe.stages.known import Known
+from credframe.stages.notes import joined
 
 OWN = ["mse", "volume", "level", "collective", "within_variance", "between_variance"]
 NO_LEVEL = "the stored structure has no level for it"
@@ -113,43 +111,43 @@ def de_vylder(
 
 def observations(pattern: Pattern, power: float) -> Table:
     """The past cells as factors on the pattern. A lag with nothing to expect says nothing of an origin's level."""
-    used = nw.when(PAST & INSURED & (SHARE > 0)).then
+    used = when(PAST & INSURED & (SHARE > 0)).then
     cells = pattern.cells.derive("loss_ratios", prior=used(SHARE), weight=used(VOLUME), ratio=INCREMENT / WEIGHT)
     return against_prior(cells, power)
 
 
-def _noise(share: nw.Expr, power: float) -> nw.Expr:
-    return (nw.when(share != 0).then(share).abs() ** power).fill_null(0)
+def _noise(share: Expr, power: float) -> Expr:
+    return (when(share != 0).then(share).abs() ** power).fill_null(0)
 
 
 def levels(triangle: Triangle, pattern: Pattern, power: float, known: Known, *, iterative: bool = False) -> Table:
     """The pattern's origins, with `level`, `level_mse`, `z` and the variances."""
-    future = nw.when(~PAST).then
+    future = when(~PAST).then
     sums = {"future_noise": future(_noise(SHARE, power)).sum(), "future_squares": future(SHARE * SHARE).sum()}
     risks = observations(pattern, power).group("level_sums", triangle.keys, **RISK.sums(WEIGHT, RATIO, LOSS), **sums)
-    risks, origins = risks.derive("origin_levels", periods=nw.col("observations"), **RISK.finish()), pattern.origins
+    risks, origins = risks.derive("origin_levels", periods=col("observations"), **RISK.finish()), pattern.origins
     if iterative:
         risks, origins = PolarsTable(risks.collect()), PolarsTable(origins.collect())
     fitted = fit(risks, triangle.segment, known, iterative=iterative, refuse=False).premiums()
     kept = ["z", "within_variance", "between_variance", *sums]
     fitted = fitted.select(
-        "levels", *triangle.keys, *kept, level=nw.col("premium"), level_mse=nw.col("mse"), level_note=nw.col("note")
+        "levels", *triangle.keys, *kept, level=col("premium"), level_mse=col("mse"), level_note=col("note")
     )
     # Where a stored structure lacks the segment, z is 0 and the level stays the pattern's own.
-    level = nw.when(nw.col("z") > 0).then("level").otherwise(1.0)
+    level = when(col("z") > 0).then("level").otherwise(1.0)
     return origins.join(fitted, triangle.keys).derive(
-        "credible_levels", level=level, collective=nw.lit(1.0), calendar_variance=nw.lit(0.0)
+        "credible_levels", level=level, collective=lit(1.0), calendar_variance=lit(0.0)
     )
 
 
 def with_reserve_error(origins: Table, power: float) -> Table:
     """The future cells' own noise and calendar effects, plus the error in the level."""
-    tail = nw.col("tail_share")
-    noise = WITHIN * VOLUME * (nw.col("future_noise") + _noise(tail, power))
-    calendar = nw.col("calendar_variance") * (nw.col("future_squares") + tail * tail)
+    tail = col("tail_share")
+    noise = WITHIN * VOLUME * (col("future_noise") + _noise(tail, power))
+    calendar = col("calendar_variance") * (col("future_squares") + tail * tail)
     return origins.derive(
         "scales",
-        scale=VOLUME * nw.col("level"),
-        mse=nw.when(INSURED).then(noise + VOLUME * VOLUME * (calendar + REMAINING * REMAINING * nw.col("level_mse"))),
-        note=joined(nw.col("note"), nw.col("level_note")),
+        scale=VOLUME * col("level"),
+        mse=when(INSURED).then(noise + VOLUME * VOLUME * (calendar + REMAINING * REMAINING * col("level_mse"))),
+        note=joined(col("note"), col("level_note")),
     )

@@ -2,14 +2,13 @@
 
 from typing import Literal
 
-import narwhals as nw
-
-from credframe._spine.arguments import Columns, Duplicates, Frame, Invalid, choice
-from credframe._spine.formulas import divide
+from credframe._arguments import Columns, Duplicates, Frame, Invalid, choice
+from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import VOLUME, Triangle
+from credframe.stages.formulas import divide
 
 Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
 
@@ -49,26 +48,24 @@ def hurlimann(
         data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
         tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
     )  # fmt: skip
-    pattern, share, z = additive(triangle), nw.col("paid_share"), nw.col("z")
-    root = nw.when(share >= 0).then(share).sqrt()
+    pattern, share, z = additive(triangle), col("paid_share"), col("z")
+    root = when(share >= 0).then(share).sqrt()
     factors = {
         "optimal": root / (root + 1),
-        "individual": nw.lit(1.0),
-        "collective": nw.lit(0.0),
+        "individual": lit(1.0),
+        "collective": lit(0.0),
         "benktander": share,
         "neuhaus": DEVELOPED,
     }
     own_volume = (
-        nw.when((z == 0) & ((LATEST == 0) | (method == "collective")))
-        .then(0.0)
-        .otherwise(divide(z * LATEST, DEVELOPED))
+        when((z == 0) & ((LATEST == 0) | (method == "collective"))).then(0.0).otherwise(divide(z * LATEST, DEVELOPED))
     )
     origins = pattern.origins.derive(
         "hurlimann",
         loss_ratio=DEVELOPED + REMAINING,
-        paid_share=divide(DEVELOPED, nw.col("loss_ratio")),
+        paid_share=divide(DEVELOPED, col("loss_ratio")),
         z=factors[method],
-        scale=nw.when(REMAINING == 0).then(VOLUME).otherwise(own_volume + (1 - z) * VOLUME),
+        scale=when(REMAINING == 0).then(VOLUME).otherwise(own_volume + (1 - z) * VOLUME),
     ).derive("shares", developed=share)  # fmt: skip
     reason = "the share that it should have developed by now is not positive"
     result: Frame = project(triangle, pattern, origins, ["developed", "volume", "loss_ratio"], otherwise=reason)

@@ -3,33 +3,32 @@
 from collections.abc import Sequence
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
-from credframe._spine.formulas import first_of
-from credframe._spine.notes import counted, joined, note_if
-from credframe._spine.result import deliver
-from credframe.engines import PolarsTable, Table
+from credframe.engines import PolarsTable, Table, col, lit, when
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
 from credframe.reserving._triangle import INCREMENT, LAG, PAST, Triangle
+from credframe.stages.formulas import first_of
+from credframe.stages.notes import counted, joined, note_if
+from credframe.stages.result import deliver
 
-_RESERVE, _SCALE, _TAIL = nw.col("reserve"), nw.col("scale"), nw.col("tail")
+_RESERVE, _SCALE, _TAIL = col("reserve"), col("scale"), col("tail")
 
 
 def project(triangle: Triangle, pattern: Pattern, origins: Table, own: Sequence[str], *, otherwise: str) -> Any:
     """`origins` has `scale`, `z` and the method's `own` columns. `otherwise` is its reason for having no scale."""
-    reasons = [(nw.col("lags") == 0, "the triangle has no cells")]
+    reasons = [(col("lags") == 0, "the triangle has no cells")]
     if "volume" in triangle.attributes:
         reasons.append((~INSURED.fill_null(False), f"its {triangle.names['volume']!r} is missing, zero or negative"))
-        origins = origins.derive("insured_origins", scale=nw.when(INSURED).then(_SCALE))
+        origins = origins.derive("insured_origins", scale=when(INSURED).then(_SCALE))
     reasons.append((REMAINING.is_null(), "the development pattern cannot be estimated from these losses"))
-    reason = first_of(*((condition, nw.lit(words)) for condition, words in reasons)).fill_null(otherwise)
-    closed = (nw.col("future_cells") == 0) & (triangle.tail == 1)
+    reason = first_of(*((condition, lit(words)) for condition, words in reasons)).fill_null(otherwise)
+    closed = (col("future_cells") == 0) & (triangle.tail == 1)
     origins = origins.derive(
         "reserves",
-        reserve=nw.when(closed).then(0.0).otherwise(_SCALE * REMAINING),
+        reserve=when(closed).then(0.0).otherwise(_SCALE * REMAINING),
         ultimate=LATEST + _RESERVE,
-        note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), nw.col("note")),
+        note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
     )
     if triangle.view is None:
         return deliver(triangle, origins, ["latest", "z", "reserve", "ultimate", *own])
@@ -44,24 +43,24 @@ def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
     keys = triangle.keys
     cells = grid.join(origins, keys, "scale", "reserve", "latest", "tail_share", "note").derive(
         "projected_cells",
-        payment=nw.when(PAST).then(INCREMENT).otherwise(nw.when(~_RESERVE.is_null()).then(_SCALE * SHARE)),
-        projected=nw.when(~PAST).then("payment").fill_null(0),
-        running=nw.when(PAST)
+        payment=when(PAST).then(INCREMENT).otherwise(when(~_RESERVE.is_null()).then(_SCALE * SHARE)),
+        projected=when(~PAST).then("payment").fill_null(0),
+        running=when(PAST)
         .then("to_date")
-        .otherwise(LATEST + nw.col("projected").cum_sum().over(keys, order_by="lag_number")),
+        .otherwise(LATEST + col("projected").cum_sum().over(keys, order_by="lag_number")),
         is_last=LAG.shift(-1).over(keys, order_by="lag_number").is_null(),
     )
     kinds = cells.adopt("row_kinds", pl.DataFrame({"tail": [False, True][: 1 + (triangle.tail != 1)]}))
-    dated, end = nw.when(~_TAIL).then, nw.col("end_month")
-    return cells.join(kinds, []).where(~_TAIL | nw.col("is_last")).select(
+    dated, end = when(~_TAIL).then, col("end_month")
+    return cells.join(kinds, []).where(~_TAIL | col("is_last")).select(
         "completed",
         *keys, "tail", "note",
-        development=dated(triangle.clock.development(LAG)).cast(nw.Int64),
+        development=dated(triangle.clock.development(LAG)).cast(int),
         calendar_year=dated(end // 12),
-        calendar_month=dated(end % 12 + 1).cast(nw.Int64),
+        calendar_month=dated(end % 12 + 1).cast(int),
         observed=PAST & ~_TAIL,
-        incremental=nw.when(_TAIL).then(_SCALE * nw.col("tail_share")).otherwise("payment"),
-        cumulative=first_of((_TAIL, LATEST + _RESERVE), (~nw.col("payment").is_null(), nw.col("running"))),
+        incremental=when(_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
+        cumulative=first_of((_TAIL, LATEST + _RESERVE), (~col("payment").is_null(), col("running"))),
     )  # fmt: skip
 
 
@@ -73,19 +72,19 @@ def _completed(triangle: Triangle, cells: Table) -> Any:
 
 
 def _payments(triangle: Triangle, cells: Table) -> Any:
-    calendar, amount = ["tail", "calendar_year", "calendar_month"], nw.col("incremental")
-    sums = cells.where(~nw.col("observed")).group(
+    calendar, amount = ["tail", "calendar_year", "calendar_month"], col("incremental")
+    sums = cells.where(~col("observed")).group(
         "payment_sums",
         [*triangle.segment, *calendar],
         total=amount.sum(),
         origins=amount.count(),
-        unknown=nw.when(amount.is_null()).then(1).count(),
+        unknown=when(amount.is_null()).then(1).count(),
     )
     payments = sums.derive(
         "future_payments",
-        payment=nw.when(nw.col("origins") > 0).then("total"),
+        payment=when(col("origins") > 0).then("total"),
         note=note_if(
-            nw.col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
+            col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
         ),
     )
     return deliver(

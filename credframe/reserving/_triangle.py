@@ -4,22 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import narwhals as nw
-
 from credframe import schemas
+from credframe._arguments import Columns, Duplicates, Invalid, choice, names, number, numbered
 from credframe._errors import CredframeError
 from credframe._rules import missing
-from credframe._spine.arguments import Columns, Duplicates, Invalid, choice, names, number, numbered
-from credframe._spine.calendar import time_rules
-from credframe._spine.formulas import first_of
-from credframe._spine.intake import VALID, Intake
-from credframe._spine.notes import NO_NOTE, note_if, text
-from credframe.engines import Table, open_source
+from credframe.engines import ROWS, Table, col, open_source, when
 from credframe.reserving._clock import Clock, DevelopmentUnit, Valuation
+from credframe.stages.calendar import time_rules
+from credframe.stages.formulas import first_of
+from credframe.stages.intake import VALID, Intake
+from credframe.stages.notes import NO_NOTE, note_if, text
 
-LAG, PAST, INCREMENT, VOLUME = map(nw.col, ("lag_number", "past", "incremental_loss", "volume"))
-_PAID, _END = nw.col("paid"), nw.col("end_month")
-_WHOLE = nw.col("origin_value") * 0  # Spark would drop a literal from a window's partition, and warn
+LAG, PAST, INCREMENT, VOLUME = map(col, ("lag_number", "past", "incremental_loss", "volume"))
+_PAID, _END = col("paid"), col("end_month")
+_WHOLE = col("origin_value") * 0  # Spark would drop a literal from a window's partition, and warn
 
 
 @dataclass(frozen=True)
@@ -81,24 +79,24 @@ class Triangle(Intake):
         """What to partition a window by: the segment, or a constant."""
         self.clock = Clock(self.type_of("origin"), self.type_of("period"), development_unit)
         rows = self.rows.derive("observed_rows", observed=VALID & ~missing("loss"))
-        cells = rows.where(nw.col("observed")).group("cells", [*self.keys, "period"], paid=nw.col("loss").sum())
+        cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=col("loss").sum())
         cells, conventions = self.clock.conventions(cells)
         grid = self._grid(self._origins(rows, attributes), cells, conventions, valuation, cumulative=cumulative)
         self.grid = self._from_cumulative(grid) if cumulative else self._from_increments(grid)
 
     def _origins(self, rows: Table, attributes: Mapping[str, str]) -> Table:
-        values = {name: nw.when(VALID & ~missing(name)).then(name) for name in attributes}
+        values = {name: when(VALID & ~missing(name)).then(name) for name in attributes}
         sums = {f"least_{name}": value.min() for name, value in values.items()} | {
             name: value.max() for name, value in values.items()
         }
-        counts = {"observations": nw.when("observed").then(1).count(), "valid_rows": nw.when(VALID).then(1).count()}
+        counts = {"observations": when("observed").then(1).count(), "valid_rows": when(VALID).then(1).count()}
         origins = self.reduce(rows, "origin_sums", {**counts, **sums})
         for name, theirs in attributes.items():
             several = text(
                 f"Column {theirs!r} has several values for ", self.label(self.keys), ". It needs one for each origin."
             )
-            origins = origins.guard(nw.when(nw.col(f"least_{name}") < nw.col(name)).then(several))
-        origins = origins.where(nw.col("valid_rows") > 0) if self.drops else origins
+            origins = origins.guard(when(col(f"least_{name}") < col(name)).then(several))
+        origins = origins.where(col("valid_rows") > 0) if self.drops else origins
         return origins.select(
             "origins", *self.keys, "observations", *attributes, origin_value=self.clock.origin_value()
         )
@@ -114,39 +112,39 @@ class Triangle(Intake):
         latest = _END.max()
         if valuation is not None:
             cut = clock.cut(valuation)
-            early = origins.group("first_origin", [], late=(nw.col("start_month") - cut).min() > 0)
-            too_early = note_if(nw.col("late"), f"valuation={valuation} is before the first origin.")
-            origins = origins.join(early, []).guard(too_early).where(nw.col("start_month") <= cut)
+            early = origins.group("first_origin", [], late=(col("start_month") - cut).min() > 0)
+            too_early = note_if(col("late"), f"valuation={valuation} is before the first origin.")
+            origins = origins.join(early, []).guard(too_early).where(col("start_month") <= cut)
             if not cumulative:  # a segment that has gone quiet is still known up to the valuation
                 cells = cells.join(cells.group("last_cell", [], last_end=latest), [])
-                latest = nw.col("last_end").clip(upper_bound=cut).max()
+                latest = col("last_end").clip(most=cut).max()
             cells = cells.where(_END <= cut)
         lags = cells.group("lags", [*part, "lag_number"], lag_end=latest)
         lags = lags.derive(
             "lag_order",
-            known_until=nw.col("lag_end").max().over(part),
+            known_until=col("lag_end").max().over(part),
             lag_before=LAG.shift(1).over(part, order_by="lag_number").fill_null(-1),
             lag_after=LAG.shift(-1).over(part, order_by="lag_number"),
         )
-        amounts = cells.group("amounts", [*self.keys, "lag_number"], paid=_PAID.sum(), valuations=nw.len())
+        amounts = cells.group("amounts", [*self.keys, "lag_number"], paid=_PAID.sum(), valuations=ROWS)
         shape = ["lag_number", "lag_before", "lag_after", "known_until"]
         grid = origins.join(lags, part, *shape, how="left").select("frame", *origins.columns, *shape)
         return grid.join(amounts, [*self.keys, "lag_number"], how="left").derive(
             "grid",
             end_month=clock.end(LAG),
-            past=(_END <= nw.col("known_until")).fill_null(False),
-            is_latest=PAST & (clock.end(nw.col("lag_after")) > nw.col("known_until")).fill_null(True),
+            past=(_END <= col("known_until")).fill_null(False),
+            is_latest=PAST & (clock.end(col("lag_after")) > col("known_until")).fill_null(True),
         )
 
     def _from_cumulative(self, grid: Table) -> Table:
-        before = nw.col("lag_before")
+        before = col("lag_before")
         grid = grid.derive(
             "differences",
-            to_date=nw.when(PAST).then(_PAID.fill_null(0)),
-            to_date_before=nw.col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
-            incremental_loss=nw.col("to_date") - nw.col("to_date_before"),
+            to_date=when(PAST).then(_PAID.fill_null(0)),
+            to_date_before=col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
+            incremental_loss=col("to_date") - col("to_date_before"),
             # An origin with no claims yet has no cells at all, and is no gap.
-            gap=nw.when(PAST & (nw.col("observations") > 0)).then(
+            gap=when(PAST & (col("observations") > 0)).then(
                 first_of((LAG > before + 1, before + 1), (_PAID.is_null(), LAG))
             ),
         )
@@ -154,7 +152,7 @@ class Triangle(Intake):
         absent = text(
             "The cumulative triangle has no cell for ",
             cell,
-            self.clock.describe(nw.col("gap")),
+            self.clock.describe(col("gap")),
             ". Add it, or pass cumulative=False if the losses are increments.",
         )
         twice = text(
@@ -163,24 +161,24 @@ class Triangle(Intake):
             self.clock.describe(LAG),
             ". Keep one.",
         )
-        faults = first_of((~nw.col("gap").is_null(), absent), (nw.col("valuations") > 1, twice))
+        faults = first_of((~col("gap").is_null(), absent), (col("valuations") > 1, twice))
         return grid.guard(faults).derive("triangle", shape_note=NO_NOTE)
 
     def _from_increments(self, grid: Table) -> Table:
         # Absent cells are zeros, so a misread calendar would pass in silence. It shows as an empty latest diagonal.
-        on_diagonal = nw.when(_END == nw.col("known_until")).then
+        on_diagonal = when(_END == col("known_until")).then
         diagonal = grid.group(
             "diagonals", self.part, cells_due=on_diagonal(1).count(), cells_given=on_diagonal(_PAID).count()
         )
         thin = note_if(
-            (nw.col("cells_due") > 3) & (nw.col("cells_given") == 1),
+            (col("cells_due") > 3) & (col("cells_given") == 1),
             "Only one origin has a row in the latest period, and the others count as zeros. "
             "If that is not so, check development_unit=.",
         )
         return grid.join(diagonal, self.part).derive(
             "triangle",
-            incremental_loss=nw.when(PAST).then(_PAID.fill_null(0)),
-            to_date=nw.when(PAST).then(INCREMENT.cum_sum().over(self.keys, order_by="lag_number")),
-            to_date_before=nw.col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
+            incremental_loss=when(PAST).then(_PAID.fill_null(0)),
+            to_date=when(PAST).then(INCREMENT.cum_sum().over(self.keys, order_by="lag_number")),
+            to_date_before=col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
             shape_note=thin,
         )

@@ -1,20 +1,19 @@
 """Origin and calendar effects together: the additive cross-classified model on the triangle's cells."""
 
-import narwhals as nw
 import polars as pl
 
-from credframe._spine.arguments import Columns, Duplicates, Frame, Invalid
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.notes import joined, note_if
+from credframe._arguments import Columns, Duplicates, Frame, Invalid
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import parse_terms
-from credframe.engines import PolarsTable, Table
+from credframe.engines import PolarsTable, Table, col, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._de_vylder import NO_LEVEL, OWN, levels, observations, with_reserve_error
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import Triangle
+from credframe.stages.formulas import divide
+from credframe.stages.known import Known
+from credframe.stages.notes import joined, note_if
 
 _FACTORS = {"origin": "origin", "end_month": "calendar"}
 _KNOWN = Known({"collective": 1.0})
@@ -56,15 +55,15 @@ def two_way(
     triangle.source.must_run("The cross-classified solve", "Run it in Python, or use de_vylder_mack.")
     expected = loss_ratios(triangle, pattern)
     expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()))
-    solved = nw.col("two_way_within_variance") > 0
+    solved = col("two_way_within_variance") > 0
     fallback = note_if(
         ~solved.fill_null(False), "Calendar effects cannot be estimated here, so this is de_vylder_mack."
     )
     chosen = ["level", "level_mse", "z", "within_variance", "between_variance", "calendar_variance", "level_note"]
     origins = levels(triangle, expected, 1, _KNOWN).join(_effects(triangle, expected), triangle.keys).derive(
         "chosen",
-        **{name: nw.when(solved).then(f"two_way_{name}").otherwise(name) for name in chosen},
-        note=joined(nw.col("note"), fallback),
+        **{name: when(solved).then(f"two_way_{name}").otherwise(name) for name in chosen},
+        note=joined(col("note"), fallback),
     )  # fmt: skip
     result: Frame = project(
         triangle, expected, with_reserve_error(origins, 1), [*OWN, "calendar_variance"], otherwise=NO_LEVEL
@@ -81,17 +80,17 @@ def _effects(triangle: Triangle, pattern: Pattern) -> Table:
     unseen = pattern.origins.collect().select(*keys, end_month=-1, weight=0.0, ratio=None)
     cells = pl.concat([seen, unseen], how="vertical_relaxed").rename({"ratio": "individual"})
     cells = cells.with_columns(periods=(pl.col("weight") > 0).cast(pl.Int64), within_squares=0.0)
-    priced = price_cells(cells, triangle.segment, list(_FACTORS), terms, _KNOWN).where(nw.col("end_month") == -1)
-    between, calendar = (nw.col(term.variance) for term in terms)
-    error = (nw.col("mse") - calendar).clip(lower_bound=0)
+    priced = price_cells(cells, triangle.segment, list(_FACTORS), terms, _KNOWN).where(col("end_month") == -1)
+    between, calendar = (col(term.variance) for term in terms)
+    error = (col("mse") - calendar).clip(least=0)
     return priced.select(
         "two_way",
         *keys,
-        two_way_level=nw.col("premium"),
+        two_way_level=col("premium"),
         two_way_level_mse=error,
         two_way_z=(1 - divide(error, between)).fill_null(0).clip(0, 1),
-        two_way_within_variance=nw.when(nw.col("shortage").is_null()).then("within_variance"),
+        two_way_within_variance=when(col("shortage").is_null()).then("within_variance"),
         two_way_between_variance=between,
         two_way_calendar_variance=calendar,
-        two_way_level_note=nw.col("note"),
+        two_way_level_note=col("note"),
     )

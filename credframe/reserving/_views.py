@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from credframe._arguments import Frame
 from credframe._errors import CredframeError
-from credframe._spine.arguments import Frame
 from credframe.reserving._triangle import View
 
 

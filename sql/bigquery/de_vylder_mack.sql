@@ -105,7 +105,7 @@ with_least_age AS (
 conventions AS (
   SELECT
     *,
-    CASE WHEN least_age < step * 2 AND least_age > 0 THEN least_age ELSE MOD(least_age - 1, step) + 1 END AS first_age
+    CASE WHEN least_age < 2 * step AND least_age > 0 THEN least_age ELSE MOD(least_age - 1, step) + 1 END AS first_age
   FROM with_least_age
 ),
 clock AS (
@@ -294,7 +294,7 @@ origin_totals AS (
 with_tail_share AS (
   SELECT
     origin, latest, periods, future_cells, lags, volume, developed, future_share, rated_lags,
-    (developed + future_share) * CAST(0.0 AS FLOAT64) AS tail_share,
+    CAST(0.0 AS FLOAT64) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
   FROM origin_totals
 ),

@@ -58,7 +58,7 @@ first_try AS (
 ),
 rounding_check AS (
   SELECT
-    NOT (COALESCE(SUM(observations * individual_cov_total - observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight) * 100000), 0) <= 0) AS too_rough
+    NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
   FROM first_try
 ),
 second_try AS (

@@ -104,7 +104,7 @@ with_least_age AS (
 conventions AS (
   SELECT
     *,
-    CASE WHEN least_age < step * 2 AND least_age > 0 THEN least_age ELSE (least_age - 1) % step + 1 END AS first_age
+    CASE WHEN least_age < 2 * step AND least_age > 0 THEN least_age ELSE (least_age - 1) % step + 1 END AS first_age
   FROM with_least_age
 ),
 clock AS (
@@ -300,7 +300,7 @@ with_reached AS (
     *,
     CASE
       WHEN later_zero > 0 THEN CAST(0.0 AS DOUBLE)
-      WHEN later_undefined = 0 THEN EXP(later_log) * (1 - later_negative % 2 * 2) / CAST(1.0 AS DOUBLE)
+      WHEN later_undefined = 0 THEN EXP(later_log) * (1 - 2 * (later_negative % 2)) / CAST(1.0 AS DOUBLE)
     END AS reached
   FROM with_later_log
 ),

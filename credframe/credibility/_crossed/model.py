@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import narwhals as nw
 import polars as pl
 
-from credframe._errors import CredframeError
-from credframe._spine.arguments import (
+from credframe._arguments import (
     AUTO,
     Collective,
     Columns,
@@ -20,11 +18,13 @@ from credframe._spine.arguments import (
     names,
     numbered,
 )
-from credframe._spine.experience import Experience
-from credframe._spine.known import Known, read_keyed
-from credframe._spine.result import COMMON, deliver
+from credframe._errors import CredframeError
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import TermName, Terms, given_variances, parse_terms
+from credframe.engines import col
+from credframe.stages.experience import Experience
+from credframe.stages.known import Known, read_keyed
+from credframe.stages.result import COMMON, deliver
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -97,7 +97,7 @@ def crossed(
         cells = cells.with_columns(pl.col("periods", "weight", "within_squares").fill_null(0))
     priced = price_cells(cells, segment, list(unit), parsed, known, equal=class_weights == "equal", refuse=not segment)
     if at is not None:
-        priced = priced.where(nw.col("wanted"))
+        priced = priced.where(col("wanted"))
     renamed = {term.effect: f"{term.label}_effect" for term in parsed}
     renamed |= {term.variance: f"{term.label}_variance" for term in parsed}
     result: Frame = deliver(experience, priced, [*COMMON[:-1], *renamed], renamed=renamed)

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 
-from credframe._spine.formulas import NO_NUMBER, divide, total
-from credframe._spine.known import Known
-from credframe._spine.notes import joined, note_if
-from credframe.credibility import _estimators as bs
 from credframe.credibility._crossed.effects import MOST_EXACT, Design, solve_effects
 from credframe.credibility._crossed.terms import Term
 from credframe.credibility._crossed.variances import estimate_variances
-from credframe.credibility._estimators import INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
-from credframe.engines import PolarsTable, Table
+from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
+from credframe.stages.formulas import NO_NUMBER, divide, total
+from credframe.stages.known import Known
+from credframe.stages.notes import joined, note_if
 
-_CENTRE, _PRECISION = nw.col("centre"), nw.col("precision")
+_CENTRE, _PRECISION = col("centre"), col("precision")
 
 
 def price_cells(
@@ -28,41 +27,41 @@ def price_cells(
     ids = PolarsTable(segments.select("segment_id", *segment))
     cells = PolarsTable(cells).join(ids, segment).collect()
     estimates = estimate_variances(cells, segments, tuple(factors), terms, known, equal=equal)
-    estimates = bs.settle_shortage(estimates, refuse=refuse, notes=nw.col("variance_note"))
+    estimates = bs.settle_shortage(estimates, refuse=refuse, notes=col("variance_note"))
     own = next((term for term in terms if len(term.factors) == len(factors)), None)
     shared = [term for term in terms if term is not own]
     segments = _settle(estimates, terms, own, known).collect()
     cells = cells.hstack(segments.drop("segment_id")[cells["segment_id"]])
 
-    own_variance = _usable(own) if own else nw.lit(0.0)
+    own_variance = _usable(own) if own else lit(0.0)
     cells = PolarsTable(cells).derive(
         "precisions",
-        precision=divide(WEIGHT, own_variance * WEIGHT + nw.col("noise")).fill_null(0),
+        precision=divide(WEIGHT, own_variance * WEIGHT + col("noise")).fill_null(0),
         z=own_variance * _PRECISION,
         deviation=(INDIVIDUAL - _CENTRE).fill_null(0),
         **{f"{term.name}_scale": _usable(term).sqrt() for term in shared},
     ).collect()  # fmt: skip
     solved: Table = PolarsTable(_with_effects(cells, segments.height, shared, known))
 
-    fitted = nw.col("collective") + total(nw.col(term.effect) for term in shared)
-    error = nw.col("effects_mse")
+    fitted = col("collective") + total(col(term.effect) for term in shared)
+    error = col("effects_mse")
     if known.weighted:
         solved = _with_mean_error(solved, terms)
-        error = error + nw.col("mean_share") ** 2 * nw.col("mean_mse")
+        error = error + col("mean_share") ** 2 * col("mean_mse")
     too_large = f"There are more than {MOST_EXACT:,} classes, so mse is left empty."
     return solved.derive(
         "premiums",
-        collective=_CENTRE + nw.col("mean_shift"),
+        collective=_CENTRE + col("mean_shift"),
         own_effect=(Z * (INDIVIDUAL - fitted)).fill_null(0),
-        **({own.effect: nw.col("own_effect")} if own else {}),
-        premium=fitted + nw.col("own_effect"),
-        mse=nw.when(SHORTAGE.is_null()).then((1 - Z) * (own_variance + (1 - Z) * error)).otherwise(NO_NUMBER),
-        note=joined(nw.col("note"), note_if(nw.col("effects_mse").is_null(), too_large)),
+        **({own.effect: col("own_effect")} if own else {}),
+        premium=fitted + col("own_effect"),
+        mse=when(SHORTAGE.is_null()).then((1 - Z) * (own_variance + (1 - Z) * error)).otherwise(NO_NUMBER),
+        note=joined(col("note"), note_if(col("effects_mse").is_null(), too_large)),
     )
 
 
-def _usable(term: Term) -> nw.Expr:
-    return nw.when(SHORTAGE.is_null()).then(term.variance).otherwise(0.0)
+def _usable(term: Term) -> Expr:
+    return when(SHORTAGE.is_null()).then(term.variance).otherwise(0.0)
 
 
 def _settle(estimates: Table, terms: Sequence[Term], own: Term | None, known: Known) -> Table:
@@ -77,8 +76,8 @@ def _settle(estimates: Table, terms: Sequence[Term], own: Term | None, known: Kn
         "structure",
         "segment_id", "shortage", "within_variance", "total_weight", *(term.variance for term in terms),
         centre=known.get("collective", bs.MEAN).fill_null(bs.MEAN),
-        noise=nw.when(noiseless).then(between * mean_weight * 1e-10).otherwise(WITHIN),
-        note=joined(nw.col("note"), floored),
+        noise=when(noiseless).then(between * mean_weight * 1e-10).otherwise(WITHIN),
+        note=joined(col("note"), floored),
     )  # fmt: skip
 
 
@@ -113,5 +112,5 @@ def _with_mean_error(cells: Table, terms: Sequence[Term]) -> Table:
             classes.group("squares", ["segment_id"], **{term.name: (WEIGHT * WEIGHT).sum()}), ["segment_id"]
         )
         cells = PolarsTable(cells.collect())
-    shares = (nw.col(term.variance) * nw.col(term.name) for term in terms)
+    shares = (col(term.variance) * col(term.name) for term in terms)
     return cells.derive("mean_error", mean_mse=bs.weighted_mean_mse(*shares))

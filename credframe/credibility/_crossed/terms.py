@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
 
+from credframe._arguments import choice
 from credframe._errors import CredframeError
-from credframe._spine.arguments import choice
 
 TermName = str | tuple[str, ...]
 Terms = Literal["full", "additive"] | Sequence[str | Sequence[str]]

@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-import narwhals as nw
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from credframe._spine.formulas import Moments, total
-from credframe._spine.known import Known
-from credframe._spine.notes import joined, text, truncated
-from credframe.credibility import _estimators as bs
 from credframe.credibility._crossed.terms import Term
-from credframe.credibility._estimators import INDIVIDUAL, WEIGHT
-from credframe.engines import PolarsTable, Table
+from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import INDIVIDUAL, WEIGHT
+from credframe.stages.formulas import Moments, total
+from credframe.stages.known import Known
+from credframe.stages.notes import joined, text, truncated
 
 Floats = NDArray[np.float64]
 Factors = tuple[str, ...]
@@ -34,7 +33,7 @@ class _Equations:
         self.weight = np.maximum(segments["total_weight"].to_numpy(), 1e-300)
         self.classes, self.concentration = cache(self._classes), cache(self._concentration)
 
-    def _by_segment(self, table: Table, aggregate: nw.Expr) -> Floats:
+    def _by_segment(self, table: Table, aggregate: Expr) -> Floats:
         sums = table.group("sums", ["segment_id"], value=aggregate).collect()
         values = np.zeros(self.segments.height)
         values[sums["segment_id"].to_numpy()] = sums["value"].fill_null(0).to_numpy()
@@ -46,7 +45,7 @@ class _Equations:
         sums = self.cells.group(
             "classes", ["segment_id", *members], total=(WEIGHT * INDIVIDUAL).sum(), weight=WEIGHT.sum()
         )
-        return PolarsTable(sums.derive("classes", individual=nw.col("total") / WEIGHT).collect())
+        return PolarsTable(sums.derive("classes", individual=col("total") / WEIGHT).collect())
 
     def _concentration(self, outer: Factors, inner: Factors, power: int = 1) -> Floats:
         """Σ over the classes g of `outer` of Σ_h w(g ∩ h)² / w(g)^power, with h the classes of `inner`."""
@@ -56,7 +55,7 @@ class _Equations:
         sums = self.classes(both).group(
             "sums", ["segment_id", *outer], squares=(WEIGHT * WEIGHT).sum(), weight=WEIGHT.sum()
         )
-        return self._by_segment(sums, (nw.col("squares") / WEIGHT**power).sum())
+        return self._by_segment(sums, (col("squares") / WEIGHT**power).sum())
 
     def between_classes(self, members: Factors) -> Floats:
         """The weighted squares between a term's classes, set equal to their expectation."""
@@ -64,21 +63,18 @@ class _Equations:
         spread = PolarsTable(spread.derive("spread", **_CLASS.finish()).collect())
         row = [self.concentration(members, term.factors) - self.concentration((), term.factors) for term in self.terms]
         row += [
-            self._by_segment(spread, nw.col("members").sum()) - 1,
-            self._by_segment(spread, nw.col("class_squares").sum()),
+            self._by_segment(spread, col("members").sum()) - 1,
+            self._by_segment(spread, col("class_squares").sum()),
         ]
         return np.asarray(np.stack(row, axis=1) / self.weight[:, None])
 
     def within_classes(self, members: Factors) -> Floats:
         """Dannenburg's equation with equal class weights: the spread of the cells within each class of one factor."""
         sums = self.cells.group("sums", ["segment_id", *members], **_CLASS.sums(WEIGHT, INDIVIDUAL))
-        classes, weight = sums.derive("classes", **_CLASS.finish()), nw.col("class_weight")
-        count = np.maximum(self._by_segment(classes, nw.len()), 1)
+        classes, weight = sums.derive("classes", **_CLASS.finish()), col("class_weight")
+        count = np.maximum(self._by_segment(classes, ROWS), 1)
         row = [count - self.concentration(members, term.factors, 2) for term in self.terms]
-        row += [
-            self._by_segment(classes, (part / weight).sum())
-            for part in (nw.col("members") - 1, nw.col("class_squares"))
-        ]
+        row += [self._by_segment(classes, (part / weight).sum()) for part in (col("members") - 1, col("class_squares"))]
         return np.stack(row, axis=1) / count[:, None]
 
 
@@ -86,7 +82,7 @@ def estimate_variances(
     cells: pl.DataFrame, segments: pl.DataFrame, factors: Factors, terms: Sequence[Term], known: Known, *, equal: bool
 ) -> Table:
     """Add the variances, `shortage` and `note` to `segments`, which has the portfolio's sums in `segment_id` order."""
-    given = {term.variance: known.get(term.variance, nw.lit(None, nw.Float64)) for term in terms}
+    given = {term.variance: known.get(term.variance, lit(None, float)) for term in terms}
     given["within_variance"] = bs.within_variance(known)
     segments = PolarsTable(segments).derive("given", **given).collect()
     equations = _Equations(cells, segments, factors, terms)
@@ -112,7 +108,7 @@ def estimate_variances(
     table = segments.with_columns(**raw, **{f"confounded_{name}": confounded[:, n] for n, name in enumerate(given)})
     labels = {term.variance: f"term {term.label!r}" for term in terms} | {"within_variance": "the noise"}
     estimates = PolarsTable(table.with_columns(pl.col(list(raw)).fill_nan(None))).derive(
-        "variances", **{name: nw.col(f"raw_{name}").clip(lower_bound=0) for name in given}
+        "variances", **{name: col(f"raw_{name}").clip(least=0) for name in given}
     )
     notes = joined(*(truncated(f"raw_{name}", f"variance of {label}") for name, label in labels.items()))
     return estimates.derive("shortage", shortage=_shortage(known, labels), variance_note=notes)
@@ -136,17 +132,17 @@ def _solve(system: Floats, unknown: NDArray[np.bool_], unit: Floats) -> tuple[Fl
     return solution.astype(np.float64), confounded
 
 
-def _shortage(known: Known, labels: Mapping[str, str]) -> nw.Expr:
-    blamed = [nw.col(f"confounded_{name}") for name in labels]
-    count = total(flag.cast(nw.Int64) for flag in blamed)
+def _shortage(known: Known, labels: Mapping[str, str]) -> Expr:
+    blamed = [col(f"confounded_{name}") for name in labels]
+    count = total(flag.cast(int) for flag in blamed)
     listed = text(
         *(
-            nw.when(flag).then(nw.lit(f" and {label}")).fill_null("")
+            when(flag).then(lit(f" and {label}")).fill_null("")
             for flag, label in zip(blamed, labels.values(), strict=True)
         )
     )
-    which = listed.str.slice(len(" and "))
-    confounded = nw.when(count > 1).then(text(which, " cannot be told apart, so leave one out of terms="))
-    confounded = confounded.fill_null(nw.when(count == 1).then(text(which, " has too few classes with experience")))
+    which = listed.slice(len(" and "))
+    confounded = when(count > 1).then(text(which, " cannot be told apart, so leave one out of terms="))
+    confounded = confounded.fill_null(when(count == 1).then(text(which, " has too few classes with experience")))
     single = 'no cell has two observations, so the cell\'s own term cannot be told from noise (try terms="additive")'
     return confounded.fill_null(bs.shortage(known, no_within=single))

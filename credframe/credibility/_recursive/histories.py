@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-import narwhals as nw
 import polars as pl
 
 from credframe._errors import DataError
-from credframe._spine import calendar
-from credframe._spine.experience import LOSS, WEIGHT, Experience
+from credframe.engines import ROWS, Expr, col, lit, when
+from credframe.stages import calendar
+from credframe.stages.experience import LOSS, WEIGHT, Experience
 
 MOST_PERIODS = 600
 
@@ -25,16 +25,16 @@ class Histories:
 def read_histories(experience: Experience) -> Histories:
     dtype, segment = experience.type_of("period"), experience.segment
     dated = calendar.is_dated(dtype)
-    time = calendar.month_index("period", dtype) if dated else nw.when("observed").then("period").cast(nw.Int64)
+    time = calendar.month_index("period", dtype) if dated else when("observed").then("period").cast(int)
     rows = experience.observations.derive("timed_rows", time_index=time)
-    distinct = rows.where(nw.col("observed")).group("periods", [*segment, "period", "time_index"], row_count=nw.len())
-    day = calendar.day_of_month("period", dtype) if dated else nw.lit(1)
+    distinct = rows.where(col("observed")).group("periods", [*segment, "period", "time_index"], row_count=ROWS)
+    day = calendar.day_of_month("period", dtype) if dated else lit(1)
     periods = distinct.select("times", *segment, "period", "time_index", day_number=day).collect()
     _check_grid(experience, periods, dated=dated)
 
-    times, sums = periods["time_index"].unique().sort().to_list(), dict[str, nw.Expr]()
+    times, sums = periods["time_index"].unique().sort().to_list(), dict[str, Expr]()
     for n, moment in enumerate(times):
-        then = nw.when(nw.col("time_index") == moment).then
+        then = when(col("time_index") == moment).then
         sums |= {f"weight_{n}": then(WEIGHT).sum(), f"loss_{n}": then(LOSS).sum()}
     return Histories(experience.risks(rows, keep=True, **sums).collect(), times, periods, dated)
 

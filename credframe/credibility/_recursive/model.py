@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import narwhals as nw
 import polars as pl
 
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, WithinVariance, choice, number
 from credframe._errors import CredframeError
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, WithinVariance, choice, number
-from credframe._spine.experience import Experience, risk_key
-from credframe._spine.formulas import credibility_factor, divide
-from credframe._spine.known import Known
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
 from credframe.credibility._recursive.histories import read_histories
 from credframe.credibility._recursive.previous import PARAMETERS, read_previous
 from credframe.credibility._recursive.segments import next_period, with_parameters, with_time_line
-from credframe.engines import PolarsTable, Table
+from credframe.engines import Expr, PolarsTable, Table, col, lit
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
+from credframe.stages.experience import Experience, risk_key
+from credframe.stages.formulas import credibility_factor, divide
+from credframe.stages.known import Known
+from credframe.stages.result import COMMON, deliver
 
 
 def recursive(
@@ -108,36 +107,36 @@ def recursive(
 def _initial(risks: Table) -> Table:
     """The state at `start`. A risk with no past stands at the collective, with the whole between variance."""
     if "old_z" not in risks.columns:
-        return risks.derive("initial", deviation=nw.lit(0.0), mse=BETWEEN, z=nw.lit(0.0))
-    old_weight = nw.col("old_weight").fill_null(0)
-    loss = (WEIGHT * INDIVIDUAL).fill_null(0) + (old_weight * nw.col("old_individual")).fill_null(0)
+        return risks.derive("initial", deviation=lit(0.0), mse=BETWEEN, z=lit(0.0))
+    old_weight = col("old_weight").fill_null(0)
+    loss = (WEIGHT * INDIVIDUAL).fill_null(0) + (old_weight * col("old_individual")).fill_null(0)
     return risks.derive(
         "initial",
-        deviation=(nw.col("old_premium") - COLLECTIVE).fill_null(0),
-        mse=nw.col("old_mse").fill_null(BETWEEN),
-        z=nw.col("old_z").fill_null(0),
-        periods=nw.col("periods") + nw.col("old_periods").fill_null(0).cast(nw.Int64),
+        deviation=(col("old_premium") - COLLECTIVE).fill_null(0),
+        mse=col("old_mse").fill_null(BETWEEN),
+        z=col("old_z").fill_null(0),
+        periods=col("periods") + col("old_periods").fill_null(0).cast(int),
         individual=divide(loss, WEIGHT + old_weight),
         weight=WEIGHT + old_weight,
     )
 
 
 def _recurse(risks: Table, times: Sequence[int]) -> Table:
-    deviation, mse, gain, decay = map(nw.col, ("deviation", "mse", "gain", "decay"))
-    start, end = nw.col("start"), nw.col("end")
+    deviation, mse, gain, decay = map(col, ("deviation", "mse", "gain", "decay"))
+    start, end = col("start"), col("end")
 
-    def drift(table: Table, until: nw.Expr) -> Table:
-        steps = (until - nw.col("clock")) / nw.col("period_months").fill_null(1)
-        table = table.derive("decay", decay=(nw.col("rho") ** steps).fill_null(1), clock=until)
+    def drift(table: Table, until: Expr) -> Table:
+        steps = (until - col("clock")) / col("period_months").fill_null(1)
+        table = table.derive("decay", decay=(col("rho") ** steps).fill_null(1), clock=until)
         return table.derive(
             "drifted", deviation=decay * deviation, z=decay * Z, mse=decay**2 * mse + (1 - decay**2) * BETWEEN
         )
 
     risks = risks.derive("clock", clock=start)
     for n, time in enumerate(times):
-        weight = nw.col(f"weight_{n}")
-        surprise = (divide(nw.col(f"loss_{n}"), weight) - COLLECTIVE - deviation).fill_null(0)
-        risks = drift(risks, nw.min_horizontal(nw.max_horizontal(start, nw.lit(time)), end)).derive(
+        weight = col(f"weight_{n}")
+        surprise = (divide(col(f"loss_{n}"), weight) - COLLECTIVE - deviation).fill_null(0)
+        risks = drift(risks, start.clip(time, end)).derive(
             "updated",
             gain=credibility_factor(weight, mse, WITHIN),
             deviation=deviation + gain * surprise,

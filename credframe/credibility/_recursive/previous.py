@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
 from credframe._errors import ColumnError, CredframeError
-from credframe._spine import calendar
-from credframe._spine.experience import Experience
-from credframe._spine.known import read_keyed
 from credframe.engines import native
+from credframe.stages import calendar
+from credframe.stages.experience import Experience
+from credframe.stages.known import read_keyed
 
 PARAMETERS = ["collective", "within_variance", "between_variance", "rho"]
 STATE = ["periods", "weight", "individual", "z", "premium", "mse"]
@@ -26,7 +25,7 @@ def read_previous(
     frame = read_keyed(
         experience, previous, "previous", required=experience.keys, values=numbers | {"old_next": "next_period"}
     )
-    dtype = nw.from_native(frame).schema["old_next"]
+    dtype = frame.schema["old_next"]
     try:
         start = (
             native(calendar.month_index("old_next", dtype))

@@ -1,56 +1,55 @@
 """Each segment's time line and parameters."""
 
-import narwhals as nw
 import polars as pl
 
 from credframe._errors import DataError
-from credframe._spine import calendar
-from credframe._spine.experience import Experience
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.notes import joined, note_if, text, truncated
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import BETWEEN, SHORTAGE, WITHIN
 from credframe.credibility._recursive.drift import fit_drift, lag_covariances
 from credframe.credibility._recursive.histories import Histories
 from credframe.credibility._recursive.previous import PARAMETERS
-from credframe.engines import PolarsTable, Table
+from credframe.engines import PolarsTable, Table, coalesce, col, lit, when
+from credframe.stages import calendar
+from credframe.stages import estimators as bs
+from credframe.stages.estimators import BETWEEN, SHORTAGE, WITHIN
+from credframe.stages.experience import Experience
+from credframe.stages.formulas import any_of, divide
+from credframe.stages.known import Known
+from credframe.stages.notes import joined, note_if, text, truncated
 
-_STEP, _START, _FIRST, _LAST = map(nw.col, ("period_months", "start", "first_time", "last_time"))
+_STEP, _START, _FIRST, _LAST = map(col, ("period_months", "start", "first_time", "last_time"))
 
 
 def with_time_line(segments: Table, experience: Experience, histories: Histories, months: int | None) -> Table:
     """Add `period_months`, and the times `start` and `end` between which the recursion runs."""
-    segment, time, periods = experience.segment, nw.col("time_index"), PolarsTable(histories.periods)
-    spacing = nw.when(time.min() < time.max()).then(calendar.spacing(time))
+    segment, time, periods = experience.segment, col("time_index"), PolarsTable(histories.periods)
+    spacing = when(time.min() < time.max()).then(calendar.spacing(time))
     spans = periods.group(
         "spans",
         segment,
         first_time=time.min(),
         last_time=time.max(),
         spacing=spacing,
-        last_day=nw.col("day_number").max(),
+        last_day=col("day_number").max(),
     )
     segments = segments.join(spans, segment, how="left").join(periods.group("all_periods", [], any_spacing=spacing), [])
     if resumed := "start" in segments.columns:
         covered = text(
             f"previous= already covers {experience.names['period']!r} = ",
-            nw.col("period").cast(nw.String),
+            col("period").cast(str),
             ". Pass only later rows.",
         )
-        periods.join(segments, segment, "start").guard(nw.when(time < _START).then(covered)).collect()
-    steps = [nw.col("old_months")] * (resumed and histories.dated) + [
-        nw.lit(months, nw.Int64),
-        nw.col("spacing"),
-        nw.col("any_spacing"),
+        periods.join(segments, segment, "start").guard(when(time < _START).then(covered)).collect()
+    steps = [col("old_months")] * (resumed and histories.dated) + [
+        lit(months, int),
+        col("spacing"),
+        col("any_spacing"),
     ]
-    step = _STEP if histories.dated else nw.lit(1)
+    step = _STEP if histories.dated else lit(1)
     segments = segments.derive(
         "time_line",
-        period_months=nw.coalesce(*steps).cast(nw.Int64) if histories.dated else nw.lit(None, nw.Int64),
+        period_months=coalesce(*steps).cast(int) if histories.dated else lit(None, int),
         start=_START.fill_null(_FIRST) if resumed else _FIRST,
         end=(_LAST + step).fill_null(_START),
-        last_day=nw.col("last_day").fill_null(nw.col("old_day")) if resumed else nw.col("last_day"),
+        last_day=col("last_day").fill_null(col("old_day")) if resumed else col("last_day"),
     )
     if histories.dated:
         placed = periods.join(segments, segment, "start", "period_months").collect()
@@ -79,11 +78,9 @@ def with_parameters(
     """`segments` has the portfolio's sums, and any `stored_<parameter>`."""
     if "stored_rho" in segments.columns:
         # Numbers given beside previous= agree with it, and serve for the segments that it lacks.
-        values = {
-            name: nw.col(f"stored_{name}").fill_null(nw.lit(known.values.get(name), nw.Float64)) for name in PARAMETERS
-        }
+        values = {name: col(f"stored_{name}").fill_null(lit(known.values.get(name), float)) for name in PARAMETERS}
         lacking = note_if(
-            nw.sum_horizontal(*(nw.col(name).is_null() for name in PARAMETERS)) > 0,
+            any_of(col(name).is_null() for name in PARAMETERS),
             "the earlier result has no parameters for this segment",
         )
         table = PolarsTable(segments).derive("given", **values, shortage=lacking)
@@ -97,23 +94,23 @@ def with_parameters(
     else:
         segments = segments.with_columns(lags=0, fitted_rho=rho, raw_between_variance=between)
     squares, estimate = (
-        nw.col("pooled_squares") + nw.col("between_squares"),
-        nw.col("raw_between_variance").clip(lower_bound=0),
+        col("pooled_squares") + col("between_squares"),
+        col("raw_between_variance").clip(least=0),
     )
-    raw_within = divide(squares - estimate * bs.TOTAL_WEIGHT, nw.col("total_periods"))
+    raw_within = divide(squares - estimate * bs.TOTAL_WEIGHT, col("total_periods"))
     if between is None and "within_variance" not in known and not known.poisson:
-        estimate = estimate.clip(upper_bound=divide(squares, bs.TOTAL_WEIGHT))  # no more than all the variance there is
-    reasons = [(nw.col("lags").fill_null(0) < needed, f"no risk has {'three' if needed == 2 else 'two'} periods")]
+        estimate = estimate.clip(most=divide(squares, bs.TOTAL_WEIGHT))  # no more than all the variance there is
+    reasons = [(col("lags").fill_null(0) < needed, f"no risk has {'three' if needed == 2 else 'two'} periods")]
     reasons += [(bs.RISKS < 2, "fewer than two risks have experience")] * (between is None)
     table = PolarsTable(segments).derive(
         "variances",
         collective=known.get("collective", bs.MEAN),
         between_variance=estimate,
         raw_within_variance=bs.within_variance(known) if known.poisson else known.get("within_variance", raw_within),
-        within_variance=nw.col("raw_within_variance").clip(lower_bound=0),
+        within_variance=col("raw_within_variance").clip(least=0),
         shortage=bs.shortage(known, first=reasons),
     )
-    usable = nw.when(SHORTAGE.is_null()).then
+    usable = when(SHORTAGE.is_null()).then
     table = table.derive(
         "structure", rho=usable("fitted_rho"), between_variance=usable(BETWEEN), within_variance=usable(WITHIN)
     )

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 
-import narwhals as nw
 import polars as pl
 
-from credframe._spine import matrices as m
-from credframe._spine.formulas import divide, total
-from credframe._spine.matrices import Products, Sheet
-from credframe._spine.notes import joined, note_if
-from credframe.credibility._estimators import SHORTAGE, WITHIN
 from credframe.credibility._regression.lines import FULL, Lines
-from credframe.credibility._vectors import Evidence, estimate_collective
-from credframe.engines import PolarsTable, Table, compiled
+from credframe.engines import PolarsTable, Table, col, compiled, lit, when
+from credframe.stages import matrices as m
+from credframe.stages.estimators import SHORTAGE, WITHIN
+from credframe.stages.formulas import all_of, divide, total
+from credframe.stages.matrices import Products, Sheet
+from credframe.stages.notes import joined, note_if
+from credframe.stages.vectors import Evidence, estimate_collective
 
 _TOLERANCE, _MOST_CYCLES = 1e-11, 300
 
@@ -30,11 +29,11 @@ class _Iteration:
     def start(self) -> pl.DataFrame:
         """From Z = I, A is the sample covariance matrix of the risks' own coefficients."""
         sheet, own = Sheet(), Products("own", self.size, "risks", "unit_weights")
-        ones = self.risks.derive("unit", unit=nw.lit(1.0))
+        ones = self.risks.derive("unit", unit=lit(1.0))
         noise = {f"noise_{i}": WITHIN.max() / m.value(m.dot(row, row)).mean() for i, row in enumerate(self.lines.root)}
-        sums = ones.group("sums", self.segment, **own.sums(nw.col("unit"), list(map(m.value, self.lines.own))), **noise)
+        sums = ones.group("sums", self.segment, **own.sums(col("unit"), list(map(m.value, self.lines.own))), **noise)
         products = own.finish(sheet)[1]
-        start = {f"between_{i}_{k}": products[i][k] / (nw.col("risks") - 1) for i, k in self.entries}
+        start = {f"between_{i}_{k}": products[i][k] / (col("risks") - 1) for i, k in self.entries}
         return sheet.onto(sums, "products").select("start", *self.segment, "risks", *noise, **start).collect()
 
     def step(self, state: Table) -> Table:
@@ -53,7 +52,7 @@ class _Iteration:
         sums = sheet.onto(risks, "pulls").group("sums", segment, **pairs)
         moved = m.multiply(between, [m.vector_in(f"sum_{i}", size) for i in range(size)])
         halved = [
-            [m.value(entry) / (2 * (nw.col("risks") - 1)) for entry in row] for row in m.plus(moved, m.transpose(moved))
+            [m.value(entry) / (2 * (col("risks") - 1)) for entry in row] for row in m.plus(moved, m.transpose(moved))
         ]
         following = sheet.semidefinite("following", sheet.symmetric("moved", halved))
         stepped = sheet.onto(state.join(sums, segment), "stepped")
@@ -68,7 +67,7 @@ class _Iteration:
         """Go on along the path of two steps (SQUAREM), as the steps crawl where a variance is small."""
         sheet = Sheet()
         old, first, second = (m.symmetric_in(name, self.size) for name in ("old", "once", "between"))
-        scale = [second[i][i] + nw.col(f"noise_{i}") for i in range(self.size)]
+        scale = [second[i][i] + col(f"noise_{i}") for i in range(self.size)]
         speed = {(i, k): first[i][k] - old[i][k] for i, k in self.entries}
         bend = {(i, k): second[i][k] - first[i][k] - speed[i, k] for i, k in self.entries}
         moved, bent = (
@@ -87,11 +86,9 @@ class _Iteration:
             ]
             landed = sheet.symmetric(f"leap_{attempt}", leap)
             root = sheet.cholesky(f"leap_root_{attempt}", landed)
-            safe = nw.all_horizontal(
-                *(m.value(root[i][i]) >= m.value(pivots[i][i]) / 4 for i in range(self.size)), ignore_nulls=False
-            )
+            safe = all_of(m.value(root[i][i]) >= m.value(pivots[i][i]) / 4 for i in range(self.size))
             safe = sheet.let(f"safe_{attempt}", safe)
-            best = {(i, k): nw.when(safe).then(m.value(landed[i][k])).otherwise(best[i, k]) for i, k in self.entries}
+            best = {(i, k): when(safe).then(m.value(landed[i][k])).otherwise(best[i, k]) for i, k in self.entries}
         landing = {f"between_{i}_{k}": entry for (i, k), entry in best.items()}
         return sheet.onto(path, "leaps").select("state", *self._fixed(path), "settled", **landing)
 
@@ -120,6 +117,6 @@ def iterate_covariances(lines: Lines, segments: Table, segment: Sequence[str], *
     state = PolarsTable(pl.concat([*settled, landed]))
     found = segments.join(state, segment, "settled", *(f"between_{i}_{k}" for i, k in iteration.entries), how="left")
     unsettled = note_if(
-        ~nw.col("settled"), 'The iteration did not converge, and its last step is used. Compare method="barycenter".'
+        ~col("settled"), 'The iteration did not converge, and its last step is used. Compare method="barycenter".'
     )
-    return found.derive("iterated", note=joined(nw.col("note"), unsettled))
+    return found.derive("iterated", note=joined(col("note"), unsettled))

@@ -7,16 +7,14 @@ on each coordinate before it. Ratios are measured from the portfolio's mean, so 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import narwhals as nw
+from credframe.engines import Expr, Table, col, when
+from credframe.stages import matrices as m
+from credframe.stages.experience import RATIO, WEIGHT, Experience
+from credframe.stages.formulas import all_of, divide
+from credframe.stages.known import Known
+from credframe.stages.matrices import Matrix, Products, Sheet, Vector
 
-from credframe._spine import matrices as m
-from credframe._spine.experience import RATIO, WEIGHT, Experience
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.matrices import Matrix, Products, Sheet, Vector
-from credframe.engines import Table
-
-FULL = nw.col("full_rank")
+FULL = col("full_rank")
 
 
 @dataclass(frozen=True)
@@ -33,14 +31,14 @@ class Basis:
     @property
     def factor(self) -> Matrix:
         """L, such that (1, regressors) = L coordinates. Its diagonal of ones is left out."""
-        rows = [[nw.col(f"centre_{i}"), *(nw.col(f"tilt_{i}_{k}") for k in range(i))] for i in range(self.count)]
+        rows = [[col(f"centre_{i}"), *(col(f"tilt_{i}_{k}") for k in range(i))] for i in range(self.count)]
         return [[*row, *[None] * (self.count + 1 - len(row))] for row in ([], *rows)]
 
     def point(self, sheet: Sheet, name: str, design: Vector) -> Vector:
         return sheet.forward(name, self.factor, design)
 
     def to_user(self, sheet: Sheet, name: str, coefficients: Vector) -> Vector:
-        return sheet.backward(name, self.factor, [m.add(coefficients[0], nw.col("weighted_mean")), *coefficients[1:]])
+        return sheet.backward(name, self.factor, [m.add(coefficients[0], col("weighted_mean")), *coefficients[1:]])
 
     def from_user(self, coefficients: Vector) -> Vector:
         """Linear: the caller takes the portfolio's mean off the level."""
@@ -59,7 +57,7 @@ class Lines:
 
 
 def fit_lines(
-    experience: Experience, rows: Table, count: int, known: Known, *, keep: bool, **aggregates: nw.Expr
+    experience: Experience, rows: Table, count: int, known: Known, *, keep: bool, **aggregates: Expr
 ) -> Lines:
     """`rows` has the columns `regressor_<i>`. `aggregates` are maxima, taken for each risk and then each segment."""
     segment, sheet, basis = experience.segment, Sheet(), Basis(count)
@@ -69,11 +67,8 @@ def fit_lines(
     (*centres, mean), products = risk.finish(sheet)
     # One factorisation gives the regressors' root, the readings in its last row, and the residual in its last pivot.
     *factor, last = sheet.cholesky("own_root", products)
-    periods = sheet.let("periods", nw.col("observations"))
-    sheet.let(
-        "full_rank",
-        nw.all_horizontal(periods > count, *(m.value(factor[i][i]) > 0 for i in range(count)), ignore_nulls=False),
-    )
+    periods = sheet.let("periods", col("observations"))
+    sheet.let("full_rank", all_of([periods > count, *(m.value(factor[i][i]) > 0 for i in range(count))]))
     risks = sheet.onto(reduced, "own_fits")
 
     portfolio = Products("portfolio", count, "risk_count", "total_weight")
@@ -82,11 +77,11 @@ def fit_lines(
         segment,
         **portfolio.sums(WEIGHT, centres),
         **{f"pooled_products_{i}_{k}": products[i][k].sum() for i, k in m.lower(count)},
-        **{name: nw.col(name).max() for name in aggregates},
+        **{name: col(name).max() for name in aggregates},
         total_loss=(WEIGHT * mean).sum(),
-        fitted_risks=nw.when(FULL).then(1).count(),
-        pooled_squares=nw.when(FULL).then(m.value(last[-1]) * m.value(last[-1])).sum(),
-        degrees_of_freedom=nw.when(FULL).then(periods - (count + 1)).sum(),
+        fitted_risks=when(FULL).then(1).count(),
+        pooled_squares=when(FULL).then(m.value(last[-1]) * m.value(last[-1])).sum(),
+        degrees_of_freedom=when(FULL).then(periods - (count + 1)).sum(),
     )
     segments = _orthogonalise(known.attach(segments), portfolio, known)
 
@@ -94,7 +89,7 @@ def fit_lines(
     first = [weight_root, *((weight_root * centre).fill_null(0) for centre in centres)]
     columns: list[Vector] = [first, *([None, *column] for column in m.transpose(factor)[:count])]
     root = m.transpose([basis.point(sheet, f"root_{k}", column) for k, column in enumerate(columns)])
-    readings = sheet.vector("reading", [(weight_root * (mean - nw.col("weighted_mean"))).fill_null(0), *last[:count]])
+    readings = sheet.vector("reading", [(weight_root * (mean - col("weighted_mean"))).fill_null(0), *last[:count]])
     own = sheet.backward("own", root, readings)
     risks = sheet.onto(risks.join(segments, segment, "weighted_mean", *basis.columns), "own_lines")
     # Only what later stages read: the risks' table is wide by now, and engines store it.
@@ -109,13 +104,13 @@ def _orthogonalise(segments: Table, portfolio: Products, known: Known) -> Table:
     sheet, count = Sheet(), portfolio.size
     centres, between = portfolio.finish(sheet)
     factor = sheet.cholesky("design_root", m.plus(between, m.symmetric_in("pooled_products", count)))
-    found: Sequence[nw.Expr] = [
+    found: Sequence[Expr] = [
         *centres,
         *(divide(m.value(factor[i][k]), m.value(factor[k][k])) for i, k in m.lower(count) if k < i),
     ]
     for name, estimate in zip(Basis(count).columns, found, strict=True):
         sheet.let(name, (known[name].fill_null(estimate) if name in known else estimate).fill_null(0))
     sheet.vector("collinear", [m.value(factor[i][i]) == 0 for i in range(count)])
-    mean = divide(nw.col("total_loss"), nw.col("total_weight"))
+    mean = divide(col("total_loss"), col("total_weight"))
     sheet.let("weighted_mean", mean.fill_null(known["collective_line_0"]) if "collective_line_0" in known else mean)
     return sheet.onto(segments, "portfolio")

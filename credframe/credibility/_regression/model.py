@@ -3,17 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import narwhals as nw
-
+from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, names
 from credframe._errors import CredframeError
-from credframe._spine import matrices as m
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, names
-from credframe._spine.experience import Experience, period_column, risk_key
-from credframe._spine.formulas import any_of, blend
-from credframe._spine.matrices import Sheet
-from credframe._spine.notes import joined, note_if
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility._estimators import SHORTAGE, WITHIN
 from credframe.credibility._regression import barycenter
 from credframe.credibility._regression.lines import FULL, Basis, Lines, fit_lines
 from credframe.credibility._regression.parameters import (
@@ -24,8 +15,15 @@ from credframe.credibility._regression.parameters import (
     read_known,
 )
 from credframe.credibility._regression.points import Regressors
-from credframe.credibility._vectors import Evidence
-from credframe.engines import Table, open_source
+from credframe.engines import Table, col, lit, open_source, when
+from credframe.stages import matrices as m
+from credframe.stages.estimators import SHORTAGE, WITHIN
+from credframe.stages.experience import Experience, period_column, risk_key
+from credframe.stages.formulas import any_of, blend
+from credframe.stages.matrices import Sheet
+from credframe.stages.notes import joined, note_if
+from credframe.stages.result import COMMON, deliver
+from credframe.stages.vectors import Evidence
 
 Method = Literal["barycenter", "hachemeister"]
 MOST_REGRESSORS = 6
@@ -127,7 +125,7 @@ def regression(
 def _price(risks: Table, lines: Lines, found: Structure, *, exact: bool) -> Table:
     sheet, size = Sheet(), len(lines.own)
     basis, collective, usable = Basis(size - 1), m.vector_in("collective", size), SHORTAGE.is_null()
-    point = basis.point(sheet, "coordinate", [nw.lit(1.0), *m.vector_in("point", size - 1)])
+    point = basis.point(sheet, "coordinate", [lit(1.0), *m.vector_in("point", size - 1)])
     evidence = Evidence.of(sheet, lines.root, lines.readings, [WITHIN] * size, found.between)
     shifts = m.apply(found.between, evidence.pull(sheet, collective))
     left, mse = evidence.error(sheet, "premium", point, found.between, found.collective_error)
@@ -138,26 +136,26 @@ def _price(risks: Table, lines: Lines, found: Structure, *, exact: bool) -> Tabl
             blend(m.value(factor), m.value(own), b)
             for factor, own, b in zip(factors, lines.own, collective, strict=True)
         )
-        coefficients = [nw.when(FULL).then(new).otherwise(old) for new, old in zip(blended, coefficients, strict=True)]
-        z = nw.when(FULL).then(m.value(factors[0])).otherwise(z)
+        coefficients = [when(FULL).then(new).otherwise(old) for new, old in zip(blended, coefficients, strict=True)]
+        z = when(FULL).then(m.value(factors[0])).otherwise(z)
         mse = (
-            nw.when(FULL)
+            when(FULL)
             .then(barycenter.error(sheet, lines, factors, point, found.between, found.collective_error))
             .otherwise(mse)
         )
     lines_by_prefix = {
-        "": sheet.vector("credible", [nw.when(usable).then(entry).otherwise(0.0) for entry in coefficients]),
-        "individual_": sheet.vector("own_if_full", [nw.when(FULL).then(m.value(entry)) for entry in lines.own]),
+        "": sheet.vector("credible", [when(usable).then(entry).otherwise(0.0) for entry in coefficients]),
+        "individual_": sheet.vector("own_if_full", [when(FULL).then(m.value(entry)) for entry in lines.own]),
         "collective_": collective,
     }
     for prefix, line in lines_by_prefix.items():
         basis.to_user(sheet, f"{prefix}line", line)
-        sheet.let(prefix.rstrip("_") or "premium", nw.col("weighted_mean") + m.value(m.dot(point, line)))
-    sheet.let("z", nw.when(usable).then(z).fill_null(0))
-    sheet.let("mse", nw.when(usable).then(mse))
+        sheet.let(prefix.rstrip("_") or "premium", col("weighted_mean") + m.value(m.dot(point, line)))
+    sheet.let("z", when(usable).then(z).fill_null(0))
+    sheet.let("mse", when(usable).then(mse))
     sheet.let("between_variance", m.dot(point, m.apply(found.between, point)))
     nowhere = any_of(entry.is_null() for entry in m.vector_in("point", size - 1))
     sheet.let(
-        "note", joined(nw.col("note"), note_if(nowhere, "The next period cannot be told from these rows. Give at=."))
+        "note", joined(col("note"), note_if(nowhere, "The next period cannot be told from these rows. Give at=."))
     )
     return sheet.onto(risks, "premiums")

@@ -4,21 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import narwhals as nw
-
-from credframe._spine import matrices as m
-from credframe._spine.arguments import number
-from credframe._spine.experience import Experience
-from credframe._spine.formulas import divide
-from credframe._spine.known import Known
-from credframe._spine.matrices import Matrix, Sheet
-from credframe.credibility import _estimators as bs
-from credframe.credibility._estimators import SHORTAGE, WITHIN
+from credframe._arguments import number
 from credframe.credibility._regression import barycenter
 from credframe.credibility._regression.iteration import iterate_covariances
 from credframe.credibility._regression.lines import FULL, Basis, Lines
-from credframe.credibility._vectors import Evidence, estimate_collective, given_covariances, given_vector
-from credframe.engines import Table, open_source
+from credframe.engines import Table, col, open_source, when
+from credframe.stages import estimators as bs
+from credframe.stages import matrices as m
+from credframe.stages.estimators import SHORTAGE, WITHIN
+from credframe.stages.experience import Experience
+from credframe.stages.formulas import divide
+from credframe.stages.known import Known
+from credframe.stages.matrices import Matrix, Sheet
+from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
 
 
 def coefficient_names(regressors: Sequence[str]) -> list[str]:
@@ -78,7 +76,7 @@ def find_structure(
     basis, free = Basis(size - 1), "collective_line_0" not in known
     if not free:
         level, *slopes = basis.from_user([known[f"collective_line_{i}"] for i in range(size)])
-        sheet.vector("given_collective", [m.value(level) - nw.col("weighted_mean"), *slopes])
+        sheet.vector("given_collective", [m.value(level) - col("weighted_mean"), *slopes])
     if "between_0_0" in known:
         given: Matrix = [
             [known[f"between_{max(i, k)}_{min(i, k)}"] if covariances or i == k else None for k in range(size)]
@@ -105,7 +103,7 @@ def find_structure(
         segments = barycenter.collective(lines, segments, segment)
     # With too little data the line is flat, at the weighted mean.
     found = m.vector_in("estimate" if free else "given_collective", size)
-    sheet.vector("collective", [nw.when(SHORTAGE.is_null()).then(entry).fill_null(0) for entry in found])
+    sheet.vector("collective", [when(SHORTAGE.is_null()).then(entry).fill_null(0) for entry in found])
     return Structure(
         sheet.onto(segments, "structure"),
         matrix("between"),
@@ -117,16 +115,16 @@ def _within(segments: Table, segment: Sequence[str], regressors: Sequence[str], 
     needed = 2 if "between_0_0" not in known else int("collective_line_0" not in known)
     collinear = [
         (
-            nw.col(f"collinear_{i}"),
+            col(f"collinear_{i}"),
             f"regressor {name!r} is constant" + f" or collinear with {', '.join(map(repr, regressors[:i]))}" * bool(i),
         )
         for i, name in enumerate(regressors)
     ]
-    few = (nw.col("fitted_risks") < needed, f"fewer than {needed} risks have periods enough for a line of their own")
+    few = (col("fitted_risks") < needed, f"fewer than {needed} risks have periods enough for a line of their own")
     short = f"no risk has more than {len(regressors) + 1} periods"
     segments = segments.derive(
         "variances",
-        within_variance=known.get("within_variance", divide(nw.col("pooled_squares"), nw.col("degrees_of_freedom"))),
+        within_variance=known.get("within_variance", divide(col("pooled_squares"), col("degrees_of_freedom"))),
         shortage=bs.shortage(known, few, first=collinear if needed else (), no_within=short),
     )
     return bs.settle_shortage(segments, refuse=not segment)

@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
 from credframe._errors import CredframeError
-from credframe._spine import calendar
-from credframe._spine.experience import Experience
-from credframe._spine.known import read_keyed
-from credframe._spine.notes import note_if, text
-from credframe.engines import PolarsTable, Table, native
+from credframe.engines import ROWS, Expr, PolarsTable, Table, col, native, open_source, when
+from credframe.stages import calendar
+from credframe.stages.experience import Experience
+from credframe.stages.known import read_keyed
+from credframe.stages.notes import note_if, text
 
 
 class Regressors:
@@ -22,21 +21,21 @@ class Regressors:
         period = experience.names.get("period")
         self.time = self.columns.index(period) if period in self.columns else None
         self.rows, self.line = experience.observations, None
-        self.aggregates: dict[str, nw.Expr] = {}
+        self.aggregates: dict[str, Expr] = {}
         if self.time is None:
             return
-        dtype, name, time = experience.type_of("period"), f"regressor_{self.time}", nw.col("period").cast(nw.Float64)
+        dtype, name, time = experience.type_of("period"), f"regressor_{self.time}", col("period").cast(float)
         if calendar.is_dated(dtype):
             self.line = calendar.time_line(self.rows, experience.segment, dtype)
             if calendar.is_text(dtype):
                 uneven = f"Column {period!r} holds text whose dates are not whole months apart. Cast it to dates."
-                self.line = self.line.guard(note_if(~nw.col("monthly"), uneven))
+                self.line = self.line.guard(note_if(~col("monthly"), uneven))
             self.rows = self.rows.join(self.line, experience.segment, "monthly", how="left")
             monthly, daily = (calendar.in_years("period", dtype, monthly=flag) for flag in (True, False))
-            time = nw.when("monthly").then(monthly).otherwise(daily)
+            time = when("monthly").then(monthly).otherwise(daily)
         else:
-            self.aggregates["last_time"] = nw.col(name).max()
-        self.rows = self.rows.derive("timed_rows", **{name: nw.when("observed").then(time)})
+            self.aggregates["last_time"] = col(name).max()
+        self.rows = self.rows.derive("timed_rows", **{name: when("observed").then(time)})
 
     def read_points(self, at: Any) -> pl.DataFrame:
         """`at` under our names. The period may be left out, and is then the next."""
@@ -44,7 +43,7 @@ class Regressors:
             if unknown := set(at or ()) - set(self.columns):
                 raise CredframeError(f"at= names {sorted(unknown)}, but the regressors are {self.columns}.")
             at = pl.DataFrame([dict(at or {})])
-        available = nw.from_native(at).collect_schema() if len(at.columns) else {}
+        available = (open_source(at).types or {}) if len(at.columns) else {}
         values = {f"point_{i}": name for i, name in enumerate(self.columns) if i != self.time or name in available}
         if absent := [name for name in values.values() if name not in available]:
             raise CredframeError(f"Say with at= which value of {absent[0]!r} to price, as in at={{{absent[0]!r}: 1}}.")
@@ -54,7 +53,7 @@ class Regressors:
             else pl.DataFrame()
         )
         for ours, theirs in values.items():
-            dtype = nw.from_native(points).schema[ours]
+            dtype = points.schema[ours]
             if self.line is not None and ours == f"point_{self.time}" and calendar.is_dated(dtype):
                 years = {
                     ours: calendar.in_years(ours, dtype, monthly=True),
@@ -77,13 +76,13 @@ class Regressors:
         if points.width:
             wanted = risks.adopt("points", points)
             if keys:
-                present = risks.group("present", keys, found=nw.len())
+                present = risks.group("present", keys, found=ROWS)
                 stranger = text(
                     "at= names ",
                     experience.label(keys),
                     ", which is not in the data. Add a row for it with a weight of 0.",
                 )
-                wanted = wanted.join(present, keys, how="left").guard(nw.when(nw.col("found").is_null()).then(stranger))
+                wanted = wanted.join(present, keys, how="left").guard(when(col("found").is_null()).then(stranger))
             risks = risks.join(wanted, keys, *(name for name in points.columns if name not in keys))
         time = f"point_{self.time}"
         if self.line is not None:
@@ -94,11 +93,9 @@ class Regressors:
             )
             risks = risks.join(line, segment, how="left")
         if "daily_point" in points.columns:
-            return risks.derive(
-                "points_in_time", **{time: nw.when(~nw.col("monthly")).then("daily_point").otherwise(time)}
-            )
+            return risks.derive("points_in_time", **{time: when(~col("monthly")).then("daily_point").otherwise(time)})
         if self.time is None or time in points.columns:
             return risks
         if self.line is not None:
-            return risks.derive("next_period", **{time: nw.col("next_time")})
-        return risks.join(segments, segment, "last_time").derive("next_period", **{time: nw.col("last_time") + 1})
+            return risks.derive("next_period", **{time: col("next_time")})
+        return risks.join(segments, segment, "last_time").derive("next_period", **{time: col("last_time") + 1})

@@ -168,7 +168,7 @@ first_try AS (
 rounding_check AS (
   SELECT
 {% if by is not none %}    segment,
-{% else %}{% endif %}    NOT (COALESCE(SUM(observations * individual_cov_total - observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight) * 100000), 0) <= 0) AS too_rough
+{% else %}{% endif %}    NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
   FROM first_try
 {% if by is not none %}  GROUP BY segment
 {% else %}{% endif %}),

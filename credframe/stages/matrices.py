@@ -3,12 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import narwhals as nw
+from credframe.engines import Expr, Table, col, cov, lit, when
+from credframe.stages.formulas import beyond_rounding, centred_products, divide, total
 
-from credframe._spine.formulas import beyond_rounding, centred_products, divide, total
-from credframe.engines import Table
-
-Entry = nw.Expr | None
+Entry = Expr | None
 Vector = Sequence[Entry]
 Matrix = Sequence[Sequence[Entry]]
 
@@ -16,8 +14,8 @@ Matrix = Sequence[Sequence[Entry]]
 _FLAT = 1e-11
 
 
-def value(entry: Entry) -> nw.Expr:
-    return nw.lit(0.0) if entry is None else entry
+def value(entry: Entry) -> Expr:
+    return lit(0.0) if entry is None else entry
 
 
 def add(left: Entry, right: Entry) -> Entry:
@@ -58,30 +56,30 @@ def lower(size: int) -> list[tuple[int, int]]:
     return [(i, k) for i in range(size) for k in range(i + 1)]
 
 
-def vector_in(name: str, size: int) -> list[nw.Expr]:
+def vector_in(name: str, size: int) -> list[Expr]:
     """The columns that `Sheet.vector` makes."""
-    return [nw.col(f"{name}_{i}") for i in range(size)]
+    return [col(f"{name}_{i}") for i in range(size)]
 
 
-def symmetric_in(name: str, size: int) -> list[list[nw.Expr]]:
+def symmetric_in(name: str, size: int) -> list[list[Expr]]:
     """The columns that `Sheet.symmetric` makes."""
-    return [[nw.col(f"{name}_{max(i, k)}_{min(i, k)}") for k in range(size)] for i in range(size)]
+    return [[col(f"{name}_{max(i, k)}_{min(i, k)}") for k in range(size)] for i in range(size)]
 
 
 class Sheet:
     """Named intermediate results, so that no formula is pasted into another. `onto` adds them to a table."""
 
     def __init__(self) -> None:
-        self.columns: dict[str, nw.Expr] = {}
+        self.columns: dict[str, Expr] = {}
 
     def onto(self, table: Table, stage: str) -> Table:
         columns, self.columns = self.columns, {}
         return table.derive(stage, **columns)
 
-    def let(self, name: str, expression: Entry) -> nw.Expr:
+    def let(self, name: str, expression: Entry) -> Expr:
         assert name not in self.columns, name
         self.columns[name] = value(expression)
-        return nw.col(name)
+        return col(name)
 
     def vector(self, name: str, entries: Vector) -> Vector:
         return [None if entry is None else self.let(f"{name}_{i}", entry) for i, entry in enumerate(entries)]
@@ -121,11 +119,9 @@ class Sheet:
             variance, claimed = value(row[i]), dot(left, left)
             pivot = variance if claimed is None else self.let(f"{name}_pivot_{i}", variance - claimed)
             if repair and claimed is not None:
-                share = divide(variance.clip(lower_bound=0), claimed).fill_null(0).clip(upper_bound=1).sqrt()
+                share = divide(variance.clip(least=0), claimed).fill_null(0).clip(most=1).sqrt()
                 left = self.vector(f"{name}_{i}", multiply([[self.let(f"{name}_share_{i}", share)]], [left])[0])
-            root = self.let(
-                f"{name}_{i}_{i}", nw.when(pivot > variance.abs() * _FLAT).then(pivot).otherwise(0.0).sqrt()
-            )
+            root = self.let(f"{name}_{i}_{i}", when(pivot > variance.abs() * _FLAT).then(pivot).otherwise(0.0).sqrt())
             rows.append([*left, root, *[None] * (len(matrix) - i - 1)])
         return rows
 
@@ -136,7 +132,7 @@ class Sheet:
 
     def inverse(self, name: str, matrix: Matrix) -> Matrix:
         factor = self.cholesky(f"{name}_root", matrix)
-        identity = diagonal([nw.lit(1.0)] * len(matrix))
+        identity = diagonal([lit(1.0)] * len(matrix))
         halves = [self.forward(f"{name}_half_{i}", factor, column) for i, column in enumerate(identity)]
         return self.symmetric(name, multiply(halves, transpose(halves)))
 
@@ -150,21 +146,19 @@ class Products:
     count: str
     weight: str
 
-    def sums(self, weight: nw.Expr, values: Sequence[nw.Expr]) -> dict[str, nw.Expr]:
+    def sums(self, weight: Expr, values: Sequence[Expr]) -> dict[str, Expr]:
         sums = {self.count: values[0].count(), self.weight: weight.sum()}
         for i, each in enumerate(values):
             sums[f"{self.name}_total_{i}"] = (weight * each).sum()
-            sums[f"{self.name}_cov_weight_{i}"] = nw.cov(weight, each, ddof=0)
-        return sums | {
-            f"{self.name}_cov_{i}_{k}": nw.cov(weight * values[k], values[i], ddof=0) for i, k in lower(self.size)
-        }
+            sums[f"{self.name}_cov_weight_{i}"] = cov(weight, each)
+        return sums | {f"{self.name}_cov_{i}_{k}": cov(weight * values[k], values[i]) for i, k in lower(self.size)}
 
-    def finish(self, sheet: Sheet) -> tuple[list[nw.Expr], list[list[nw.Expr]]]:
-        count, weight = nw.col(self.count), nw.col(self.weight)
+    def finish(self, sheet: Sheet) -> tuple[list[Expr], list[list[Expr]]]:
+        count, weight = col(self.count), col(self.weight)
         totals, with_weight = (vector_in(f"{self.name}_{part}", self.size) for part in ("total", "cov_weight"))
         means = [sheet.let(f"{self.name}_mean_{i}", divide(each, weight)) for i, each in enumerate(totals)]
         for i, k in lower(self.size):
-            product = centred_products(count, nw.col(f"{self.name}_cov_{i}_{k}"), means[k], with_weight[i])
+            product = centred_products(count, col(f"{self.name}_cov_{i}_{k}"), means[k], with_weight[i])
             if i == k:
                 product = beyond_rounding(sheet.let(f"{self.name}_raw_{i}", product), weight, means[i])
             sheet.let(f"{self.name}_products_{i}_{k}", product.fill_null(0))

@@ -1,50 +1,53 @@
 """The formulas that more than one model uses."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-import narwhals as nw
+from credframe.engines import Expr, Shortcut, col, cov, lit, when
 
-from credframe.engines import Shortcut
-
-NO_NUMBER = nw.lit(None, nw.Float64)
+NO_NUMBER = lit(None, float)
 
 
-def divide(numerator: nw.Expr, denominator: nw.Expr) -> nw.Expr:
+def divide(numerator: Expr, denominator: Expr) -> Expr:
     """Null on a zero divisor, where engines would otherwise disagree: infinity, NaN or an error."""
-    return numerator / nw.when(denominator != 0).then(denominator)
+    return numerator / when(denominator != 0).then(denominator)
 
 
-def total(terms: Iterable[nw.Expr]) -> nw.Expr:
+def total(terms: Iterable[Expr]) -> Expr:
     listed = list(terms)
-    return reduce(nw.Expr.__add__, listed) if listed else nw.lit(0.0)
+    return reduce(operator.add, listed) if listed else lit(0.0)
 
 
-def any_of(conditions: Iterable[nw.Expr]) -> nw.Expr:
-    return reduce(nw.Expr.__or__, conditions)
+def any_of(conditions: Iterable[Expr]) -> Expr:
+    return reduce(operator.or_, conditions)
 
 
-def first_of(*branches: tuple[nw.Expr, nw.Expr]) -> nw.Expr:
+def all_of(conditions: Iterable[Expr]) -> Expr:
+    return reduce(operator.and_, conditions)
+
+
+def first_of(*branches: tuple[Expr, Expr]) -> Expr:
     """The value of the first (condition, value) whose condition holds, else null."""
     (condition, value), *rest = branches
-    return nw.when(condition).then(value).otherwise(first_of(*rest)) if rest else nw.when(condition).then(value)
+    return when(condition).then(value).otherwise(first_of(*rest)) if rest else when(condition).then(value)
 
 
-def credibility_factor(weight: nw.Expr, between: nw.Expr, within: nw.Expr) -> nw.Expr:
+def credibility_factor(weight: Expr, between: Expr, within: Expr) -> Expr:
     return divide(between * weight, between * weight + within).fill_null(0)
 
 
-def blend(z: nw.Expr, individual: nw.Expr, collective: nw.Expr) -> nw.Expr:
+def blend(z: Expr, individual: Expr, collective: Expr) -> Expr:
     return collective + (z * (individual - collective)).fill_null(0)
 
 
-def blend_error(z: nw.Expr, between: nw.Expr, collective_mse: nw.Expr) -> nw.Expr:
+def blend_error(z: Expr, between: Expr, collective_mse: Expr) -> Expr:
     """The error with a known collective is uncorrelated with the data, so the collective's own error just adds."""
     return (1 - z) * (between + (1 - z) * collective_mse)
 
 
-def centred_products(count: nw.Expr, product_covariance: nw.Expr, mean: nw.Expr, weight_covariance: nw.Expr) -> nw.Expr:
+def centred_products(count: Expr, product_covariance: Expr, mean: Expr, weight_covariance: Expr) -> Expr:
     """Σ w (x - mean x)(y - mean y), which equals n [cov(w x, y) - (weighted mean x) cov(w, y)].
 
     Engines compute covariances by a stable update. So this takes one pass and needs no pivot,
@@ -53,9 +56,9 @@ def centred_products(count: nw.Expr, product_covariance: nw.Expr, mean: nw.Expr,
     return count * (product_covariance - mean * weight_covariance)
 
 
-def beyond_rounding(squares: nw.Expr, weight: nw.Expr, mean: nw.Expr) -> nw.Expr:
+def beyond_rounding(squares: Expr, weight: Expr, mean: Expr) -> Expr:
     """A spread below 1e-14 of the mean is rounding error, and would otherwise earn full credibility."""
-    return nw.when(squares > weight * mean * mean * 1e-28).then(squares).otherwise(0)
+    return when(squares > weight * mean * mean * 1e-28).then(squares).otherwise(0)
 
 
 @dataclass(frozen=True)
@@ -67,40 +70,40 @@ class Moments:
     mean: str
     squares: str
 
-    def sums(self, weight: nw.Expr, value: nw.Expr, product: nw.Expr | None = None) -> dict[str, nw.Expr]:
+    def sums(self, weight: Expr, value: Expr, product: Expr | None = None) -> dict[str, Expr]:
         """The aggregates. A row with no value must have no weight, or a weight of zero."""
         product = weight * value if product is None else product
         return {
             self.count: value.count(),
             self.weight: weight.sum(),
             f"{self.mean}_total": product.sum(),
-            f"{self.mean}_cov_total": nw.cov(product, value, ddof=0),
-            f"{self.mean}_cov_weight": nw.cov(weight, value, ddof=0),
+            f"{self.mean}_cov_total": cov(product, value),
+            f"{self.mean}_cov_weight": cov(weight, value),
         }
 
-    def shortcut(self, value: nw.Expr, product: nw.Expr, segment: Sequence[str]) -> Shortcut:
+    def shortcut(self, value: Expr, product: Expr, segment: Sequence[str]) -> Shortcut:
         """Plain sums for the two covariances, whose centring terms cancel in `centred_products` anyway.
 
         They serve unless the subtraction costs a segment more than five of its sixteen digits.
         """
-        count, weight, total = map(nw.col, (self.count, self.weight, f"{self.mean}_total"))
+        count, weight, total = map(col, (self.count, self.weight, f"{self.mean}_total"))
         of_total, of_weight = f"{self.mean}_cov_total", f"{self.mean}_cov_weight"
-        plain = count * nw.col(of_total)
-        centred = centred_products(count, nw.col(of_total), divide(total, weight), nw.col(of_weight))
-        several = nw.when(count > 1).then  # a single value has no spread
+        plain = count * col(of_total)
+        centred = centred_products(count, col(of_total), divide(total, weight), col(of_weight))
+        several = when(count > 1).then  # a single value has no spread
         return Shortcut(
             aggregates={"plain_squares": (product * value).sum()},
-            stand_ins={of_total: several(nw.col("plain_squares") / count), of_weight: several(total / count)},
+            stand_ins={of_total: several(col("plain_squares") / count), of_weight: several(total / count)},
             segment=segment,
             roughness=plain - 100_000 * centred,
         )
 
-    def finish(self) -> dict[str, nw.Expr]:
+    def finish(self) -> dict[str, Expr]:
         """The mean and the squares, from the aggregates."""
-        count, weight, mean, raw = map(nw.col, (self.count, self.weight, self.mean, f"raw_{self.squares}"))
-        covariances = nw.col(f"{self.mean}_cov_total"), nw.col(f"{self.mean}_cov_weight")
+        count, weight, mean, raw = map(col, (self.count, self.weight, self.mean, f"raw_{self.squares}"))
+        covariances = col(f"{self.mean}_cov_total"), col(f"{self.mean}_cov_weight")
         return {
-            self.mean: divide(nw.col(f"{self.mean}_total"), weight),
+            self.mean: divide(col(f"{self.mean}_total"), weight),
             f"raw_{self.squares}": centred_products(count, covariances[0], mean, covariances[1]),
             self.squares: beyond_rounding(raw, weight, mean),
         }

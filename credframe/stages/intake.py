@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import narwhals as nw
 import pandera.polars as pa
 import polars as pl
 
+from credframe._arguments import Duplicates, Invalid, choice
 from credframe._errors import ColumnError, missing_column
 from credframe._rules import missing, numbers_of, rules_of
-from credframe._spine.arguments import Duplicates, Invalid, choice
-from credframe._spine.formulas import any_of, first_of
-from credframe._spine.notes import counted, joined, note_if, shown, text
-from credframe.engines import Audit, PolarsTable, Shortcut, Source, Table
+from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
+from credframe.stages.formulas import any_of, first_of
+from credframe.stages.notes import counted, joined, note_if, shown, text
 
-VALID = nw.col("fault").is_null()
+VALID = col("fault").is_null()
 _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor": "regressors"}
 
 
@@ -47,12 +46,12 @@ class Intake:
             replace(rule, broken=missing(floats[rule.name])) if rule.name in floats else rule
             for rule in rules_of(schema)
         ]
-        fault = first_of(*((rule.broken, nw.lit(code, nw.Int8)) for code, rule in enumerate(self.rules, 1)))
+        fault = first_of(*((rule.broken, lit(code, "int8")) for code, rule in enumerate(self.rules, 1)))
         self.rows = source.read(self.names, self.numbers).derive("checked_rows", fault=fault)
         self.may_be_empty = False
         self._dropped_from: Table | None = None
 
-    def type_of(self, name: str) -> nw.dtypes.DType | None:
+    def type_of(self, name: str) -> pl.DataType | None:
         return self.source.type_of(self.names[name])
 
     def _is_float(self, name: str) -> bool:
@@ -69,7 +68,7 @@ class Intake:
             if theirs not in types:
                 raise missing_column(theirs, arguments.get(role, role), types)
             dtype = types[theirs]
-            if ours in self.numbers and not (dtype.is_numeric() or dtype in (nw.Boolean, nw.Unknown)):
+            if ours in self.numbers and not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Unknown)):
                 raise ColumnError(
                     f"Column {theirs!r} holds {dtype}, and {arguments.get(role, role)}= needs numbers. "
                     "Cast it, or read the file with credframe.extracts.read."
@@ -81,7 +80,7 @@ class Intake:
         self,
         rows: Table,
         stage: str,
-        aggregates: Mapping[str, nw.Expr],
+        aggregates: Mapping[str, Expr],
         *,
         keep: bool = False,
         shortcut: Shortcut | None = None,
@@ -91,13 +90,13 @@ class Intake:
         `rows` has a boolean `observed`, and either `fault` or, once pooled, a count `invalid`.
         `aggregates` includes the count `observations`. With `keep` it runs now and stays in memory.
         """
-        pooled, counted_rows = "invalid" in rows.columns, nw.col("observed")
+        pooled, counted_rows = "invalid" in rows.columns, col("observed")
         if self.unique_period and not self.drops:
             # An invalid row then counts as an observation with no period of its own, and one test finds both faults.
             counted_rows = counted_rows | ~VALID
             aggregates = {**aggregates, "observations": counted_rows.sum()}
         else:
-            aggregates = {"invalid_rows": (nw.col("invalid") if pooled else ~VALID).sum(), **aggregates}
+            aggregates = {"invalid_rows": (col("invalid") if pooled else ~VALID).sum(), **aggregates}
         audit = Audit(
             rows=self.rows if pooled else rows,
             diagnose=self._diagnose,
@@ -114,12 +113,12 @@ class Intake:
         self._dropped_from = reduced
         return reduced.where(~self.keyless()) if self.drops else reduced
 
-    def keyless(self) -> nw.Expr:
-        return any_of(missing(key) if self._is_float(key) else nw.col(key).is_null() for key in self.keys)
+    def keyless(self) -> Expr:
+        return any_of(missing(key) if self._is_float(key) else col(key).is_null() for key in self.keys)
 
-    def label(self, columns: Sequence[str]) -> nw.Expr:
+    def label(self, columns: Sequence[str]) -> Expr:
         """Such as `fleet = 7, year = 2024`."""
-        parts: list[str | nw.Expr] = []
+        parts: list[str | Expr] = []
         for name in columns:
             parts += [f"{', ' * bool(parts)}{self.names[name]} = ", shown(name).fill_null("null")]
         return text(*parts)
@@ -128,35 +127,34 @@ class Intake:
         """Say which rule is broken, how often and where. Runs only when the reduction leaves a doubt."""
         place = [*self.keys, *self.period]
         quoted = {ours: repr(theirs) for ours, theirs in self.names.items()}
-        repeats = nw.col("observations") > 1
-        branches: list[tuple[nw.Expr, nw.Expr]] = []
-        wrong, counts = [], {"row_count": nw.len()}
+        repeats = col("observations") > 1
+        branches: list[tuple[Expr, Expr]] = []
+        wrong, counts = [], {"row_count": ROWS}
         if not self.drops:
             wrong.append(~VALID)
             branches += [
-                (nw.col("fault") == code, nw.lit(rule.problem.format_map(quoted)))
-                for code, rule in enumerate(self.rules, 1)
+                (col("fault") == code, lit(rule.problem.format_map(quoted))) for code, rule in enumerate(self.rules, 1)
             ]
         if self.unique_period:
             wrong.append(repeats)
-            counts["observations"] = nw.when("observed").then(1).count()
-            branches.append((VALID, nw.lit(f"the same {' and '.join(quoted[key] for key in place)} as another row")))
+            counts["observations"] = when("observed").then(1).count()
+            branches.append((VALID, lit(f"the same {' and '.join(quoted[key] for key in place)} as another row")))
         remedy = (
-            nw.when(VALID)
-            .then(nw.lit('Remove the repeats, or pass duplicates="sum" to pool them.'))
-            .otherwise(nw.lit('Correct the data, or pass invalid="drop" to leave such rows out.'))
+            when(VALID)
+            .then(lit('Remove the repeats, or pass duplicates="sum" to pool them.'))
+            .otherwise(lit('Correct the data, or pass invalid="drop" to leave such rows out.'))
         )
         return (
             rows.group("suspect_rows", [*place, "fault"], **counts)
             .where(any_of(wrong))
-            .group("faults", ["fault"], row_count=nw.col("row_count").sum(), example=self.label(place).min())
+            .group("faults", ["fault"], row_count=col("row_count").sum(), example=self.label(place).min())
             .select(
                 "fault_messages",
                 message=text(
                     counted("row_count", "row has ", "rows have "),
                     first_of(*branches),
                     ", for example ",
-                    nw.col("example"),
+                    col("example"),
                     ". ",
                     remedy,
                 ),
@@ -167,43 +165,38 @@ class Intake:
         """Add to `note` how many invalid rows were left out."""
         if not self.drops or self._dropped_from is None:
             return table
-        reduced, count = self._dropped_from, nw.col("invalid_rows").sum()
+        reduced, count = self._dropped_from, col("invalid_rows").sum()
         if isinstance(table, PolarsTable) and not isinstance(reduced, PolarsTable):
             reduced = PolarsTable(reduced.select("invalid_counts", *self.keys, "invalid_rows").collect())
-        notes = [
-            note_if(nw.col("dropped") > 0, counted("dropped", "invalid row was", "invalid rows were"), " dropped.")
-        ]
+        notes = [note_if(col("dropped") > 0, counted("dropped", "invalid row was", "invalid rows were"), " dropped.")]
         if self.segment:  # a row without its key may belong to no segment of the result, so all of them say so
             dropped = reduced.where(~self.keyless()).group("dropped_rows", self.segment, dropped=count)
             dropped = dropped.join(reduced.where(self.keyless()).group("keyless_rows", [], keyless=count), [])
             rows = counted("keyless", "row with a missing key was", "rows with a missing key were")
-            notes.append(note_if(nw.col("keyless") > 0, rows, " dropped from the whole table."))
+            notes.append(note_if(col("keyless") > 0, rows, " dropped from the whole table."))
         else:
             dropped = reduced.group("dropped_rows", [], dropped=count)
         said = dropped.select("dropped_notes", *self.segment, dropped_note=joined(*notes))
-        return table.join(said, self.segment, how="left").derive(
-            "noted", note=joined(nw.col("note"), nw.col("dropped_note"))
-        )
+        return table.join(said, self.segment, how="left").derive("noted", note=joined(col("note"), col("dropped_note")))
 
     def align(self, frame: pl.DataFrame, argument: str) -> pl.DataFrame:
         """Give a small table's keys, already under our names, the types of the input's, which a CSV forgets."""
         for name in (name for name in frame.columns if name in self.keys):
             dtype = self.type_of(name)
-            if dtype is None or dtype == nw.Unknown:
+            if dtype is None or dtype == pl.Unknown:
                 continue
-            target = nw.Schema({name: dtype}).to_polars()[name]
             column, theirs = frame[name], self.names[name]
-            if column.dtype.is_numeric() and not target.is_numeric():
+            if column.dtype.is_numeric() and not dtype.is_numeric():
                 raise ColumnError(
                     f"Column {theirs!r} holds numbers in {argument}= but {dtype} in the data, so a key like 007 may "
                     "have lost its zeros. Read the stored table with credframe.extracts.read."
                 )
             try:
-                if column.dtype == pl.String and target.is_temporal():
+                if column.dtype == pl.String and dtype.is_temporal():
                     column = column.str.to_datetime()
-                if column.dtype.is_float() and target.is_integer() and (column != column.floor()).any():
+                if column.dtype.is_float() and dtype.is_integer() and (column != column.floor()).any():
                     raise pl.exceptions.InvalidOperationError
-                frame = frame.with_columns(column.cast(target))
+                frame = frame.with_columns(column.cast(dtype))
             except pl.exceptions.PolarsError:
                 raise ColumnError(
                     f"Column {theirs!r} of {argument}= does not fit its type in the data, {dtype}. Cast one of them."

@@ -3,16 +3,14 @@
 from functools import partial
 from typing import Literal
 
-import narwhals as nw
-
+from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
-from credframe._spine.arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid, Period, choice, number
-from credframe._spine.experience import LOSS, RATIO, WEIGHT, Experience, risk_key
-from credframe._spine.formulas import divide
-from credframe._spine.notes import NO_NOTE, note_if
-from credframe._spine.result import COMMON, deliver
-from credframe.credibility._conjugates import Conjugate, conjugate
-from credframe.engines import PolarsTable, Table, open_source
+from credframe.credibility._bayes.conjugates import Conjugate, conjugate
+from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
+from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience, risk_key
+from credframe.stages.formulas import divide
+from credframe.stages.notes import NO_NOTE, note_if
+from credframe.stages.result import COMMON, deliver
 
 Likelihood = Literal[
     "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",
@@ -93,7 +91,7 @@ def bayes(
         )
     experience = Experience(
         source, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, support=partial(_support, pair, WEIGHT if weight else nw.lit(1.0)),
+        invalid=invalid, support=partial(_support, pair, WEIGHT if weight else lit(1.0)),
     )  # fmt: skip
     if level is not None and pair.quantile is None:
         raise CredframeError(f'likelihood="{likelihood}" does not fix the posterior, so it has no interval.')
@@ -103,20 +101,20 @@ def bayes(
     amount = WEIGHT * (RATIO / pair.least).log() if likelihood == "pareto" else LOSS
     sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": amount.sum()}
     risks = experience.reduce(experience.observations, "risk_sums", sums, keep=runs)
-    exposure, total = (nw.col("total"), WEIGHT) if likelihood == "pareto" else (WEIGHT, nw.col("total"))
-    posterior, prior = [f"posterior_{name}" for name in pair.prior], [nw.lit(value) for value in pair.prior.values()]
-    infinite = note_if(nw.col("mse").is_null(), "The posterior variance is infinite.")
+    exposure, total = (col("total"), WEIGHT) if likelihood == "pareto" else (WEIGHT, col("total"))
+    posterior, prior = [f"posterior_{name}" for name in pair.prior], [lit(value) for value in pair.prior.values()]
+    infinite = note_if(col("mse").is_null(), "The posterior variance is infinite.")
     priced = risks.derive(
         "premiums",
-        periods=nw.col("observations"),
+        periods=col("observations"),
         individual=divide(total, exposure),
         **dict(zip(posterior, pair.update(exposure, total), strict=True)),
         z=exposure / (exposure + pair.constant),
         collective=pair.mean(*prior),
-        premium=pair.mean(*map(nw.col, posterior)),
-        mse=pair.variance(*map(nw.col, posterior)),
+        premium=pair.mean(*map(col, posterior)),
+        mse=pair.variance(*map(col, posterior)),
         between_variance=pair.variance(*prior),
-        within_variance=nw.col("between_variance") * pair.constant,
+        within_variance=col("between_variance") * pair.constant,
         note=NO_NOTE if pair.quantile is None else infinite,
     )
     if level is not None:
@@ -125,9 +123,9 @@ def bayes(
     return result
 
 
-def _support(pair: Conjugate, weight: nw.Expr, name: str) -> list[tuple[nw.Expr, str]]:
-    value, outside = nw.col(name), []
-    scale = weight if name == "loss" else nw.lit(1.0)
+def _support(pair: Conjugate, weight: Expr, name: str) -> list[tuple[Expr, str]]:
+    value, outside = col(name), []
+    scale = weight if name == "loss" else lit(1.0)
     if pair.least is not None:
         below = value <= pair.least * scale if pair.positive else value < pair.least * scale
         outside.append((below, f"a value {'that is not positive' if pair.positive else f'below {pair.least:g}'}"))
@@ -143,7 +141,7 @@ def _with_interval(priced: Table, pair: Conjugate, posterior: list[str], level: 
     assert pair.quantile is not None
     tails = {"lower": (1 - level) / 2, "upper": (1 + level) / 2}
     if not runs:
-        mean, sd = map(nw.col, posterior)
+        mean, sd = map(col, posterior)
         return priced.derive("intervals", **{name: pair.quantile(None, mean, sd, p) for name, p in tails.items()})
     from scipy import special
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from credframe._errors import ColumnError
-from credframe._spine.intake import Intake
 from credframe.engines import Table
 from credframe.schemas import PREMIUMS
+from credframe.stages.intake import Intake
 
 COMMON = [name for name in PREMIUMS.columns if name != "note"]
 

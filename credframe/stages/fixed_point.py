@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import narwhals as nw
-
 from credframe._errors import DataError
-from credframe._spine.formulas import divide
-from credframe.engines import PolarsTable, Table
+from credframe.engines import ROWS, PolarsTable, Table, col
+from credframe.stages.formulas import divide
 
 _TOLERANCE, _MOST_STEPS = 1e-11, 200
 
@@ -18,33 +16,33 @@ def iterate_variance(nodes: Table, segments: Table, segment: Sequence[str], pare
     concave and nearly straight, so Newton's method on 1/g = 1 takes a handful of steps from any start.
     The root exists just where the closed-form estimate, which is the start, is positive.
     """
-    between, precision, deviation = nw.col("between_variance"), nw.col("precision"), nw.col("deviation")
+    between, precision, deviation = col("between_variance"), col("precision"), col("deviation")
     state = PolarsTable(segments.collect())
-    nodes = PolarsTable(nodes.select("nodes", *parent, "weight", "individual").where(nw.col("weight") > 0).collect())
+    nodes = PolarsTable(nodes.select("nodes", *parent, "weight", "individual").where(col("weight") > 0).collect())
     for _ in range(_MOST_STEPS):
         weighted = nodes.join(state.where(between > 0), segment, "within_variance", "between_variance").derive(
-            "precisions", precision=nw.col("weight") / (between * nw.col("weight") + nw.col("within_variance"))
+            "precisions", precision=col("weight") / (between * col("weight") + col("within_variance"))
         )
         parents = weighted.group(
-            "parents", parent, centre=(precision * nw.col("individual")).sum() / precision.sum(), children=nw.len()
+            "parents", parent, centre=(precision * col("individual")).sum() / precision.sum(), children=ROWS
         )
         sums = (
             weighted.join(parents, parent)
-            .derive("deviations", deviation=nw.col("individual") - nw.col("centre"))
+            .derive("deviations", deviation=col("individual") - col("centre"))
             .group(
                 "sums",
                 segment,
                 squares=(precision * deviation * deviation).sum(),
                 slope=(precision * precision * deviation * deviation).sum(),
-                degrees=(1 - 1 / nw.col("children")).sum(),
+                degrees=(1 - 1 / col("children")).sum(),
             )
         )
-        excess = divide(nw.col("squares"), nw.col("degrees")) - 1
-        step = divide(excess * nw.col("squares"), nw.col("slope")).fill_null(0)
+        excess = divide(col("squares"), col("degrees")) - 1
+        step = divide(excess * col("squares"), col("slope")).fill_null(0)
         moved = state.join(sums, segment, how="left").derive(
             "step",
             settled=(step.abs() <= between * _TOLERANCE) | (excess.abs() < 1e-14),
-            between_variance=nw.max_horizontal(between + step, between / 10),
+            between_variance=(between + step).clip(least=between / 10),
         )
         frame = moved.collect()
         state = PolarsTable(frame.select(state.columns))

@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
+from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe._spine import matrices as m
-from credframe._spine.arguments import number
-from credframe._spine.matrices import Matrix, Sheet, Vector
-from credframe.engines import PolarsTable, Table
+from credframe.engines import Expr, PolarsTable, Table, lit
+from credframe.stages import matrices as m
+from credframe.stages.matrices import Matrix, Sheet, Vector
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,13 @@ class Evidence:
 
     def error(
         self, sheet: Sheet, name: str, point: Vector, between: Matrix, collective_error: Matrix
-    ) -> tuple[Vector, nw.Expr]:
+    ) -> tuple[Vector, Expr]:
         """For the premium point'β: the weights that it leaves on the collective, and its mean squared error."""
         spread = sheet.vector(f"{name}_spread", m.apply(between, point))
         seen = sheet.vector(f"{name}_seen", m.apply(self.design, spread))
         left = sheet.vector(f"{name}_left", list(map(m.subtract, point, m.apply(m.transpose(self.design), seen))))
         own = m.value(m.subtract(m.dot(point, spread), m.dot(seen, seen)))
-        return left, sheet.let(f"{name}_error", m.add(own, m.dot(left, m.apply(collective_error, left)))).clip(
-            lower_bound=0
-        )
+        return left, sheet.let(f"{name}_error", m.add(own, m.dot(left, m.apply(collective_error, left)))).clip(least=0)
 
 
 def estimate_collective(risks: Table, segment: Sequence[str], evidence: Evidence) -> Table:
@@ -78,7 +75,7 @@ def given_covariances(rows: Any, size: int) -> dict[tuple[int, int], float]:
         raise problem
     matrix = [given_vector("each row of between_variance", row, size) for row in rows]
     sheet = Sheet()
-    sheet.semidefinite("nearest", [[nw.lit(entry) for entry in row] for row in matrix])
+    sheet.semidefinite("nearest", [[lit(entry) for entry in row] for row in matrix])
     nearest = sheet.onto(PolarsTable(pl.DataFrame({"row": [1]})), "nearest").collect().row(0, named=True)
     for i, k in m.lower(size):
         slack = 1e-6 * abs(matrix[i][i] * matrix[k][k]) ** 0.5

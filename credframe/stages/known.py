@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import narwhals as nw
 import polars as pl
 
+from credframe._arguments import Collective, WithinVariance, choice, number
 from credframe._errors import ColumnError, CredframeError
-from credframe._spine.arguments import Collective, WithinVariance, choice, number
-from credframe._spine.intake import Intake
-from credframe.engines import Table, open_source
+from credframe.engines import ROWS, Expr, Table, col, lit, open_source
+from credframe.stages.intake import Intake
 
 
 def read_stored(intake: Intake, stored: Any, parameters: Mapping[str, str]) -> pl.DataFrame:
@@ -20,7 +19,7 @@ def read_stored(intake: Intake, stored: Any, parameters: Mapping[str, str]) -> p
     if absent := [column for column in parameters.values() if column not in available]:
         raise ColumnError(f"structure= has no column {absent[0]!r}. Pass an earlier result of this same model.")
     keys = {key: intake.names[key] for key in intake.segment if intake.names[key] in available}
-    distinct = source.read(keys | dict(parameters)).group("stored", [*keys, *parameters], copies=nw.len())
+    distinct = source.read(keys | dict(parameters)).group("stored", [*keys, *parameters], copies=ROWS)
     try:
         frame = distinct.collect().drop("copies").cast(dict.fromkeys(parameters, pl.Float64)).fill_nan(None)
     except pl.exceptions.InvalidOperationError:
@@ -101,9 +100,9 @@ class Known:
     def __contains__(self, parameter: str) -> bool:
         return self.stored is not None or parameter in self.values
 
-    def __getitem__(self, parameter: str) -> nw.Expr:
+    def __getitem__(self, parameter: str) -> Expr:
         """The parameter's value, on a table that has been through `attach`."""
-        return nw.col(f"stored_{parameter}") if self.stored is not None else nw.lit(self.values[parameter])
+        return col(f"stored_{parameter}") if self.stored is not None else lit(self.values[parameter])
 
-    def get(self, parameter: str, estimate: nw.Expr) -> nw.Expr:
+    def get(self, parameter: str, estimate: Expr) -> Expr:
         return estimate if parameter not in self else self[parameter]  # noqa: SIM401

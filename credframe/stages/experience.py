@@ -3,19 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
-import narwhals as nw
-
 from credframe import schemas
+from credframe._arguments import AUTO, Columns, Duplicates, Invalid, Period, names, number, numbered
 from credframe._errors import CredframeError
 from credframe._rules import Rule
-from credframe._spine.arguments import AUTO, Columns, Duplicates, Invalid, Period, names, number, numbered
-from credframe._spine.calendar import time_rules
-from credframe._spine.formulas import Moments, divide
-from credframe._spine.intake import VALID, Intake
-from credframe.engines import Source, Table, open_source
+from credframe.engines import Expr, Source, Table, col, lit, open_source, when
+from credframe.stages.calendar import time_rules
+from credframe.stages.formulas import Moments, divide
+from credframe.stages.intake import VALID, Intake
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
-WEIGHT, RATIO, LOSS = nw.col("weight"), nw.col("ratio"), nw.col("loss")
+WEIGHT, RATIO, LOSS = col("weight"), col("ratio"), col("loss")
 
 
 def period_column(source: Source, period: Period, taken: Iterable[str]) -> dict[str, str]:
@@ -35,15 +33,15 @@ def _value_column(source: Source, ratio: str | None, loss: str | None) -> dict[s
 def pool(rows: Table, place: Sequence[str], measures: Mapping[str, str], totals: Sequence[str] = ()) -> Table:
     """One row for each place. `measures` maps each column to the weight that averages it, and `totals` add up."""
     weights = list(dict.fromkeys(measures.values()))
-    sums = {f"{name}_sum": (nw.col(name) * nw.col(weight)).sum() for name, weight in measures.items()}
-    sums |= {f"{name}_sum": nw.col(name).sum() for name in (*weights, *totals)}
-    counts = {"invalid": nw.col("fault").count(), "row_count": nw.when("observed").then(1).count()}
+    sums = {f"{name}_sum": (col(name) * col(weight)).sum() for name, weight in measures.items()}
+    sums |= {f"{name}_sum": col(name).sum() for name in (*weights, *totals)}
+    counts = {"invalid": col("fault").count(), "row_count": when("observed").then(1).count()}
     return rows.group("pooled_sums", place, **counts, **sums).derive(
         "pooled",
-        observed=nw.col("row_count") > 0,
-        **{weight: nw.when(nw.col(f"{weight}_sum") > 0).then(f"{weight}_sum") for weight in weights},
-        **{name: divide(nw.col(f"{name}_sum"), nw.col(f"{weight}_sum")) for name, weight in measures.items()},
-        **{name: nw.col(f"{name}_sum") for name in totals},
+        observed=col("row_count") > 0,
+        **{weight: when(col(f"{weight}_sum") > 0).then(f"{weight}_sum") for weight in weights},
+        **{name: divide(col(f"{name}_sum"), col(f"{weight}_sum")) for name, weight in measures.items()},
+        **{name: col(f"{name}_sum") for name in totals},
     )
 
 
@@ -68,7 +66,7 @@ class Experience(Intake):
         totals: Mapping[str, str] | None = None,
         optional: Mapping[str, str] | None = None,
         rules: Iterable[Rule] = (),
-        support: Callable[[str], Iterable[tuple[nw.Expr, str]]] | None = None,
+        support: Callable[[str], Iterable[tuple[Expr, str]]] | None = None,
         time: Literal["whole", "any"] | None = None,
     ) -> None:
         """Further numbers, as {our name: the user's}: every observation needs its `covariates` and `totals`, which
@@ -117,7 +115,7 @@ class Experience(Intake):
     def _observe(self, covariates: list[str]) -> Table:
         weighted = "weight" in self.names
         observed = VALID & schemas._observed("weight").fill_null(False) if weighted else VALID
-        kept = nw.when("observed").then
+        kept = when("observed").then
         value = (
             {"loss": kept(LOSS), "ratio": LOSS / WEIGHT}
             if "loss" in self.names
@@ -126,7 +124,7 @@ class Experience(Intake):
         return self.rows.derive(
             "observed_rows",
             observed=observed,
-            weight=kept(WEIGHT if weighted else nw.lit(1.0)),
+            weight=kept(WEIGHT if weighted else lit(1.0)),
             **value,
             **{name: kept(name) for name in covariates},
         )
@@ -138,13 +136,13 @@ class Experience(Intake):
             return pooled.derive("pooled_rows", loss=WEIGHT * RATIO)
         # Without weights a period counts once: its amounts add up, and its ratios average.
         ratio = WEIGHT * RATIO if "loss" in self.names else RATIO
-        return pooled.derive("pooled_periods", ratio=ratio, weight=nw.when("observed").then(1.0), loss=RATIO)
+        return pooled.derive("pooled_periods", ratio=ratio, weight=when("observed").then(1.0), loss=RATIO)
 
-    def risks(self, rows: Table | None = None, *, keep: bool = False, **aggregates: nw.Expr) -> Table:
+    def risks(self, rows: Table | None = None, *, keep: bool = False, **aggregates: Expr) -> Table:
         """One row a risk: `periods`, `weight`, `individual`, `within_squares` and any further aggregates."""
         sums, shortcut = RISK.sums(WEIGHT, RATIO, LOSS), RISK.shortcut(RATIO, LOSS, self.segment)
         reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, keep=keep, shortcut=shortcut)
-        return reduced.derive("risks", periods=nw.col("observations"), **RISK.finish())
+        return reduced.derive("risks", periods=col("observations"), **RISK.finish())
 
     def need_period(self, why: str) -> None:
         if not self.period:
@@ -153,7 +151,7 @@ class Experience(Intake):
 
 def against_prior(observations: Table, power: float) -> Table:
     """Ratios as factors on the prior p, whose variance p^power / w becomes 1 / (w p^(2 - power))."""
-    prior = nw.col("prior")
+    prior = col("prior")
     return observations.derive(
         "against_prior", ratio=RATIO / prior, weight=WEIGHT * prior ** (2 - power), loss=WEIGHT * RATIO
     )

@@ -6,22 +6,21 @@ from inspect import signature
 from statistics import NormalDist
 from typing import Any
 
-import narwhals as nw
-
+from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe._spine.arguments import number
-from credframe._spine.formulas import NO_NUMBER, divide
+from credframe.engines import Expr, when
+from credframe.stages.formulas import NO_NUMBER, divide
 
-Pair = tuple[nw.Expr, nw.Expr]
+Pair = tuple[Expr, Expr]
 
 
 @dataclass(frozen=True)
 class Conjugate:
     prior: Mapping[str, float]
-    update: Callable[[nw.Expr, nw.Expr], Pair]
+    update: Callable[[Expr, Expr], Pair]
     """The posterior's parameters, from w and S."""
-    mean: Callable[[nw.Expr, nw.Expr], nw.Expr]
-    variance: Callable[[nw.Expr, nw.Expr], nw.Expr]
+    mean: Callable[[Expr, Expr], Expr]
+    variance: Callable[[Expr, Expr], Expr]
     """Of the risk premium, from the two parameters. Null where it is infinite."""
     constant: float
     """K, in z = w / (w + K)."""
@@ -57,7 +56,7 @@ def _gamma(shape: float, rate: float, likelihood_shape: float) -> Conjugate:
         {"shape": shape, "rate": rate},
         update=lambda weight, total: (shape + tau * weight, rate + total),
         mean=lambda shape, rate: tau * rate / (shape - 1),
-        variance=lambda shape, rate: nw.when(shape > 2).then(divide((tau * rate / (shape - 1)) ** 2, shape - 2)),
+        variance=lambda shape, rate: when(shape > 2).then(divide((tau * rate / (shape - 1)) ** 2, shape - 2)),
         constant=(shape - 1) / tau,
         quantile=lambda special, shape, rate, p: tau * rate / special.gammainccinv(shape, p),
         positive=True,
@@ -85,7 +84,7 @@ def _negative_binomial(alpha: float, beta: float, size: float) -> Conjugate:
         {"alpha": alpha, "beta": beta},
         update=lambda weight, total: (alpha + size * weight, beta + total),
         mean=lambda a, b: size * b / (a - 1),
-        variance=lambda a, b: nw.when(a > 2).then(divide(size**2 * b * (a + b - 1), (a - 1) ** 2 * (a - 2))),
+        variance=lambda a, b: when(a > 2).then(divide(size**2 * b * (a + b - 1), (a - 1) ** 2 * (a - 2))),
         constant=(alpha - 1) / size,
         quantile=lambda special, a, b, p: size * special.betaincinv(b, a, p) / special.betainccinv(a, b, p),
         counts=True,

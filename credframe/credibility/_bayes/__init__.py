@@ -1,0 +1,1 @@
+"""Exact Bayes: `conjugates` has the pairs of prior and likelihood, and `model` is the call."""

@@ -1,0 +1,37 @@
+"""Our expressions as Polars'."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import polars as pl
+
+from credframe.engines.expressions import Expr
+
+_TYPES = {None: None, int: pl.Int64, float: pl.Float64, str: pl.String, "int8": pl.Int8, "float32": pl.Float32}
+_OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
+    "col": lambda name: pl.col(name),
+    "lit": lambda value, to: pl.lit(value, _TYPES[to]),
+    "rows": pl.len,
+    "cast": lambda value, to: value.cast(_TYPES[to]),
+    "when": lambda condition, value, other=None: pl.when(condition).then(value).otherwise(other),
+    "coalesce": lambda *values: reduce(pl.Expr.fill_null, values),
+    "concat": pl.concat_str,
+    "cov": lambda x, y: pl.cov(x, y, ddof=0),
+    "at_least": lambda value, least: value.clip(lower_bound=least),
+    "at_most": lambda value, most: value.clip(upper_bound=most),
+    "shift": lambda value, rows: value.shift(rows),
+    "over": lambda value, *columns, keys: value.over(columns[:keys], order_by=columns[keys:] or None),
+    "year": lambda date: date.dt.year(),
+    "month": lambda date: date.dt.month(),
+    "day": lambda date: date.dt.day(),
+    "days_since_1970": lambda date: date.dt.date().cast(pl.Int64),
+    "trim": lambda text: text.str.strip_chars(),
+    "matches": lambda text, pattern: text.str.contains(pattern),
+    "slice": lambda text, offset, length: text.str.slice(offset, length),
+}
+
+
+def native(expression: Expr) -> pl.Expr:
+    """An operation that is not listed above is Polars' method of that name."""
+    operation = _OPERATIONS.get(expression.operation) or getattr(pl.Expr, expression.operation)
+    return operation(*map(native, expression.operands), **expression.options)
