@@ -1,8 +1,9 @@
 """The types and checks of arguments that models share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
+from inspect import Parameter, signature
 from numbers import Real
 from typing import Any, Literal, TypeVar, get_args
 
@@ -68,3 +69,12 @@ def numbered(role: str, columns: Sequence[str]) -> dict[str, str]:
     if len(columns) == 1:
         return {role: columns[0]}
     return {f"{role}_{position}": column for position, column in enumerate(columns, 1)}
+
+
+def by_position(columns: Iterable[str]) -> dict[str, str]:
+    """Our names for columns that have no role, whatever the user's names hold."""
+    return {f"column_{position}": name for position, name in enumerate(columns)}
+
+
+def keywords(function: Callable[..., Any]) -> dict[str, Parameter]:
+    return {name: each for name, each in signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY}

@@ -10,7 +10,7 @@ import polars as pl
 from credframe._errors import ColumnError, CredframeError
 from credframe.engines import to_polars
 from credframe.engines.polars import pick
-from credframe.stages.result import key_columns, segments_of
+from credframe.results.layout import layout_of
 
 try:
     import altair as alt
@@ -26,7 +26,7 @@ _LINES = alt.Scale(domain=["Own experience", "Premium", "Collective"], range=[_O
 def _table(result: Any, *columns: str, **renamed: str) -> tuple[pl.DataFrame, list[str]]:
     """Under plain names, as Vega reads dots and brackets in a field's name: `key_<n>`, their `label`, the columns."""
     frame = to_polars(result)
-    wanted, keys = {name: name for name in columns} | renamed, key_columns(frame.columns)
+    wanted, keys = {name: name for name in columns} | renamed, layout_of(result).keys
     if absent := [name for name in wanted.values() if name not in frame.columns]:
         raise ColumnError(f"This chart needs a result with the column {absent[0]!r}.")
     ours = {f"key_{n}": name for n, name in enumerate(keys)}
@@ -108,11 +108,10 @@ def heat_map(result: Any, *, most: int = 25) -> Any:
 
     Further factors and segments are averaged by weight.
     """
-    frame = to_polars(result)
-    table, keys = _table(frame, "weight", "premium")
-    terms = [name.removesuffix("_effect") for name in frame.columns if name.endswith("_effect")]
+    (table, keys), layout = _table(result, "weight", "premium"), layout_of(result)
+    terms = layout.subjects("{}_effect")
     in_terms = [key for key in keys if any(f"_x_{key}_x_" in f"_x_{term}_x_" for term in terms)]
-    factors = [key for key in in_terms or keys if key not in (segments_of(result) or ())][:2]
+    factors = [key for key in in_terms or keys if key not in (layout.segment or ())][:2]
     if len(factors) < 2:
         raise ColumnError("A heat map needs a result with two factors.")
     row, column = (f"key_{keys.index(name)}" for name in factors)
@@ -146,14 +145,13 @@ def heat_map(result: Any, *, most: int = 25) -> Any:
 
 def regression_lines(result: Any, *, most: int = 6) -> Any:
     """The own, collective and credibility lines in the first regressor, for the `most` heaviest risks."""
-    frame = to_polars(result)
-    name = next((column.removesuffix("_centre") for column in frame.columns if column.endswith("_centre")), "period")
+    name = next(iter(layout_of(result).subjects("{}_centre")), "period")
     slopes = {
         f"{line}_slope": f"{prefix}{name}_slope"
         for line, prefix in (("individual", "individual_"), ("premium", ""), ("collective", "collective_"))
     }
     table, _ = _table(
-        frame, "weight", "individual", "premium", "collective", at=f"at_{name}", centre=f"{name}_centre", **slopes
+        result, "weight", "individual", "premium", "collective", at=f"at_{name}", centre=f"{name}_centre", **slopes
     )
     shown, at, centre = _heaviest(table, most), pl.col("at"), pl.col("centre")
     ends = [

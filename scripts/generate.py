@@ -10,15 +10,10 @@ import pandera.polars as pa
 import yaml
 
 import credframe
-from credframe import credibility, reserving, schemas
+from credframe import schemas
 from credframe.engines.dialects import DIALECTS
 
 ROOT = Path(__file__).parent.parent
-QUERIES = {
-    credibility.buhlmann_straub: {"table": "experience", "period": "period"},
-    reserving.chain_ladder: {"table": "triangle", "cumulative": True},
-    reserving.de_vylder_mack: {"table": "triangle", "cumulative": True},
-}
 
 
 def contract(schema: pa.DataFrameSchema) -> dict[str, object]:
@@ -29,8 +24,9 @@ def contract(schema: pa.DataFrameSchema) -> dict[str, object]:
     return {key: value for key, value in document.items() if key != "version"}
 
 
-def _query(model: Callable[..., object], dialect: str) -> str:
-    return f"-- {macros.HEADER}\n{credframe.to_sql(model, dialect=dialect, **QUERIES[model])};\n"
+def _query(dialect: str) -> str:
+    query = credframe.to_sql(macros.FULL.function, dialect=dialect, table="experience", period="period")
+    return f"-- {macros.HEADER}\n{query};\n"
 
 
 def generated() -> dict[str, Callable[[], str]]:
@@ -43,7 +39,7 @@ def generated() -> dict[str, Callable[[], str]]:
     }
     for dialect in DIALECTS:
         files[f"sql/dbt/macros/{dialect}.sql"] = partial(macros.dbt_dialect, dialect)
-        files |= {f"sql/{dialect}/{model.__name__}.sql": partial(_query, model, dialect) for model in QUERIES}
+        files[f"sql/{dialect}/{macros.FULL.name}.sql"] = partial(_query, dialect)
     for schema in (getattr(schemas, name) for name in schemas.__all__):
         files[f"schemas/{schema.name}.json"] = lambda schema=schema: json.dumps(contract(schema), indent=2) + "\n"
         files[f"schemas/{schema.name}.yaml"] = lambda schema=schema: yaml.safe_dump(contract(schema), sort_keys=False)

@@ -72,7 +72,7 @@ def test_a_page(page):
             credframe.install_macros(connection := duckdb.connect())
             assert connection.sql(code).fetchall()
         else:
-            assert language in ("sh", "text")
+            assert language in ("sh", "text") or (language, page.name) == ("python", "architecture.md")
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists()
 

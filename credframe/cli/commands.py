@@ -12,15 +12,16 @@ import polars as pl
 import typer
 
 from credframe._errors import CredframeError
+from credframe.declarations import catalogue
+from credframe.declarations.model import Model
 
 with warnings.catch_warnings():  # Pandera imports every table library that is installed, and some of them warn
     warnings.simplefilter("ignore")
-    from credframe import credibility, diagnostics, extracts, reserving, to_sql
+    from credframe import extracts, to_sql
+    from credframe.reserving._views import methods
 
-from credframe.cli import MODELS, new_app, runs
-from credframe.cli.flags import Function, as_flags, flag, flags_of, keywords, positional, switch
-
-Command = tuple[Function, list[Parameter], Callable[[runs.Given], None]]
+from credframe.cli import runs
+from credframe.cli.flags import as_flags, flag, flags_of, positional, switch
 
 _FILES = [
     *flags_of(extracts.read, leave_out=("keys", "numbers", "periods")),
@@ -40,62 +41,44 @@ _REPORT = flag("report", "FILE.html", "Also write a self-contained page about th
 _SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, the completed triangle, or the future payments.")
 
 
-def _model_flags(function: Function, leave_out: Sequence[str] = ()) -> list[Parameter]:
-    reserves = reserving.chain_ladder, reserving.bornhuetter_ferguson, reserving.de_vylder_mack
-    relatives = reserves if "cumulative" in keywords(function) else (credibility.buhlmann_straub,)
-    return list(flags_of(function, *relatives, leave_out=leave_out))
+def add_command(app: typer.Typer, name: str, function_name: str) -> None:
+    model = catalogue.find(function_name)
+    assert model is not None
+    own, run = list(flags_of(model.function, leave_out=["models"])), runs.fit
+    if name == "experience":
+        files = positional("claims_file", "One row a claim."), positional("exposure_file", "One row a risk and period.")
+        return _register(app, name, model, [*files, *own, *_FILES], runs.experience)
+    if name == "compare":
+        what = "A model's command name. Repeat for several. [default: buhlmann-straub and robust]"
+        own += [flag("models", "NAME", what, "--model", "--models", "-m", repeated=True)]
+        own += [flag(each, "VALUE", f"For the model that takes {each}.", repeated=True) for each in runs.COMPARED_OWN]
+        run = runs.compare
+    return _register(app, name, model, [_FILE, *own, *[_REPORT] * bool(model.charts), *_DATA], run)
 
 
-def _model(function: Function, *own: Parameter) -> Command:
-    return function, [_FILE, *_model_flags(function), *own, *_DATA], partial(runs.model, function)
+def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
+    group, reserves = typer.Typer(no_args_is_help=True), name == "reserve"
+    app.add_typer(group, name=name, help="Choose a method." if reserves else "Choose a model.")
+    for model in (({} if reserves else catalogue.models("credibility")) | methods()).values():
+        member = model.name.replace("_", "-")
+        own = list(flags_of(model.function)) if member in following else []  # else it is only listed
+        if reserves:
+            _register(group, member, model, [_FILE, *own, _SHOW, _REPORT, *_DATA] if own else [], runs.fit)
+        else:
+            _register(group, member, model, [*flags_of(to_sql), *own] if own else [], runs.sql)
 
 
-def _sql(function: Function) -> Command:
-    return function, [*flags_of(to_sql), *_model_flags(function)], partial(runs.sql, function)
-
-
-def _homogeneity() -> Command:
-    return _model(diagnostics.homogeneity)
-
-
-def _compare() -> Command:
-    what = "A model's command name. Repeat for several. [default: buhlmann-straub and robust]"
-    own = [flag("models", "NAME", what, "--model", "--models", "-m", repeated=True)]
-    own += [flag(name, "VALUE", f"For the model that takes {name}.", repeated=True) for name in runs.COMPARED_OWN]
-    return diagnostics.backtest, [_FILE, *_model_flags(diagnostics.backtest, ["models"]), *own, *_DATA], runs.compare
-
-
-def _experience() -> Command:
-    files = positional("claims_file", "One row a claim."), positional("exposure_file", "One row a risk and period.")
-    return extracts.experience, [*files, *flags_of(extracts.experience), *_FILES], runs.experience
-
-
-def add_command(app: typer.Typer, name: str, following: Sequence[str]) -> None:
-    if name in MODELS:
-        _register(app, name, _model(runs.function_of(name), _REPORT))
-    elif name in ("reserve", "sql"):
-        group, reserves = new_app(), name == "reserve"
-        app.add_typer(group, name=name, help="Choose a method." if reserves else "Choose a model.")
-        for member in runs.RESERVING if reserves else [*MODELS, *runs.RESERVING]:
-            function = runs.function_of(member)
-            if member in following:
-                _register(group, member, _model(function, _SHOW, _REPORT) if reserves else _sql(function))
-            else:  # it is only listed
-                _register(group, member, (function, [], print))
-    else:
-        tools = {"homogeneity": _homogeneity, "compare": _compare, "experience": _experience}
-        _register(app, name, tools[name]())
-
-
-def _register(app: typer.Typer, name: str, definition: Command) -> None:
-    function, parameters, run = definition
-
+def _register(
+    app: typer.Typer, name: str, model: Model, parameters: list[Parameter], run: Callable[[Model, runs.Given], None]
+) -> None:
     def command(**given: Any) -> None:
-        _guarded(partial(run, given), [*given, "table", "query"])
+        _guarded(partial(run, model, given), [*given, "table", "query"])
 
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(name, help=(getdoc(function) or "").split("\n\n")[0].replace("`", ""), no_args_is_help=True)(command)
+    app.command(name, help=(getdoc(model.function) or "").split("\n\n")[0].replace("`", ""), no_args_is_help=True)(
+        command
+    )
 
 
 def _guarded(run: Callable[[], None], known: Sequence[str]) -> None:

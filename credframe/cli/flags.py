@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from inspect import Parameter, getdoc, signature
+from inspect import Parameter
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 
-from credframe._arguments import Auto
+from credframe._arguments import Auto, keywords
 from credframe._errors import CredframeError
+from credframe.declarations.shared import documented
+from credframe.jobs.inputs import TABLES
 
-Function = Callable[..., Any]
-TABLES = ("structure", "previous")
 _HINTS = {
     "at": "A file, or NAME=VALUE for each regressor.",
     "variances": "Written TERM=VALUE, with a:b for an interaction.",
@@ -41,10 +42,6 @@ def positional(name: str, help_text: str) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[str, typer.Argument(help=help_text)])
 
 
-def keywords(function: Function) -> dict[str, Parameter]:
-    return {name: each for name, each in signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY}
-
-
 def as_flags(text: str, known: Collection[str]) -> str:
     """Python's spelling of arguments, in a message, as the command's."""
 
@@ -60,12 +57,6 @@ def as_flags(text: str, known: Collection[str]) -> str:
     return re.sub(r"""(?<![\w'/-])([a-z_0-9]+)=("\w+"|None|True|False|[0-9.]*[0-9])?""", spelled, text)
 
 
-def _documented(function: Function) -> dict[str, str]:
-    section = re.search(r"^Args:\n(.*?)(?:\n\n|\Z)", getdoc(function) or "", re.DOTALL | re.MULTILINE)
-    entries = re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", section[1] if section else "", re.MULTILINE)
-    return {name: " ".join(text.replace("`", "").split()) for name, text in entries}
-
-
 def _members(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
@@ -76,9 +67,8 @@ def _is_list(parameter: Parameter) -> bool:
     )
 
 
-def flags_of(function: Function, *relatives: Function, leave_out: Collection[str] = ()) -> Iterator[Parameter]:
-    """`relatives` document the arguments that the function shares with them."""
-    helps = {name: text for each in reversed((function, *relatives)) for name, text in _documented(each).items()}
+def flags_of(function: Callable[..., Any], leave_out: Collection[str] = ()) -> Iterator[Parameter]:
+    helps = {name: text.replace("`", "") for name, text in documented(function).items()}
     for name, parameter in keywords(function).items():
         if name in leave_out:
             continue
@@ -115,12 +105,6 @@ def _scalar(name: str, text: str, members: Sequence[Any]) -> Any:
     return text
 
 
-def pairs(name: str, texts: Sequence[str]) -> dict[str, str]:
-    if not all("=" in text for text in texts):
-        raise CredframeError(f"{name}= takes NAME=VALUE, not {texts[0]!r}.")
-    return {text.rpartition("=")[0]: text.rpartition("=")[2] for text in texts}
-
-
 def _term(text: str, factors: Collection[str]) -> str | tuple[str, ...]:
     return text if text in factors or ":" not in text else tuple(text.split(":"))
 
@@ -128,6 +112,12 @@ def _term(text: str, factors: Collection[str]) -> str | tuple[str, ...]:
 def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collection[str]) -> Any:
     if name == "variances":
         return {_term(term, factors): _number(name, value) for term, value in pairs(name, texts).items()}
+    if name == "at":
+        if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).exists()):
+            return texts[0]
+        if factors:
+            raise CredframeError("at= takes a file of the cells to price.")
+        return {column: _point(text) for column, text in pairs(name, texts).items()}
     if name == "terms":
         return texts[0] if texts in (["full"], ["additive"]) else [_term(text, factors) for text in texts]
     if Sequence[Sequence[float]] in members:
@@ -141,7 +131,7 @@ def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collecti
     return texts
 
 
-def arguments_of(function: Function, given: Mapping[str, Any]) -> dict[str, Any]:
+def arguments_of(function: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given, as the function's arguments. Tables are still their files' names."""
     found: dict[str, Any] = {}
     for name, parameter in keywords(function).items():
@@ -157,3 +147,16 @@ def arguments_of(function: Function, given: Mapping[str, Any]) -> dict[str, Any]
         elif value is not None:
             found[name] = _list(name, value, members, given.get("factors") or ()) if isinstance(value, list) else value
     return found
+
+
+def pairs(name: str, texts: Sequence[str]) -> dict[str, str]:
+    if not all("=" in text for text in texts):
+        raise CredframeError(f"{name}= takes NAME=VALUE, not {texts[0]!r}.")
+    return {text.rpartition("=")[0]: text.rpartition("=")[2] for text in texts}
+
+
+def _point(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

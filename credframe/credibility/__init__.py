@@ -1,5 +1,8 @@
 """Credibility premiums. A long table goes in, and a tidy table of the same kind comes out."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 from credframe.credibility._bayes.model import bayes
 from credframe.credibility._buhlmann_straub import buhlmann, buhlmann_straub
 from credframe.credibility._crossed.model import crossed
@@ -10,7 +13,8 @@ from credframe.credibility._multidimensional import multidimensional
 from credframe.credibility._recursive.model import recursive
 from credframe.credibility._regression.model import regression
 from credframe.credibility._robust import robust
-from credframe.credibility._structure import structure
+from credframe.declarations import catalogue
+from credframe.results.structure import structure
 
 __all__ = [
     "bayes",
@@ -26,3 +30,7 @@ __all__ = [
     "robust",
     "structure",
 ]
+
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(catalogue.function_in, __name__)

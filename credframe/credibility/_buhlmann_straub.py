@@ -1,5 +1,6 @@
 """The Bühlmann and Bühlmann-Straub models."""
 
+from collections.abc import Callable
 from typing import Any
 
 from credframe._arguments import (
@@ -14,20 +15,27 @@ from credframe._arguments import (
     WithinVariance,
     choice,
 )
-from credframe.engines import Source
-from credframe.stages.estimators import fit
-from credframe.stages.experience import Experience, risk_key
+from credframe.declarations.columns import BLENDED, COMMON
+from credframe.declarations.model import Call, Model
+from credframe.engines import Table
+from credframe.stages.estimators import ITERATIVE, fit
+from credframe.stages.experience import Experience
 from credframe.stages.known import Known
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
+
+_GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
+_MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective")
 
 
-def is_iterative(source: Source, estimator: Estimator) -> bool:
-    choice("estimator", estimator, Estimator)
-    if estimator == "iterative":
-        source.must_run("The iterative estimator", 'Use estimator="unbiased", or fit in Python and pass structure=.')
-    return estimator == "iterative"
-
-
+@Model(
+    title="Bühlmann-Straub",
+    summary="Blend each risk's weighted experience with the portfolio's.",
+    method=_GROWS,
+    reference="Bühlmann and Straub (1970)",
+    columns=COMMON,
+    eager=ITERATIVE,
+    macro=_MACRO,
+)
 def buhlmann_straub(
     data: Frame,
     *,
@@ -47,27 +55,9 @@ def buhlmann_straub(
     power: float = 1,
     estimator: Estimator = "unbiased",
 ) -> Frame:
-    """Blend each risk's weighted experience with the portfolio's (Bühlmann and Straub, 1970).
+    """Blend each risk's weighted experience with the portfolio's.
 
     Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-
-    Args:
-        data: A long table: Polars, DuckDB, PySpark, pandas or PyArrow.
-        risk: The column or columns that name a risk.
-        period: By default the column `period` if there is one. With None, every row is one observation.
-        ratio: The observed ratio. By default the column `ratio`, else `loss`.
-        loss: An amount to divide by the weight, in place of `ratio`.
-        weight: Exposure, volume or claim count. None gives every row a weight of 1.
-        by: The column or columns that name a segment, each of which gets its own model.
-        duplicates: Refuse two rows for one risk and period, or pool them with "sum".
-        invalid: Refuse invalid rows, or leave them out with "drop".
-        collective: The credibility-weighted mean, the "weighted" mean, or a known number.
-        within_variance: A known number, or "poisson" for the weighted mean. By default estimated.
-        between_variance: A known number. By default estimated.
-        structure: An earlier result whose parameters are to be used. It is read at the call.
-        prior: A column of expected ratios. Results are then factors on it.
-        power: The power of the prior in the variance: 1 for Poisson, 2 for gamma.
-        estimator: "unbiased", or Bichsel and Straub's "iterative".
 
     Returns:
         A table of the same kind with one row a risk: the keys, `periods`, `weight`, `individual`, `z`,
@@ -79,18 +69,18 @@ def buhlmann_straub(
     >>> credibility.buhlmann_straub(fleets)["premium"].round(4).to_list()
     [0.9214, 0.3944]
     """
-    experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by,
-        duplicates=duplicates, invalid=invalid, prior=prior, power=power,
-    )  # fmt: skip
-    variances = {"between_variance": ("between_variance", between_variance)}
-    known = Known.of(experience, structure, collective, within_variance, variances)
-    iterative = is_iterative(experience.source, estimator)
-    fitted = fit(experience.risks(keep=iterative), experience.segment, known, iterative=iterative)
-    result: Frame = deliver(experience, fitted.premiums(), COMMON)
-    return result
+    return deliver(*_premiums(buhlmann_straub, locals()))
 
 
+@Model(
+    title="Bühlmann",
+    summary="Blend each risk's mean with the portfolio's, without weights.",
+    method=_GROWS,
+    reference="Bühlmann (1967)",
+    columns=COMMON,
+    eager=ITERATIVE,
+    macro=[name for name in _MACRO if name != "weight"],
+)
 def buhlmann(
     data: Frame,
     *,
@@ -109,10 +99,9 @@ def buhlmann(
     power: float = 1,
     estimator: Estimator = "unbiased",
 ) -> Frame:
-    """Blend each risk's mean with the portfolio's, every period counting alike (Bühlmann, 1967).
+    """Blend each risk's mean with the portfolio's, every period counting alike.
 
-    This is `buhlmann_straub` with weights of 1; see there for the arguments and the result.
-    With all three parameters known it prices a single risk.
+    This is `buhlmann_straub` with weights of 1. With all three parameters known it prices a single risk.
 
     >>> import polars as pl
     >>> from credframe import credibility
@@ -120,8 +109,11 @@ def buhlmann(
     >>> credibility.buhlmann(counts, within_variance="poisson")["premium"].round(4).to_list()
     [0.5833, 1.4167]
     """
-    return buhlmann_straub(
-        data, risk=risk, period=period, ratio=ratio, loss=loss, weight=None, by=by, duplicates=duplicates,
-        invalid=invalid, collective=collective, within_variance=within_variance, between_variance=between_variance,
-        structure=structure, prior=prior, power=power, estimator=estimator,
-    )  # fmt: skip
+    return deliver(*_premiums(buhlmann, locals()))
+
+
+def _premiums(function: Callable[..., Any], call: Call) -> tuple[Experience, Table]:
+    choice("estimator", call["estimator"], Estimator)
+    experience = Experience(function, call)
+    fitted = fit(experience.risks(), experience.segment, Known.of(experience), iterative=experience.runs)
+    return experience, fitted.premiums()

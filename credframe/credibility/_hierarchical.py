@@ -1,6 +1,8 @@
 """Jewell's hierarchical model, to any depth."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import Any, Literal
 
 from credframe._arguments import (
@@ -16,6 +18,8 @@ from credframe._arguments import (
     names,
 )
 from credframe._errors import CredframeError
+from credframe.declarations.columns import BLEND, Column, variance
+from credframe.declarations.model import Model
 from credframe.engines import Table, col, lit, when
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
@@ -24,13 +28,27 @@ from credframe.stages.fixed_point import iterate_variance
 from credframe.stages.formulas import Moments, blend, blend_error, credibility_factor, divide, first_of
 from credframe.stages.known import Known
 from credframe.stages.notes import joined, note_if, truncated
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 _FAMILY = Moments(count="children", weight="family_weight", mean="family_mean", squares="family_squares")
 _EXPOSURE = col("exposure")
 
 
+@Model(
+    title="Hierarchical model",
+    summary="Nested levels, such as region, district and fleet.",
+    method="A node's premium is z times its own experience, plus the rest of its parent's premium.",
+    reference="Jewell (1975)",
+    columns=[
+        *BLEND,
+        variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
+        Column("{}_z", "The credibility factor of the risk's {}.", "share"),
+        Column("{}_premium", "The premium of the risk's {}.", rank=8),
+    ],
+    eager=replace(bs.ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
+    reads={"levels": "text key"},
+)
 def hierarchical(
     data: Frame,
     *,
@@ -50,10 +68,9 @@ def hierarchical(
     power: float = 1,
     estimator: HierarchicalEstimator = "buhlmann_gisler",
 ) -> Frame:
-    """Blend each risk with its parent, and each parent with its own, up a tree (Jewell, 1975).
+    """Blend each risk with its parent, and each parent with its own, up a tree.
 
     Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-    The shared arguments are those of `buhlmann_straub`.
 
     Args:
         levels: The columns of the tree, from the top down to the risk. A node is its whole path.
@@ -72,19 +89,14 @@ def hierarchical(
     """
     tree = {f"level_{depth}": name for depth, name in enumerate(names("levels", levels, required=True), 1)}
     choice("estimator", estimator, HierarchicalEstimator)
-    experience = Experience(
-        data, unit=tree, period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power,
-    )  # fmt: skip
+    experience = Experience(hierarchical, locals(), unit=tree)
     given = {} if variances is None else variances
     if not isinstance(given, Mapping) or set(given) - set(tree.values()):
         raise CredframeError(f"variances= maps some of the levels {list(tree.values())} to numbers, not {given!r}.")
     wanted = {f"{level}_variance": (f"{name}_variance", given.get(name)) for level, name in tree.items()}
-    known = Known.of(experience, structure, collective, within_variance, wanted)
-    if estimator == "iterative":
-        experience.source.must_run("The iterative estimator", 'Use estimator="ohlsson", or pass structure=.')
+    known = Known.of(experience, wanted)
 
-    segment, risks = experience.segment, experience.risks(keep=estimator == "iterative")
+    segment, risks = experience.segment, experience.risks()
     segments = _within(risks, segment, known, estimates=any(name not in known for name in wanted))
     nodes = risks.select("risk_nodes", *experience.keys, "periods", "weight", "individual", exposure=WEIGHT)
     factors: dict[str, Table] = {}
@@ -99,16 +111,8 @@ def hierarchical(
         segments = segments.derive(f"above_{level}", within_variance=when(BETWEEN > 0).then(BETWEEN).otherwise(WITHIN))
 
     priced = _descend(_collective(segments, nodes, segment, list(tree), known), factors, segment)
-    own = [f"{level}_variance" for level in tree]
-    own += [f"{level}_{column}" for level in list(tree)[:-1] for column in ("z", "premium")]
-    renamed = {
-        ours: f"{name}{ours.removeprefix(level)}"
-        for level, name in tree.items()
-        for ours in own
-        if ours.startswith(f"{level}_")
-    }
-    result: Frame = deliver(experience, priced, [*COMMON[:-1], *own], renamed=renamed)
-    return result
+    own = [(level, "variance") for level in tree] + list(product(list(tree)[:-1], ("z", "premium")))
+    return deliver(experience, priced, renamed={f"{level}_{part}": f"{tree[level]}_{part}" for level, part in own})
 
 
 def _within(risks: Table, segment: Sequence[str], known: Known, *, estimates: bool) -> Table:

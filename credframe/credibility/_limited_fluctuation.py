@@ -6,15 +6,28 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule
+from credframe.declarations.columns import BLENDED, COMMON, Column
+from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
-from credframe.stages.experience import Experience, risk_key
+from credframe.stages.experience import Experience
 from credframe.stages.formulas import NO_NUMBER, blend
 from credframe.stages.known import Known
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 
+@Model(
+    title="Limited fluctuation",
+    summary="The square-root rule.",
+    method=f"{BLENDED}, with z = √(claims / standard), at most 1.",
+    columns=[
+        *COMMON,
+        Column("claims", "The claims that set z."),
+        Column("standard", "The number of claims that earns full credibility.", parameter=True),
+    ],
+    reads={"claims": "number"},
+)
 def limited_fluctuation(
     data: Frame,
     *,
@@ -38,7 +51,7 @@ def limited_fluctuation(
 ) -> Frame:
     """Give full credibility at a standard number of claims, and the square root of the share of it below that.
 
-    Lazy on a lazy table. The shared arguments are those of `buhlmann_straub`.
+    Lazy on a lazy table.
 
     Args:
         collective: The "weighted" mean, or a known number.
@@ -60,10 +73,7 @@ def limited_fluctuation(
     claims = weight if claims is None and prior is not None else claims  # a prior rescales the weight, not the count
     counts = {} if claims is None else {"claims": claims}
     rule = Rule("valid_claims", col("claims") < 0, "a negative count in column {claims}")
-    experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power, totals=counts, rules=[rule] * len(counts),
-    )  # fmt: skip
+    experience = Experience(limited_fluctuation, locals(), totals=counts, rules=[rule] * len(counts))
     values = {} if standard is None else {"standard": number("standard", standard, above=0)}
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
@@ -92,5 +102,4 @@ def limited_fluctuation(
         premium=blend(Z, INDIVIDUAL, COLLECTIVE),
         **dict.fromkeys(["mse", "within_variance", "between_variance"], NO_NUMBER),
     )
-    result: Frame = deliver(experience, priced, [*COMMON, "claims", "standard"])
-    return result
+    return deliver(experience, priced)

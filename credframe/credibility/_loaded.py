@@ -5,20 +5,43 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule, missing, not_finite
+from credframe.declarations.columns import COMMON, Column, variance
+from credframe.declarations.model import Model
 from credframe.engines import Table, col, cov, lit, when
 from credframe.stages import calendar
 from credframe.stages.estimators import BETWEEN, WEIGHT, WITHIN, Z, fit
-from credframe.stages.experience import RATIO, Experience, risk_key
+from credframe.stages.experience import RATIO, Experience
 from credframe.stages.formulas import blend, credibility_factor, divide
 from credframe.stages.known import Known
 from credframe.stages.notes import NO_NOTE, joined, note_if, text, truncated
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 Method = Literal["centeno", "buhlmann"]
 _PERIODS, _OWN, _NEXT = col("periods"), col("own_variance"), col("next_weight")
 _SIGNAL, _NOISE = "process_between_variance", "process_within_variance"
 
 
+@Model(
+    title="Variance loading",
+    summary="Premiums with a variance loading.",
+    method="The loading is charged on the risk's process variance for each unit of weight, and on the fluctuation.",
+    reference="Bühlmann (1970) and Centeno (1989)",
+    columns=[
+        *COMMON,
+        Column("pure_premium", "The premium before the loading.", rank=8),
+        Column("variance_z", "The credibility of the risk's own variance.", "share"),
+        Column("process_variance", "The risk's credible variance, for one unit of weight.", "variance"),
+        Column("fluctuation", "The variance of its true mean about its premium.", "variance"),
+        Column("safety_loading", "The charge for both variances."),
+        Column("next_weight", "The weight to be insured."),
+        Column("total_premium", "The premium for that weight.", rank=8),
+        variance(_SIGNAL, "How much the risks differ in their own variances."),
+        variance(_NOISE, "How uncertain one period's evidence of a risk's variance is."),
+    ],
+    reads=lambda call: (
+        {"weight": None, "period": "period"} if call["method"] == "buhlmann" else {"next_weight": "number"}
+    ),
+)
 def loaded(
     data: Frame,
     *,
@@ -40,13 +63,14 @@ def loaded(
 ) -> Frame:
     """The credibility premium plus a loading on the risk's own variance and on the premium's uncertainty.
 
-    Lazy on a lazy table. The shared arguments are those of `buhlmann_straub`.
+    Lazy on a lazy table.
 
     Args:
         loading: The charge for each unit of variance.
         method: "centeno" takes weights and any history. "buhlmann" takes no weights, and needs the same three or more
             periods for every risk.
         next_weight: The weight to be insured: a number, or a column with one value a risk. By default the risk's mean.
+        within_variance: A known number. By default estimated.
 
     Returns:
         The common columns, with `premium` = `pure_premium` + `safety_loading`, and `variance_z`, `process_variance`,
@@ -68,16 +92,10 @@ def loaded(
         "a weight that is infinite or not positive in column {next_weight}",
     )
     experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=None if classic else weight, by=by,
-        duplicates=duplicates, invalid=invalid, optional=column, rules=[positive] * len(column),
+        loaded, locals() | ({"weight": None} if classic else {}), optional=column, rules=[positive] * len(column),
         time="any" if classic else None,
     )  # fmt: skip
-    parameters = {
-        "between_variance": ("between_variance", between_variance),
-        _SIGNAL: (_SIGNAL, None),
-        _NOISE: (_NOISE, None),
-    }
-    known, segment = Known.of(experience, structure, collective, within_variance, parameters), experience.segment
+    known, segment = Known.of(experience, {name: (name, None) for name in (_SIGNAL, _NOISE)}), experience.segment
 
     estimates = classic and known.stored is None
     risks = _with_first_two(experience) if estimates else experience.risks()
@@ -101,17 +119,7 @@ def loaded(
         total_premium=_NEXT * col("pure_premium") + _NEXT * _NEXT * col("safety_loading"),
         note=joined(col("note"), col("process_note"), col("weight_note")),
     )
-    own = [
-        "pure_premium",
-        "variance_z",
-        "process_variance",
-        "fluctuation",
-        "safety_loading",
-        "next_weight",
-        "total_premium",
-    ]
-    result: Frame = deliver(experience, priced, [*COMMON, *own, _SIGNAL, _NOISE])
-    return result
+    return deliver(experience, priced)
 
 
 _CENTENO_SUMS = {

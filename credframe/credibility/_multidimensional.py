@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from credframe import schemas
 from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, numbered
 from credframe._errors import CredframeError
+from credframe._rules import components_schema, is_observed
+from credframe.declarations.columns import COVARIANCE, PERIODS, Column, variance
+from credframe.declarations.model import Model
 from credframe.engines import Expr, Table, col, lit, open_source, when
 from credframe.stages import estimators as bs
 from credframe.stages import matrices as m
@@ -22,6 +24,25 @@ from credframe.stages.vectors import Evidence, estimate_collective, given_covari
 MOST_RATIOS = 7
 
 
+@Model(
+    title="Multidimensional model",
+    summary="Several ratios of each risk together.",
+    method="Each ratio's premium also draws on the risk's other ratios, as far as they go together.",
+    reference="Jewell (1973)",
+    columns=[
+        PERIODS,
+        Column("{}_weight", "The total weight of {}."),
+        Column("{}_individual", "The risk's own mean of {}."),
+        Column("{}_z", "The weight on that mean in the premium of {}.", "share"),
+        Column("{}_collective", "The portfolio's mean of {}.", parameter=True),
+        Column("{}_premium", "The credibility premium of {}.", rank=8),
+        Column("{}_mse", "The mean squared error of the premium of {}.", "variance"),
+        variance("{}_within_variance", "How much one unit of weight varies by chance in {}."),
+        variance("{}_between_variance", "How much the risks' true means of {} differ."),
+        COVARIANCE,
+    ],
+    reads={"ratios": "number", "weights": "number"},
+)
 def multidimensional(
     data: Frame,
     *,
@@ -37,9 +58,9 @@ def multidimensional(
     between_variance: Sequence[Sequence[float]] | None = None,
     structure: Any = None,
 ) -> Frame:
-    """Price several ratios of each risk together, such as small and large claims (Jewell, 1973).
+    """Price several ratios of each risk together, such as small and large claims.
 
-    Lazy on a lazy table. The shared arguments are those of `buhlmann_straub`.
+    Lazy on a lazy table.
 
     Args:
         ratios: Up to 7 columns of observed ratios. Their noise is taken to be independent.
@@ -67,10 +88,8 @@ def multidimensional(
     columns = dict(zip(measures, ratios, strict=True)) | {
         f"weights_{i}": weights[i % len(weights)] for i in range(size) if weights
     }
-    schema = schemas._components(list(keys), measures)
-    intake = Intake(
-        source, schema, keys | columns, segment=list(segment), unit=list(unit), duplicates=duplicates, invalid=invalid
-    )
+    schema = components_schema(list(keys), measures)
+    intake = Intake(multidimensional, locals(), source, schema, keys | columns, unit=list(unit))
 
     parameters = {f"collective_{i}": f"{name}_collective" for i, name in enumerate(ratios)}
     parameters |= {f"within_{i}": f"{name}_within_variance" for i, name in enumerate(ratios)}
@@ -88,8 +107,7 @@ def multidimensional(
             f"{part}_{i}": f"{name}_{part}" for part in ("weight", "individual", "z", "collective", "premium", "mse")
         }
         public |= {ours: parameters[ours] for ours in (f"within_{i}", f"between_{i}_{i}")}
-    result: Frame = deliver(intake, priced, ["periods", *public, *covariances], renamed=public | covariances)
-    return result
+    return deliver(intake, priced, renamed=public | covariances)
 
 
 def _given(collective: Any, within: Any, between: Any, size: int) -> dict[str, float]:
@@ -105,9 +123,7 @@ def _given(collective: Any, within: Any, between: Any, size: int) -> dict[str, f
 
 def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
     sheet, weights, ratios = Sheet(), m.vector_in("weights", size), m.vector_in("ratios", size)
-    seen = [
-        sheet.let(f"seen_{i}", VALID & schemas._observed(f"weights_{i}" if weighted else None)) for i in range(size)
-    ]
+    seen = [sheet.let(f"seen_{i}", VALID & is_observed(f"weights_{i}" if weighted else None)) for i in range(size)]
     sheet.let("observed", any_of(seen).fill_null(False))
     sheet.vector("weights", [when(seen[i]).then(weights[i] if weighted else lit(1.0)) for i in range(size)])
     sheet.vector("ratios", [when(seen[i]).then(ratios[i]) for i in range(size)])

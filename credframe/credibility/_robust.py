@@ -3,18 +3,36 @@
 from typing import Any
 
 from credframe._arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period
+from credframe.declarations.columns import COMMON, Column
+from credframe.declarations.model import Model
 from credframe.engines import Table, col, when
 from credframe.stages.estimators import fit
-from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience, risk_key
+from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
 from credframe.stages.formulas import divide
 from credframe.stages.known import Known
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 _MULTIPLE, _LEVEL = col("multiple"), col("robust_level")
 # With equal weights a ratio can lie exactly on its cut, where rounding must not decide.
 _MARGIN = 1e-12
 
 
+@Model(
+    title="Robust model",
+    summary="Large claims are cut, and shared by all.",
+    method="The premium blends the risk's cut mean with the collective of cut means, and adds the excess.",
+    reference="Gisler and Reinhard (1993)",
+    columns=[
+        *COMMON,
+        Column("robust_individual", "The risk's mean after the cuts."),
+        Column("excess", "What was cut from outliers, charged evenly to each unit of weight.", parameter=True),
+        Column(
+            "collective_weight",
+            "The mean weight of an observation, which sets how far one may stray before it is cut.",
+            parameter=True,
+        ),
+    ],
+)
 def robust(
     data: Frame,
     *,
@@ -33,9 +51,12 @@ def robust(
     prior: str | None = None,
     power: float = 1,
 ) -> Frame:
-    """Bühlmann-Straub on ratios with their outliers cut, plus a share of the excess (Gisler and Reinhard, 1993).
+    """Bühlmann-Straub on ratios with their outliers cut, plus a share of the excess.
 
-    Lazy on a lazy table. The arguments are those of `buhlmann_straub`; a negative ratio is invalid.
+    Lazy on a lazy table. A negative ratio is invalid.
+
+    Args:
+        within_variance: A known number. By default estimated.
 
     Returns:
         The common columns, with `robust_individual`, the risk's mean after the cuts; `excess`, what was cut for each
@@ -48,19 +69,8 @@ def robust(
     >>> credibility.robust(rows)["robust_individual"].to_list()
     [1.5, 4.5]
     """
-    experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power,
-        support=lambda value: [(col(value) < 0, "a negative value")],
-    )  # fmt: skip
-    parameters = {name: (name, None) for name in ("excess", "collective_weight")}
-    known = Known.of(
-        experience,
-        structure,
-        collective,
-        within_variance,
-        parameters | {"between_variance": ("between_variance", between_variance)},
-    )
+    experience = Experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
+    known = Known.of(experience, {name: (name, None) for name in ("excess", "collective_weight")})
     keys, segment = experience.keys, experience.segment
     sums = {"observations": RATIO.count(), "exposure": WEIGHT.sum(), "amount": LOSS.sum()}
     plain = experience.reduce(experience.observations, "risk_sums", sums)
@@ -93,8 +103,7 @@ def robust(
         robust_individual=col("individual"),
         individual=divide(col("amount"), WEIGHT),
     )  # fmt: skip
-    result: Frame = deliver(experience, priced, [*COMMON, "robust_individual", "excess", "collective_weight"])
-    return result
+    return deliver(experience, priced)
 
 
 def _levels(rows: Table, keys: list[str]) -> Table:

@@ -10,21 +10,39 @@ import polars as pl
 from credframe import credibility
 from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, number, numbered
 from credframe._errors import CredframeError, CredibilityWarning, DataError
+from credframe.declarations.columns import EXPOSURE, PERIODS, Column
+from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars import pick
 from credframe.stages import calendar
 from credframe.stages.experience import Experience
-from credframe.stages.result import deliver, key_columns
+from credframe.stages.result import deliver
 
-Model = Callable[..., Any]
+Fitter = Callable[..., Any]
 _WEIGHT, _ACTUAL, _PREDICTED = pl.col("weight"), pl.col("ratio"), pl.col("predicted")
 _BASELINES = ("collective", "own_mean")
 
 
+@Model(
+    title="Back-test",
+    command="compare",
+    summary="Rank models by how well they predict the last periods.",
+    columns=[
+        PERIODS,
+        EXPOSURE,
+        Column("rank", "1 for the least squared error.", "count"),
+        Column("squared_error", "The weighted mean squared error.", "variance"),
+        Column("poisson_deviance", "The weighted mean Poisson deviance."),
+        Column("balance", "Premiums over losses."),
+    ],
+    charts=(),
+    eager=Eager("A back-test", "Run it in Python."),
+    reads={"period": "period", "levels": "text key", "factors": "text key"},
+)
 def backtest(
     data: Frame,
     *,
-    models: Sequence[Model] | Mapping[str, Model] = (credibility.buhlmann_straub,),
+    models: Sequence[Fitter] | Mapping[str, Fitter] = (credibility.buhlmann_straub,),
     holdout: int = 1,
     risk: Columns = "risk",
     period: Period = AUTO,
@@ -38,8 +56,8 @@ def backtest(
 ) -> Frame:
     """Hold out each of the last periods in turn, fit on what came before, and rank the models' predictions.
 
-    Runs when called, on Polars: a DuckDB or Spark table is brought into memory. The shared arguments are those of
-    `credibility.buhlmann_straub`, and are passed on to each model. A risk that is new gets the model's collective.
+    Runs when called, on Polars: a DuckDB or Spark table is brought into memory. The shared arguments are passed
+    on to each model. A risk that is new gets the model's collective.
 
     Args:
         models: Functions of `credibility`, in a list or by name. Give one its own arguments with `functools.partial`.
@@ -76,9 +94,11 @@ def backtest(
         "duplicates": duplicates, "invalid": invalid,
     }  # fmt: skip
     manual = {"prior": prior} if prior else None  # checked as a prior, but the scores stay in the ratio's own units
-    experience = Experience(rows, unit=numbered("risk", unit), time="any", covariates=manual, **shared)
+    experience = Experience(
+        backtest, shared | {"data": rows}, unit=numbered("risk", unit), time="any", covariates=manual
+    )
     experience.need_period("A back-test needs the order of the periods.")
-    experience.risks(keep=True)
+    experience.risks()
 
     seen = experience.observations.where(col("observed"))
     assert isinstance(seen, PolarsTable)
@@ -102,13 +122,11 @@ def backtest(
         ]
         scored += [fits.predict(name, model, past, held, label) for name, model in named.items()]
     experience.source, source.picked = source, experience.names  # the answer is of the kind that came in
-    columns = ["periods", "weight", "rank", "squared_error", "poisson_deviance", "balance"]
     table = PolarsTable(_scores(pl.concat(scored, how="diagonal"), experience.segment))
-    result: Frame = deliver(experience, table, columns, keys=[*experience.segment, "model"], renamed={"model": "model"})
-    return result
+    return deliver(experience, table, keys=[*experience.segment, "model"])
 
 
-def _named(models: Sequence[Model] | Mapping[str, Model]) -> dict[str, Model]:
+def _named(models: Sequence[Fitter] | Mapping[str, Fitter]) -> dict[str, Fitter]:
     listed = list(models.values()) if isinstance(models, Mapping) else [models] if callable(models) else list(models)
     if not all(map(callable, listed)):
         raise CredframeError("models= takes functions such as credibility.buhlmann_straub, in a list or by name.")
@@ -136,7 +154,7 @@ class _Fits:
     def __init__(self, experience: Experience, shared: Mapping[str, Any]) -> None:
         self.experience, self.shared = experience, shared
 
-    def _fit(self, name: str, model: Model, past: pl.LazyFrame, label: Any) -> pl.DataFrame:
+    def _fit(self, name: str, model: Fitter, past: pl.LazyFrame, label: Any) -> pl.DataFrame:
         accepted, own, columns = signature(model).parameters, getattr(model, "keywords", {}), self.experience.names
         open_ended = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
         arguments = {
@@ -168,12 +186,12 @@ class _Fits:
             raise CredframeError(f"Model {name!r} gives no `premium` and `collective` to score.")
         return fitted
 
-    def predict(self, name: str, model: Model, past: pl.LazyFrame, held: pl.DataFrame, label: Any) -> pl.DataFrame:
+    def predict(self, name: str, model: Fitter, past: pl.LazyFrame, held: pl.DataFrame, label: Any) -> pl.DataFrame:
         fitted, segment = self._fit(name, model, past, label), self.experience.segment
         keys = {
             ours: theirs
             for ours in self.experience.keys
-            if (theirs := self.experience.names[ours]) in key_columns(fitted.columns)
+            if (theirs := self.experience.names[ours]) in fitted.columns[: fitted.columns.index("premium")]
         }
         values = {"predicted": "premium", "unknown_risk": "collective"} | {
             each: each for each in ("excess", "note") if each in fitted.columns

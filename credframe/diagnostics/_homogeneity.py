@@ -5,10 +5,12 @@ from typing import Literal
 import polars as pl
 
 from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice
+from credframe.declarations.columns import PERIODS, Column
+from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, col, when
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import RISKS, SHORTAGE, WITHIN
-from credframe.stages.experience import Experience, risk_key
+from credframe.stages.experience import Experience
 from credframe.stages.formulas import divide
 from credframe.stages.known import Known
 from credframe.stages.notes import note_if, text
@@ -17,6 +19,20 @@ from credframe.stages.result import deliver
 Test = Literal["f", "chi_square"]
 
 
+@Model(
+    title="Homogeneity test",
+    summary="Test whether the risks differ by more than chance.",
+    columns=[
+        PERIODS,
+        Column("risks", "The risks with experience.", "count"),
+        Column("statistic", "The test's statistic."),
+        Column("degrees_of_freedom", "Between the risks.", "count"),
+        Column("within_degrees_of_freedom", "Within the risks.", "count", optional=True),
+        Column("p_value", "The chance of so large a spread among equal risks.", "share", rank=0),
+    ],
+    charts=(),
+    eager=Eager("A p-value", "Run it in Python."),
+)
 def homogeneity(
     data: Frame,
     *,
@@ -34,7 +50,7 @@ def homogeneity(
 ) -> Frame:
     """Test whether the risks differ by more than chance. A small `p_value` says that they do.
 
-    Runs when called. The shared arguments are those of `credibility.buhlmann_straub`.
+    Runs when called.
 
     Args:
         test: "f" for ratios, or "chi_square" for Poisson claim counts.
@@ -52,13 +68,10 @@ def homogeneity(
     choice("test", test, Test)
     counts = test == "chi_square"
     experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power,
-        support=lambda value: [(col(value) < 0, "a negative count")] * counts,
-    )  # fmt: skip
-    experience.source.must_run("A p-value", "Run it in Python.")
+        homogeneity, locals(), support=lambda value: [(col(value) < 0, "a negative count")] * counts
+    )
     known, squares = Known({}, poisson=counts), col("between_squares")
-    segments = bs.portfolio(experience.risks(keep=True), experience.segment).derive(
+    segments = bs.portfolio(experience.risks(), experience.segment).derive(
         "statistics",
         periods=col("total_periods"),
         risks=RISKS,
@@ -81,13 +94,5 @@ def homogeneity(
     # Without noise, any difference between the risks is certain.
     certain = pl.when(pl.col("shortage").is_null()).then((pl.col("between_squares") == 0).cast(pl.Float64))
     table = table.with_columns(p_value=pl.coalesce(tail, certain))
-    columns = [
-        "periods",
-        "risks",
-        "statistic",
-        "degrees_of_freedom",
-        *["within_degrees_of_freedom"] * (not counts),
-        "p_value",
-    ]
-    result: Frame = deliver(experience, PolarsTable(table), columns, keys=experience.segment)
-    return result
+    table = table.drop("within_degrees_of_freedom") if counts else table
+    return deliver(experience, PolarsTable(table), keys=experience.segment)

@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 from narwhals import dependencies
 
+from credframe._arguments import by_position
 from credframe._errors import CredframeError
 from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
 from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
@@ -60,5 +61,5 @@ def to_polars(data: Any) -> pl.DataFrame:
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return data.lazy().collect()
     source = open_source(data)
-    names = {f"column_{position}": name for position, name in enumerate(source.types or ())}
+    names = by_position(source.types or ())
     return source.read(names).collect().rename(names)

@@ -8,11 +8,26 @@ import polars as pl
 from credframe._arguments import Columns, Duplicates, Frame, choice, names, number
 from credframe._errors import ColumnError, DataError, missing_column, warn
 from credframe._rules import not_finite
+from credframe.declarations.columns import EXPOSURE, Column
+from credframe.declarations.model import Eager, Model
 from credframe.engines import ROWS, PolarsTable, Source, Table, col, open_source, when
 
 Unmatched = Literal["error", "drop", "keep"]
 
 
+@Model(
+    title="Experience",
+    summary="Build the long table from claims and exposure.",
+    columns=[
+        EXPOSURE,
+        Column("claims", "The number of claims.", "count"),
+        Column("loss", "Their total, each up to the cap."),
+        Column("excess", "Their total above the cap."),
+    ],
+    charts=(),
+    eager=Eager("Matching claims to exposure", "Run it in Python."),
+    reads={"period": "period", "claim_period": "period"},
+)
 def experience(
     claims: Any,
     exposure: Frame,
@@ -62,7 +77,7 @@ def experience(
     source = open_source(exposure)
     others = [name for name in source.types or () if name not in (*keys.values(), weight) and duplicates == "error"]
     carried = {f"other_{n}": name for n, name in enumerate(others)}
-    own = {name: name for name in ("weight", "claims", "loss", "excess")}
+    own = {column.name: column.name for column in vars(experience)["declaration"].columns}
     if clash := [name for name in (*keys.values(), *others) if name.casefold() in own]:
         raise ColumnError(f"The result would have two columns named {clash[0]!r}. Rename or drop it in the exposure.")
     exposed = _exposure(

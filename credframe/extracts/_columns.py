@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NoReturn
+from typing import NoReturn
 
 import polars as pl
 
 from credframe._errors import ExtractError
+from credframe.declarations.shared import Role
 from credframe.extracts._numbers import Written, present
 from credframe.extracts._options import Decimal, Options
 from credframe.extracts._sheet import PART, ROW, Part, where
 from credframe.extracts._times import readings
 
-Role = Literal["key", "text key", "number", "period", "label", "unknown"]
-"""A `text key` stays text even if it is all whole numbers. A `label` is a period whose order does not matter."""
 _WHOLE = r"^(?:0|-?[1-9][0-9]{0,17})$"
 _CODE = r'^\s*(?:="|[0+][0-9]+\s*$|[0-9]{16,}\s*$)'  # digits that a number would not give back
 _MARKS: tuple[Decimal, ...] = ("point", "comma")

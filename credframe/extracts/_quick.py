@@ -8,15 +8,15 @@ from pathlib import Path
 
 import polars as pl
 
-from credframe.extracts._columns import Role
+from credframe.declarations.shared import Role
 from credframe.extracts._rows import ODD_KEY
 from credframe.extracts._sheet import cell
-from credframe.extracts._text import Layout, find_layout
+from credframe.extracts._text import TextLayout, find_layout
 
 LARGE = 4_000_000
 
 
-def quick_layout(path: Path, wanted: Collection[str]) -> Layout | None:
+def quick_layout(path: Path, wanted: Collection[str]) -> TextLayout | None:
     if path.stat().st_size < LARGE:
         return None
     try:
@@ -26,7 +26,7 @@ def quick_layout(path: Path, wanted: Collection[str]) -> Layout | None:
     return layout if layout.header_lines == 1 and layout.separator != ";" else None
 
 
-def quick_scan(layout: Layout, roles: Mapping[str, Role]) -> pl.LazyFrame:
+def quick_scan(layout: TextLayout, roles: Mapping[str, Role]) -> pl.LazyFrame:
     kinds: dict[Role, pl.DataType] = {"number": pl.Float64(), "period": pl.Int16(), "label": pl.Int64()}
     used = {n: name for n, name in enumerate(layout.names) if name in roles}
     types = {n: kinds.get(roles[name], pl.String()) for n, name in used.items()}

@@ -8,7 +8,8 @@ import polars as pl
 from credframe._arguments import Columns as Names
 from credframe._arguments import names
 from credframe._errors import ExtractError, missing_column
-from credframe.extracts._columns import Columns, Role
+from credframe.declarations.shared import Role
+from credframe.extracts._columns import Columns
 from credframe.extracts._files import Location, find_files, open_parts, reading
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows, find_totals, settle_totals

@@ -19,7 +19,7 @@ _SEPARATORS, _HEAD = "\t;|,", 200
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     path: Path
     separator: str
     names: list[str]
@@ -57,7 +57,7 @@ def _fit(rows: list[list[str]], wanted: Collection[str]) -> tuple[int, bool, int
     return max((matches(row, wanted) for row in rows), default=0) * (width > 1), width > 1, count
 
 
-def find_layout(path: Path, label: str, wanted: Collection[str], separator: str | None) -> Layout:
+def find_layout(path: Path, label: str, wanted: Collection[str], separator: str | None) -> TextLayout:
     with path.open(encoding="utf-8-sig", newline="\n") as file:
         lines = list(islice(iter(lambda: file.readline(LONGEST_LINE), ""), _HEAD))
     if lines and (hint := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*\r?\n', lines[0], re.IGNORECASE)):
@@ -66,10 +66,10 @@ def find_layout(path: Path, label: str, wanted: Collection[str], separator: str 
     rows, ends = _records(lines, separator)
     if (header := find_header(rows, wanted)) is None:
         raise ExtractError(f"{label} is empty.")
-    return Layout(path, separator, column_names(rows[header], wanted, label), ends[header])
+    return TextLayout(path, separator, column_names(rows[header], wanted, label), ends[header])
 
 
-def text_part(layout: Layout, label: str) -> Part:
+def text_part(layout: TextLayout, label: str) -> Part:
     cells = layout.scan().with_row_index(ROW)
 
     def place(row: int) -> str:

@@ -11,12 +11,12 @@ from uuid import uuid4
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.credibility import structure
 from credframe.engines import to_polars
 from credframe.extracts._files import Location
 from credframe.extracts._options import MOST_EXCEL_ROWS
 from credframe.extracts._workbook import PARAMETER_SHEET, RESULT_SHEET
-from credframe.stages.result import parameter_columns
+from credframe.results.layout import Layout, layout_of
+from credframe.results.structure import structure
 
 EXTENSIONS = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".xlsx")
 _FORMULA = r"^([=+\-@\t\r])"
@@ -70,7 +70,7 @@ def write(result: Any, path: Location, *, for_spreadsheet: bool = False) -> None
     extension, table = check_extension(path), to_polars(result)
     with replacing(path) as draft:
         if extension == ".xlsx":
-            _write_workbook(table, draft)
+            _write_workbook(table, layout_of(result), draft)
         elif extension in (".csv", ".tsv"):
             write_csv(table, draft, for_spreadsheet=for_spreadsheet, separator="\t" if extension == ".tsv" else ",")
         elif extension == ".parquet":
@@ -79,7 +79,7 @@ def write(result: Any, path: Location, *, for_spreadsheet: bool = False) -> None
             (table.write_json if extension == ".json" else table.write_ndjson)(draft)
 
 
-def _write_workbook(table: pl.DataFrame, path: Path) -> None:
+def _write_workbook(table: pl.DataFrame, layout: Layout, path: Path) -> None:
     import xlsxwriter
 
     if table.height > MOST_EXCEL_ROWS:
@@ -87,8 +87,8 @@ def _write_workbook(table: pl.DataFrame, path: Path) -> None:
             f"The result has {table.height:,} rows, and Excel holds {MOST_EXCEL_ROWS:,}. Write CSV or Parquet."
         )
     sheets = {RESULT_SHEET: table}
-    if parameter_columns(table.columns):
-        sheets[PARAMETER_SHEET] = structure(table)
+    if layout.parameters:
+        sheets[PARAMETER_SHEET] = structure(table, by=layout.segment)
     with xlsxwriter.Workbook(
         path, {"constant_memory": True, "nan_inf_to_errors": True, "remove_timezone": True}
     ) as book:

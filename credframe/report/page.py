@@ -1,7 +1,7 @@
 """The page's content. Charts are drawn to SVG here, so that the page needs no script and no network."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from importlib.resources import files
@@ -12,9 +12,8 @@ import polars as pl
 
 from credframe import __version__, plots
 from credframe._figures import aligned, readable
-from credframe.credibility import structure
-from credframe.report.meanings import METHODS, meaning, summary
-from credframe.stages.result import key_columns, parameter_columns
+from credframe.results.layout import Layout, layout_of
+from credframe.results.structure import structure
 
 _MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES, _MOVERS, _LONGEST_TEXT = 300, 15, 20, 10, 300
 
@@ -36,14 +35,13 @@ def _only(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     return frame.select(pl.nth([frame.columns.index(name) for name in names if name in frame.columns]))
 
 
-def _ratios(result: pl.DataFrame, keys: Sequence[str]) -> dict[str, pl.DataFrame]:
+def _ratios(result: pl.DataFrame, layout: Layout) -> dict[str, pl.DataFrame]:
     """The result under the common names: once, or once for each ratio of a multidimensional model."""
-    if "premium" in result.columns:
+    if not (ratios := layout.subjects("{}_mse")):
         return {"": result}
     parts = ("weight", "individual", "z", "collective", "premium", "mse")
-    ratios = [name.removesuffix("_premium") for name in result.columns[len(keys) :] if name.endswith("_premium")]
     return {
-        ratio: _only(result, [*keys, "periods", *(f"{ratio}_{part}" for part in parts)]).rename(
+        ratio: _only(result, [*layout.keys, "periods", *(f"{ratio}_{part}" for part in parts)]).rename(
             {f"{ratio}_{part}": part for part in parts}
         )
         for ratio in ratios
@@ -63,24 +61,20 @@ def _svg(chart: Any) -> str:
     return vl_convert.vegalite_to_svg(styled.to_dict(validate=False), allowed_base_urls=[])
 
 
-def _charts(result: pl.DataFrame, keys: Sequence[str], factors: int) -> list[tuple[str, str]]:
-    if "reserve" in result.columns:
-        return [("", _svg(plots.reserves(result)))]
-    special = [plots.regression_lines] * ("collective_intercept" in result.columns) + [plots.heat_map] * (factors > 1)
-    draw: list[Callable[[Any], Any]] = [*special, plots.premiums, plots.credibility_curve]
-    return [
-        (ratio * (n == 0), _svg(chart(table)))
-        for ratio, table in _ratios(result, keys).items()
-        for n, chart in enumerate(draw)
-    ]
+def _charts(result: pl.DataFrame, layout: Layout) -> Iterator[tuple[str, str]]:
+    factors = len(layout.keys) - len(layout.segment or ())
+    names = [name for name in layout.model.charts if name != "heat_map" or factors > 1]
+    for ratio, table in _ratios(result, layout).items():
+        yield from ((ratio * (n == 0), _svg(getattr(plots, name)(table))) for n, name in enumerate(names))
 
 
-def _movers(result: pl.DataFrame, keys: Sequence[str]) -> list[tuple[str, Grid]]:
-    if "reserve" in result.columns:
+def _movers(result: pl.DataFrame, layout: Layout) -> list[tuple[str, Grid]]:
+    keys = layout.keys
+    if layout.model.family == "reserving":
         largest = result.sort(pl.col("reserve").abs(), descending=True, nulls_last=True).head(_MOVERS)
         return [("The largest reserves.", Grid.of(_only(largest, [*keys, "latest", "z", "reserve", "ultimate"]), keys))]
     found, gap = [], pl.col("premium") - pl.col("collective")
-    for ratio, table in _ratios(result, keys).items():
+    for ratio, table in _ratios(result, layout).items():
         largest = table.sort(gap.abs(), descending=True, nulls_last=True).head(_MOVERS)
         shown = _only(largest, [*keys, "weight", "individual", "z", "collective", "premium"]).with_columns(
             gap.alias("premium less collective")
@@ -94,8 +88,8 @@ def _movers(result: pl.DataFrame, keys: Sequence[str]) -> list[tuple[str, Grid]]
     return found
 
 
-def _facts(result: pl.DataFrame, source: str, notes: Sequence[str]) -> dict[str, str]:
-    reserves, facts = "reserve" in result.columns, {"Source": source}
+def _facts(result: pl.DataFrame, source: str, notes: Sequence[str], *, reserves: bool) -> dict[str, str]:
+    facts = {"Source": source}
     facts["Origins" if reserves else "Premiums"] = f"{result.height:,}"
     totals = {
         "periods": "Observations used",
@@ -114,48 +108,62 @@ def _facts(result: pl.DataFrame, source: str, notes: Sequence[str]) -> dict[str,
     }
 
 
-def render(
-    result: pl.DataFrame,
-    model: Callable[..., Any],
-    source: str,
-    settings: Mapping[str, Any],
-    notes: Sequence[str],
-    by: Sequence[str],
-) -> str:
+def _summary(parameters: Mapping[str, Any], *, reserves: bool) -> str:
+    """What one segment's two variances add up to."""
+    within, between = parameters.get("within_variance"), parameters.get("between_variance")
+    if within is None or between is None:
+        return ""
+    unit, measure = (
+        ("origins", "An origin needs expected losses (weighted as the model's power has it)")
+        if reserves
+        else ("risks", "A risk needs a weight")
+    )
+    if between == 0:
+        return f"The {unit} differ no more than chance would explain, so their own experience gets no credibility."
+    spread = f"The true means of the {unit} lie about {readable(between**0.5, 3)} either side of the collective."
+    return (
+        spread
+        if "rho" in parameters
+        else f"{spread} {measure} of {readable(within / between, 4)} for its own experience to count half."
+    )
+
+
+def render(result: pl.DataFrame, source: str, settings: Mapping[str, Any], notes: Sequence[str]) -> str:
     import jinja2
 
-    keys, parameters, reserves = (
-        key_columns(result.columns),
-        parameter_columns(result.columns),
-        "reserve" in result.columns,
+    layout = layout_of(result)
+    model, keys, parameters, by = layout.model, layout.keys, layout.parameters, layout.segment or []
+    reserves, first_line = (
+        model.family == "reserving",
+        " ".join((getdoc(model.function) or "").split("\n\n")[0].split()),
     )
-    segments = structure(result, by=list(by)) if parameters else pl.DataFrame()
+    segments = structure(result, by=by) if parameters else pl.DataFrame()
     parameters = [name for name in parameters if result[name].null_count() < result.height]
     lone = segments.row(0, named=True) if segments.height == 1 else {}
     size = next(name for name in result.columns[len(keys) :] if name.endswith(("weight", "latest")))
     shown = result.filter(pl.nth(result.columns.index(size)).rank("ordinal", descending=True) <= _MOST_ROWS)
-    wanted = [name for name in result.columns if name not in parameter_columns(result.columns) and name != "note"]
+    wanted = [name for name in result.columns if name not in layout.parameters and name != "note"]
     template = jinja2.Environment(autoescape=True).from_string(
         files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     )
     return template.render(
-        title=METHODS[model.__name__][0],
+        title=model.title,
         kind="Reserves" if reserves else "Credibility premiums",
-        method=" ".join((getdoc(model) or "").split("\n\n")[0].split()),
-        detail=METHODS[model.__name__][1],
+        method=first_line + f" After {model.reference}." * bool(model.reference),
+        detail=model.method,
         made=f"{date.today().isoformat()}, credframe {__version__}",
         settings={
             name: ", ".join(map(str, value)) if isinstance(value, list) else value for name, value in settings.items()
         },
-        facts=_facts(result, source, notes),
-        parameters=[(name, readable(lone.get(name)), meaning(name, reserves=reserves)) for name in parameters],
-        summary=summary(lone, reserves=reserves),
+        facts=_facts(result, source, notes, reserves=reserves),
+        parameters=[(name, readable(lone.get(name)), layout.meaning(name)) for name in parameters],
+        summary=_summary(lone, reserves=reserves),
         segments=Grid.of(_only(segments, [*by, *parameters]).head(_MOST_SEGMENTS), by) if segments.height > 1 else None,
         segment_count=segments.height,
         notes=[note[: 4 * _LONGEST_TEXT] for note in notes[:_MOST_NOTES]],
         note_count=len(notes),
-        charts=_charts(result, keys, len(settings.get("factors", ()))),
-        movers=_movers(result, keys),
+        charts=list(_charts(result, layout)),
+        movers=_movers(result, layout),
         table=Grid.of(_only(shown, wanted), keys),
         row_count=result.height,
         size=size,

@@ -1,5 +1,9 @@
 """Claims reserves from long triangles. Each method gives one row an origin."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
+from credframe.declarations import catalogue
 from credframe.reserving._baselines import benktander, bornhuetter_ferguson, cape_cod, chain_ladder
 from credframe.reserving._de_vylder import de_vylder, de_vylder_mack
 from credframe.reserving._hurlimann import hurlimann
@@ -18,3 +22,7 @@ __all__ = [
     "hurlimann",
     "two_way",
 ]
+
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(catalogue.function_in, __name__)

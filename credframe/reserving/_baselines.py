@@ -1,18 +1,23 @@
 """The methods that a credibility reserve is compared with. All four share the chain ladder's pattern."""
 
-from typing import Any
-
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
+from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
-from credframe.reserving._projection import project
+from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
 from credframe.stages.formulas import divide
 from credframe.stages.notes import joined
 
 
+@Model(
+    title="Chain ladder",
+    method="The ultimate is the losses so far, divided by the share expected to have developed.",
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE],
+    charts=("reserves",),
+)
 def chain_ladder(
     data: Frame,
     *,
@@ -31,19 +36,6 @@ def chain_ladder(
 
     Lazy on a lazy table.
 
-    Args:
-        data: A long triangle, with one row an origin and development.
-        cumulative: Whether the losses are running totals. There is no default, as a wrong guess would be silent.
-        origin: Years, period numbers, dates, or text like 2024Q1.
-        development: Periods counted from 0 or 1, months, valuation years, or valuation dates.
-        loss: The amount. In an incremental table, a past cell that is absent counts as 0.
-        by: The column or columns that name a triangle, each of which is reserved on its own.
-        valuation: Use only what was known by the end of this year, quarter, month or date.
-        tail: The factor for development beyond the triangle's last lag.
-        development_unit: How a numeric development counts. By default it is read from its values.
-        duplicates: Refuse two rows for one cell, or add them up with "sum".
-        invalid: Refuse invalid rows, or leave them out with "drop".
-
     Returns:
         A table of the same kind with one row an origin: the keys, `latest`, `z`, `reserve`, `ultimate`,
         `developed` (the share of the ultimate expected by now) and `note`.
@@ -54,17 +46,20 @@ def chain_ladder(
     >>> reserving.chain_ladder(paid, cumulative=True)["reserve"].round(1).to_list()
     [0.0, 50.0]
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid,
-    )  # fmt: skip
+    triangle = Triangle(chain_ladder, locals())
     pattern = _patterns.chain_ladder(triangle)
     origins = pattern.origins.derive("chain_ladder", z=lit(1.0), scale=divide(LATEST, DEVELOPED))
     reason = "no earlier origin had losses at this age, so there is no link ratio"
-    result: Frame = project(triangle, pattern, origins, ["developed"], otherwise=reason)
-    return result
+    return project(triangle, pattern, origins, otherwise=reason)
 
 
+@Model(
+    title="Bornhuetter-Ferguson",
+    method="The prior ultimate is the loss ratio times the volume.",
+    columns=ON_VOLUME,
+    reads={"loss_ratio": "number"},
+    charts=("reserves",),
+)
 def bornhuetter_ferguson(
     data: Frame,
     *,
@@ -83,10 +78,9 @@ def bornhuetter_ferguson(
 ) -> Frame:
     """Reserve the undeveloped share of a prior ultimate, whatever the origin has paid so far.
 
-    Lazy on a lazy table. The shared arguments are those of `chain_ladder`.
+    Lazy on a lazy table.
 
     Args:
-        volume: The origin's premium or exposure, repeated on its rows.
         loss_ratio: A number or a column: the prior ultimate is this times the volume. By default 1, with a note.
 
     >>> import polars as pl
@@ -95,16 +89,17 @@ def bornhuetter_ferguson(
     >>> reserving.bornhuetter_ferguson(paid, cumulative=True, loss_ratio=0.7)["reserve"].round(1).to_list()
     [0.0, 35.0]
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-        **_column(loss_ratio),
-    )  # fmt: skip
+    triangle = Triangle(bornhuetter_ferguson, locals())
     note = "With no loss_ratio=, the volume is taken as the prior ultimate." if loss_ratio is None else None
-    result: Frame = _on_prior(triangle, 1.0 if loss_ratio is None else loss_ratio, iterated=False, note=note)
-    return result
+    return _on_prior(triangle, 1.0 if loss_ratio is None else loss_ratio, iterated=False, note=note)
 
 
+@Model(
+    title="Cape Cod",
+    method="That loss ratio is all losses so far, over the volume that has developed so far.",
+    columns=ON_VOLUME,
+    charts=("reserves",),
+)
 def cape_cod(
     data: Frame,
     *,
@@ -122,7 +117,7 @@ def cape_cod(
 ) -> Frame:
     """Bornhuetter-Ferguson with one loss ratio estimated from the triangle itself.
 
-    Lazy on a lazy table. The arguments are those of `bornhuetter_ferguson`.
+    Lazy on a lazy table.
 
     >>> import polars as pl
     >>> from credframe import reserving
@@ -130,14 +125,17 @@ def cape_cod(
     >>> reserving.cape_cod(paid, cumulative=True)["reserve"].round(1).to_list()
     [0.0, 43.3]
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-    )  # fmt: skip
-    result: Frame = _on_prior(triangle, None, iterated=False)
-    return result
+    triangle = Triangle(cape_cod, locals())
+    return _on_prior(triangle, None, iterated=False)
 
 
+@Model(
+    title="Benktander",
+    method="The older the origin, the more its own losses count.",
+    columns=ON_VOLUME,
+    reads={"loss_ratio": "number"},
+    charts=("reserves",),
+)
 def benktander(
     data: Frame,
     *,
@@ -156,7 +154,7 @@ def benktander(
 ) -> Frame:
     """Blend chain ladder and Bornhuetter-Ferguson, with the developed share as the credibility factor.
 
-    Lazy on a lazy table. The shared arguments are those of `bornhuetter_ferguson`.
+    Lazy on a lazy table.
 
     Args:
         loss_ratio: A number or a column: the prior ultimate is this times the volume. By default Cape Cod's.
@@ -167,20 +165,11 @@ def benktander(
     >>> reserving.benktander(paid, cumulative=True, loss_ratio=0.7)["reserve"].round(1).to_list()
     [0.0, 42.5]
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-        **_column(loss_ratio),
-    )  # fmt: skip
-    result: Frame = _on_prior(triangle, loss_ratio, iterated=True)
-    return result
+    triangle = Triangle(benktander, locals())
+    return _on_prior(triangle, loss_ratio, iterated=True)
 
 
-def _column(loss_ratio: float | str | None) -> dict[str, str]:
-    return {"loss_ratio": loss_ratio} if isinstance(loss_ratio, str) else {}
-
-
-def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: bool, note: str | None = None) -> Any:
+def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: bool, note: str | None = None) -> Frame:  # type: ignore[type-var]
     pattern = _patterns.chain_ladder(triangle)
     origins, prior = pattern.origins, col("loss_ratio") * VOLUME
     if loss_ratio is None:
@@ -193,4 +182,4 @@ def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: b
         scale=LATEST + REMAINING * prior if iterated else prior,
         note=joined(col("note"), *[lit(note)] * (note is not None)),
     )
-    return project(triangle, pattern, origins, ["developed", "volume", "loss_ratio"], otherwise="it has no loss ratio")
+    return project(triangle, pattern, origins, otherwise="it has no loss ratio")

@@ -2,22 +2,40 @@
 
 from typing import Any
 
-from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, number
-from credframe.credibility._buhlmann_straub import is_iterative
+from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, choice, number
+from credframe.declarations.columns import MSE, Column, variance
+from credframe.declarations.model import Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import INSURED, REMAINING, SHARE, Pattern, PatternName, loss_ratios
-from credframe.reserving._projection import project
+from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, project
 from credframe.reserving._triangle import INCREMENT, PAST, VOLUME, Triangle
-from credframe.stages.estimators import WITHIN, fit
+from credframe.stages.estimators import ITERATIVE, WITHIN, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
 from credframe.stages.known import Known
 from credframe.stages.notes import joined
 
-OWN = ["mse", "volume", "level", "collective", "within_variance", "between_variance"]
+LEVELS = (
+    *BY_ORIGIN,
+    MSE,
+    ORIGIN_VOLUME,
+    Column("level", "The origin's credible level, as a factor on the pattern."),
+    Column("collective", "The level of an origin with no losses to go by: 1 is the pattern itself.", parameter=True),
+    variance("within_variance", "How much a cell varies by chance, for each unit of its weight."),
+    variance("between_variance", "How much the origins' true levels differ from one another."),
+)
+BY_LEVEL = "The reserve is the origin's volume, times its credible level, times the pattern's remaining loss ratio."
 NO_LEVEL = "the stored structure has no level for it"
 
 
+@Model(
+    title="De Vylder-Mack",
+    method=BY_LEVEL,
+    reference="Mack (1990)",
+    columns=LEVELS,
+    eager=ITERATIVE,
+    charts=("reserves",),
+)
 def de_vylder_mack(
     data: Frame,
     *,
@@ -39,18 +57,9 @@ def de_vylder_mack(
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
-    """Blend each origin's level with the expected one, a cell's variance growing with its expected loss (Mack, 1990).
+    """Blend each origin's level with the expected one, a cell's variance growing with its expected loss.
 
     Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-    The shared arguments are those of `bornhuetter_ferguson`.
-
-    Args:
-        pattern: The "additive" incremental loss ratios, or the "chain_ladder" shape at Cape Cod's level.
-        power: The power of the pattern in a cell's variance.
-        estimator: "unbiased", or Bichsel and Straub's "iterative".
-        within_variance: A known number. By default estimated.
-        between_variance: The known variance of the origins' levels. By default estimated.
-        structure: An earlier result whose variances are to be used. It is read at the call.
 
     Returns:
         One row an origin, with its `level` as a factor on the pattern, the variances, and the reserve's `mse`,
@@ -60,18 +69,17 @@ def de_vylder_mack(
     >>> reserving.de_vylder_mack(simulate.triangles(), cumulative=False).columns[:6]
     ['origin', 'latest', 'z', 'reserve', 'ultimate', 'mse']
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-    )  # fmt: skip
-    variances = {"between_variance": ("between_variance", between_variance)}
-    known = Known.of(triangle, structure, 1.0 if structure is None else "credibility", within_variance, variances)
-    power, expected = number("power", power), loss_ratios(triangle, pattern)
-    origins = levels(triangle, expected, power, known, iterative=is_iterative(triangle.source, estimator))
-    result: Frame = project(triangle, expected, with_reserve_error(origins, power), OWN, otherwise=NO_LEVEL)
-    return result
+    return _reserves(Triangle(de_vylder_mack, locals()))
 
 
+@Model(
+    title="De Vylder",
+    method=BY_LEVEL,
+    reference="De Vylder (1982)",
+    columns=LEVELS,
+    eager=ITERATIVE,
+    charts=("reserves",),
+)
 def de_vylder(
     data: Frame,
     *,
@@ -93,20 +101,24 @@ def de_vylder(
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
-    """Blend each origin's level with the expected one, every lag having the same variance (De Vylder, 1982).
+    """Blend each origin's level with the expected one, every lag having the same variance.
 
-    This is `de_vylder_mack` with `power=0`; see there for the arguments and the result.
+    This is `de_vylder_mack` with `power=0`.
 
     >>> from credframe import reserving, simulate
     >>> reserving.de_vylder(simulate.triangles(power=0), cumulative=False).height
     10
     """
-    return de_vylder_mack(
-        data, cumulative=cumulative, origin=origin, development=development, loss=loss, volume=volume, by=by,
-        pattern=pattern, power=power, estimator=estimator, within_variance=within_variance,
-        between_variance=between_variance, structure=structure, valuation=valuation, tail=tail,
-        development_unit=development_unit, duplicates=duplicates, invalid=invalid,
-    )  # fmt: skip
+    return _reserves(Triangle(de_vylder, locals()))
+
+
+def _reserves(triangle: Triangle) -> Frame:  # type: ignore[type-var]
+    call = triangle.call
+    choice("estimator", call["estimator"], Estimator)
+    known = Known.of(triangle, collective=1.0 if call["structure"] is None else "credibility")
+    power, expected = number("power", call["power"]), loss_ratios(triangle, call["pattern"])
+    origins = levels(triangle, expected, power, known, iterative=triangle.runs)
+    return project(triangle, expected, with_reserve_error(origins, power), otherwise=NO_LEVEL)
 
 
 def observations(pattern: Pattern, power: float) -> Table:

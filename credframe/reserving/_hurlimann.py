@@ -3,16 +3,24 @@
 from typing import Literal
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, choice
+from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
-from credframe.reserving._projection import project
+from credframe.reserving._projection import ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
 from credframe.stages.formulas import divide
 
 Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
 
 
+@Model(
+    title="Hürlimann",
+    method="The pattern is each lag's losses over the volume of the origins that have reached it.",
+    reference="Hürlimann (2009)",
+    columns=ON_VOLUME,
+    charts=("reserves",),
+)
 def hurlimann(
     data: Frame,
     *,
@@ -29,9 +37,9 @@ def hurlimann(
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
-    """Blend the origin's own loss ratio reserve with the collective one, by a rule with no variances (Hürlimann, 2009).
+    """Blend the origin's own loss ratio reserve with the collective one, by a rule with no variances.
 
-    Lazy on a lazy table. The shared arguments are those of `bornhuetter_ferguson`.
+    Lazy on a lazy table.
 
     Args:
         method: The credibility factor, with p the developed share and L the loss ratio: "optimal" p / (p + √p),
@@ -44,10 +52,7 @@ def hurlimann(
     [0.0, 40.0]
     """
     choice("method", method, Method)
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-    )  # fmt: skip
+    triangle = Triangle(hurlimann, locals())
     pattern, share, z = additive(triangle), col("paid_share"), col("z")
     root = when(share >= 0).then(share).sqrt()
     factors = {
@@ -68,5 +73,4 @@ def hurlimann(
         scale=when(REMAINING == 0).then(VOLUME).otherwise(own_volume + (1 - z) * VOLUME),
     ).derive("shares", developed=share)  # fmt: skip
     reason = "the share that it should have developed by now is not positive"
-    result: Frame = project(triangle, pattern, origins, ["developed", "volume", "loss_ratio"], otherwise=reason)
-    return result
+    return project(triangle, pattern, origins, otherwise=reason)

@@ -1,22 +1,31 @@
 """From each origin's `scale` to what the caller asked for: reserves, the completed triangle, or payments."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import polars as pl
 
+from credframe._arguments import Frame
+from credframe.declarations.columns import Column
 from credframe.engines import PolarsTable, Table, col, lit, when
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
 from credframe.reserving._triangle import INCREMENT, LAG, PAST, Triangle
 from credframe.stages.formulas import first_of
-from credframe.stages.notes import counted, joined, note_if
+from credframe.stages.notes import joined, note_if
 from credframe.stages.result import deliver
 
+BY_ORIGIN = (
+    Column("latest", "The losses so far.", rank=5),
+    Column("z", "The credibility of the origin's own losses.", rank=1),
+    Column("reserve", "The losses still to come.", rank=0),
+    Column("ultimate", "The two together.", rank=4),
+)
+DEVELOPED_SHARE = Column("developed", "The share of the ultimate that is expected by now.")
+ORIGIN_VOLUME = Column("volume", "The origin's premium or exposure.")
+LOSS_RATIO = Column("loss_ratio", "The expected ultimate loss for each unit of volume.", parameter=True)
+ON_VOLUME = (*BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME, LOSS_RATIO)
 _RESERVE, _SCALE, _TAIL = col("reserve"), col("scale"), col("tail")
 
 
-def project(triangle: Triangle, pattern: Pattern, origins: Table, own: Sequence[str], *, otherwise: str) -> Any:
-    """`origins` has `scale`, `z` and the method's `own` columns. `otherwise` is its reason for having no scale."""
+def project(triangle: Triangle, pattern: Pattern, origins: Table, *, otherwise: str) -> Frame:  # type: ignore[type-var]
+    """`origins` has `scale`, `z` and the method's own columns. `otherwise` is its reason for having no scale."""
     reasons = [(col("lags") == 0, "the triangle has no cells")]
     if "volume" in triangle.attributes:
         reasons.append((~INSURED.fill_null(False), f"its {triangle.names['volume']!r} is missing, zero or negative"))
@@ -31,11 +40,12 @@ def project(triangle: Triangle, pattern: Pattern, origins: Table, own: Sequence[
         note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
     )
     if triangle.view is None:
-        return deliver(triangle, origins, ["latest", "z", "reserve", "ultimate", *own])
+        return deliver(triangle, origins)
     cells = _cells(
         triangle, PolarsTable(pattern.cells.collect()) if isinstance(origins, PolarsTable) else pattern.cells, origins
     )
-    return _completed(triangle, cells) if triangle.view == "cells" else _payments(triangle, cells)
+    result: Frame = triangle.view.show(triangle, cells)
+    return result
 
 
 def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
@@ -62,31 +72,3 @@ def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
         incremental=when(_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
         cumulative=first_of((_TAIL, LATEST + _RESERVE), (~col("payment").is_null(), col("running"))),
     )  # fmt: skip
-
-
-def _completed(triangle: Triangle, cells: Table) -> Any:
-    development = "age_in_months" if triangle.clock.valued else triangle.names["period"]
-    columns = ["calendar_year", "calendar_month", "observed", "incremental", "cumulative"]
-    renamed = {"tail": "tail", "development": development}
-    return deliver(triangle, cells, columns, keys=[*triangle.keys, *renamed], renamed=renamed)
-
-
-def _payments(triangle: Triangle, cells: Table) -> Any:
-    calendar, amount = ["tail", "calendar_year", "calendar_month"], col("incremental")
-    sums = cells.where(~col("observed")).group(
-        "payment_sums",
-        [*triangle.segment, *calendar],
-        total=amount.sum(),
-        origins=amount.count(),
-        unknown=when(amount.is_null()).then(1).count(),
-    )
-    payments = sums.derive(
-        "future_payments",
-        payment=when(col("origins") > 0).then("total"),
-        note=note_if(
-            col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
-        ),
-    )
-    return deliver(
-        triangle, payments, ["payment"], keys=[*triangle.segment, *calendar], renamed={name: name for name in calendar}
-    )

@@ -1,18 +1,18 @@
 """A long triangle, checked and laid out as a full grid of origins by lags."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
-from credframe import schemas
-from credframe._arguments import Columns, Duplicates, Invalid, choice, names, number, numbered
+from credframe._arguments import choice, names, number
 from credframe._errors import CredframeError
-from credframe._rules import missing
+from credframe._rules import missing, triangle_schema
+from credframe.declarations.model import Call
 from credframe.engines import ROWS, Table, col, open_source, when
 from credframe.reserving._clock import Clock, DevelopmentUnit, Valuation
 from credframe.stages.calendar import time_rules
 from credframe.stages.formulas import first_of
-from credframe.stages.intake import VALID, Intake
+from credframe.stages.intake import VALID, Intake, segment_key
 from credframe.stages.notes import NO_NOTE, note_if, text
 
 LAG, PAST, INCREMENT, VOLUME = map(col, ("lag_number", "past", "incremental_loss", "volume"))
@@ -25,7 +25,8 @@ class View:
     """A triangle whose caller wants the projected cells, not the reserves."""
 
     data: Any
-    kind: Literal["cells", "payments"]
+    show: Callable[["Triangle", Table], Any]
+    """What to make of them."""
 
 
 class Triangle(Intake):
@@ -34,31 +35,16 @@ class Triangle(Intake):
     `attributes` are numbers with one value an origin, such as the volume, as {our name: the user's}.
     """
 
-    def __init__(
-        self,
-        data: Any,
-        *,
-        origin: str,
-        development: str,
-        loss: str,
-        by: Columns | None,
-        cumulative: bool,
-        valuation: Valuation,
-        tail: float,
-        development_unit: DevelopmentUnit,
-        duplicates: Duplicates,
-        invalid: Invalid,
-        **attributes: str,
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], call: Call) -> None:
+        data, cumulative, development_unit = call["data"], call["cumulative"], call["development_unit"]
+        attributes = {"volume": call["volume"]} if "volume" in call else {}
+        attributes |= {"loss_ratio": call["loss_ratio"]} if isinstance(call.get("loss_ratio"), str) else {}
         if not isinstance(cumulative, bool):
             raise CredframeError(f"cumulative= takes True or False, not {cumulative!r}.")
         choice("development_unit", development_unit, DevelopmentUnit)
-        self.view, self.tail = data.kind if isinstance(data, View) else None, number("tail", tail, above=0)
-        source, segment = (
-            open_source(data.data if isinstance(data, View) else data),
-            numbered("segment", names("by", by)),
-        )
-        given = {"origin": origin, "period": development, "loss": loss, **attributes}
+        self.view, self.tail = data if isinstance(data, View) else None, number("tail", call["tail"], above=0)
+        source, segment = open_source(self.view.data if self.view else data), segment_key(call)
+        given = {"origin": call["origin"], "period": call["development"], "loss": call["loss"], **attributes}
         columns = {
             ours: names("development" if ours == "period" else ours, theirs, required=True)[0]
             for ours, theirs in given.items()
@@ -69,11 +55,10 @@ class Triangle(Intake):
             if source.types is None or columns[ours] in source.types
         ]
         rules = [rule for ours, theirs in times for rule in time_rules(ours, theirs, source.type_of(theirs))]
-        schema = schemas._triangle([*segment, "origin"], ["loss", *attributes], rules)
+        schema = triangle_schema([*segment, "origin"], ["loss", *attributes], rules)
         super().__init__(
-            source, schema, segment | columns, segment=list(segment), unit=["origin"], duplicates=duplicates,
-            invalid=invalid, period_argument="development",
-        )  # fmt: skip
+            function, call, source, schema, segment | columns, unit=["origin"], period_argument="development"
+        )
         self.attributes = list(attributes)
         self.part = self.segment or ["whole"]
         """What to partition a window by: the segment, or a constant."""
@@ -81,7 +66,7 @@ class Triangle(Intake):
         rows = self.rows.derive("observed_rows", observed=VALID & ~missing("loss"))
         cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=col("loss").sum())
         cells, conventions = self.clock.conventions(cells)
-        grid = self._grid(self._origins(rows, attributes), cells, conventions, valuation, cumulative=cumulative)
+        grid = self._grid(self._origins(rows, attributes), cells, conventions, call["valuation"], cumulative=cumulative)
         self.grid = self._from_cumulative(grid) if cumulative else self._from_increments(grid)
 
     def _origins(self, rows: Table, attributes: Mapping[str, str]) -> Table:
@@ -90,7 +75,7 @@ class Triangle(Intake):
             name: value.max() for name, value in values.items()
         }
         counts = {"observations": when("observed").then(1).count(), "valid_rows": when(VALID).then(1).count()}
-        origins = self.reduce(rows, "origin_sums", {**counts, **sums})
+        origins = self.reduce(rows, "origin_sums", {**counts, **sums}, keep=False)
         for name, theirs in attributes.items():
             several = text(
                 f"Column {theirs!r} has several values for ", self.label(self.keys), ". It needs one for each origin."

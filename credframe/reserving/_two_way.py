@@ -5,9 +5,11 @@ import polars as pl
 from credframe._arguments import Columns, Duplicates, Frame, Invalid
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import parse_terms
+from credframe.declarations.columns import variance
+from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
 from credframe.reserving._clock import DevelopmentUnit, Valuation
-from credframe.reserving._de_vylder import NO_LEVEL, OWN, levels, observations, with_reserve_error
+from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import Triangle
@@ -19,6 +21,13 @@ _FACTORS = {"origin": "origin", "end_month": "calendar"}
 _KNOWN = Known({"collective": 1.0})
 
 
+@Model(
+    title="Origin and calendar effects",
+    method=BY_LEVEL,
+    columns=[*LEVELS, variance("calendar_variance", "How much whole calendar periods run above or below the pattern.")],
+    eager=Eager("The cross-classified solve", "Run it in Python, or use de_vylder_mack."),
+    charts=("reserves",),
+)
 def two_way(
     data: Frame,
     *,
@@ -38,7 +47,7 @@ def two_way(
     """Separate origin from calendar effects, so that a year of inflation is not taken for a bad origin year.
 
     Runs when called. Future calendar effects are 0. Where the two cannot be told apart, it gives `de_vylder_mack`
-    with a note. The arguments are those of `de_vylder_mack`.
+    with a note.
 
     Returns:
         The columns of `de_vylder_mack`, and `calendar_variance`. `z` is the share of the variance between origins
@@ -48,11 +57,7 @@ def two_way(
     >>> reserving.two_way(simulate.triangles(calendar_variance=0.01), cumulative=False)["calendar_variance"][0] > 0
     True
     """
-    triangle = Triangle(
-        data, origin=origin, development=development, loss=loss, by=by, cumulative=cumulative, valuation=valuation,
-        tail=tail, development_unit=development_unit, duplicates=duplicates, invalid=invalid, volume=volume,
-    )  # fmt: skip
-    triangle.source.must_run("The cross-classified solve", "Run it in Python, or use de_vylder_mack.")
+    triangle = Triangle(two_way, locals())
     expected = loss_ratios(triangle, pattern)
     expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()))
     solved = col("two_way_within_variance") > 0
@@ -65,10 +70,7 @@ def two_way(
         **{name: when(solved).then(f"two_way_{name}").otherwise(name) for name in chosen},
         note=joined(col("note"), fallback),
     )  # fmt: skip
-    result: Frame = project(
-        triangle, expected, with_reserve_error(origins, 1), [*OWN, "calendar_variance"], otherwise=NO_LEVEL
-    )
-    return result
+    return project(triangle, expected, with_reserve_error(origins, 1), otherwise=NO_LEVEL)
 
 
 def _effects(triangle: Triangle, pattern: Pattern) -> Table:

@@ -5,15 +5,42 @@ from typing import Any
 
 from credframe._arguments import Frame
 from credframe._errors import CredframeError
-from credframe.reserving._triangle import View
+from credframe.declarations import catalogue
+from credframe.declarations.columns import Column
+from credframe.declarations.model import Model, declaration_of
+from credframe.engines import Table, col, when
+from credframe.reserving._projection import BY_ORIGIN
+from credframe.reserving._triangle import Triangle, View
+from credframe.stages.notes import counted, note_if
+from credframe.stages.result import deliver
+
+_CALENDAR = (
+    Column("calendar_year", "The year in which the cell ends.", "time"),
+    Column("calendar_month", "Its month.", "time"),
+)
+
+
+def methods() -> dict[str, Model]:
+    """The reserving methods, as against the views of them."""
+    return {name: model for name, model in catalogue.models("reserving").items() if BY_ORIGIN[0] in model.columns}
 
 
 def _project(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -> Any:
-    if not getattr(getattr(model, "func", model), "__module__", "").startswith("credframe.reserving"):
+    if declaration_of(model) not in methods().values():
         raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
     return model(view, **arguments)
 
 
+@Model(
+    title="Completed triangle",
+    columns=[
+        *_CALENDAR,
+        Column("observed", "Whether the cell is in the past."),
+        Column("incremental", "The losses in the cell."),
+        Column("cumulative", "The losses up to its end."),
+    ],
+    charts=(),
+)
 def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """Every cell, past and projected, under a reserving `model` with its `arguments`.
 
@@ -28,10 +55,11 @@ def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any)
     >>> reserving.completed_triangle(paid, reserving.chain_ladder, cumulative=True)["cumulative"].to_list()
     [40.0, 80.0, 50.0, 100.0]
     """
-    result: Frame = _project(View(data, "cells"), model, arguments)
+    result: Frame = _project(View(data, _completed), model, arguments)
     return result
 
 
+@Model(title="Future payments", columns=[Column("payment", "What is expected to be paid in the period.")], charts=())
 def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """The reserves of a `model` as a `payment` for each future calendar period. A tail has a row with no date.
 
@@ -42,5 +70,30 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
     >>> payments.select("calendar_year", "payment").rows()
     [(2025, 50.0)]
     """
-    result: Frame = _project(View(data, "payments"), model, arguments)
+    result: Frame = _project(View(data, _payments), model, arguments)
     return result
+
+
+def _completed(triangle: Triangle, cells: Table) -> Any:
+    development = "age_in_months" if triangle.clock.valued else triangle.names["period"]
+    keys, model = [*triangle.keys, "tail", "development"], declaration_of(completed_triangle)
+    return deliver(triangle, cells, keys=keys, renamed={"development": development}, model=model)
+
+
+def _payments(triangle: Triangle, cells: Table) -> Any:
+    calendar, amount = ["tail", "calendar_year", "calendar_month"], col("incremental")
+    sums = cells.where(~col("observed")).group(
+        "payment_sums",
+        [*triangle.segment, *calendar],
+        total=amount.sum(),
+        origins=amount.count(),
+        unknown=when(amount.is_null()).then(1).count(),
+    )
+    payments = sums.derive(
+        "future_payments",
+        payment=when(col("origins") > 0).then("total"),
+        note=note_if(
+            col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
+        ),
+    )
+    return deliver(triangle, payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))

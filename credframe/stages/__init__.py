@@ -1,5 +1,5 @@
-"""The stages that all models share, in the order that data meets them.
+"""What the models share, in the order that data meets it.
 
-`arguments` and `intake` check and rename; `experience` reduces to one row a risk; `known` supplies given
-parameters; `result` names the answer. `formulas`, `notes`, `matrices` and `calendar` are expressions.
+`intake` checks and renames; `experience` reduces to one row a risk; `known` supplies given parameters; `estimators`,
+`fixed_point` and `vectors` estimate and blend; `result` names the answer. The rest are expressions.
 """

@@ -6,6 +6,7 @@ The other models call these stages on their own ratios and weights.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from credframe.declarations.model import Eager
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.stages.fixed_point import iterate_variance
 from credframe.stages.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
@@ -18,6 +19,11 @@ WITHIN, BETWEEN, COLLECTIVE = col("within_variance"), col("between_variance"), c
 RISKS, TOTAL_WEIGHT, MEAN = col("risk_count"), col("total_weight"), col("weighted_mean")
 SHORTAGE = col("shortage")
 Reason = tuple[Expr, str]
+ITERATIVE = Eager(
+    "The iterative estimator",
+    'Use estimator="unbiased", or fit in Python and pass structure=.',
+    when=lambda call: call["estimator"] == "iterative",
+)
 
 
 def portfolio(risks: Table, segment: Sequence[str], **aggregates: Expr) -> Table:

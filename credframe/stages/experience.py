@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
-from credframe import schemas
-from credframe._arguments import AUTO, Columns, Duplicates, Invalid, Period, names, number, numbered
+from credframe._arguments import AUTO, Columns, Period, names, number, numbered
 from credframe._errors import CredframeError
-from credframe._rules import Rule
+from credframe._rules import Rule, experience_schema, is_observed
+from credframe.declarations.model import Call
 from credframe.engines import Expr, Source, Table, col, lit, open_source, when
 from credframe.stages.calendar import time_rules
 from credframe.stages.formulas import Moments, divide
-from credframe.stages.intake import VALID, Intake
+from credframe.stages.intake import VALID, Intake, segment_key
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
 WEIGHT, RATIO, LOSS = col("weight"), col("ratio"), col("loss")
@@ -50,18 +50,10 @@ class Experience(Intake):
 
     def __init__(
         self,
-        data: Any,
+        function: Callable[..., Any],
+        call: Call,
         *,
-        unit: Mapping[str, str],
-        period: Period,
-        ratio: str | None,
-        loss: str | None,
-        weight: str | None,
-        by: Columns | None,
-        duplicates: Duplicates,
-        invalid: Invalid,
-        prior: str | None = None,
-        power: float = 1,
+        unit: Mapping[str, str] | None = None,
         covariates: Mapping[str, str] | None = None,
         totals: Mapping[str, str] | None = None,
         optional: Mapping[str, str] | None = None,
@@ -73,14 +65,14 @@ class Experience(Intake):
         pooling averages and adds; `optional` ones stay in `rows`. `time` asks for periods that can be put in order.
         `support` takes our name of the value, and gives the conditions under which the model cannot take it.
         """
-        source = open_source(data)
-        segment = numbered("segment", names("by", by))
-        keys = segment | dict(unit)
-        keys |= period_column(source, period, keys.values())
-        value = _value_column(source, ratio, loss)
+        source, weight, prior = open_source(call["data"]), call.get("weight"), call.get("prior")
+        unit = unit or risk_key(call["risk"])
+        keys = segment_key(call) | dict(unit)
+        keys |= period_column(source, call["period"], keys.values())
+        value = _value_column(source, call["ratio"], call["loss"])
         weights = {} if weight is None else {"weight": names("weight", weight)[0]}
         extra = dict(covariates or {}) | ({} if prior is None else {"prior": names("prior", prior)[0]})
-        (ours,), seen = value, schemas._observed(next(iter(weights), None))
+        (ours,), seen = value, is_observed(next(iter(weights), None))
         outside = support(ours) if support else ()
         rules = [
             *rules,
@@ -89,32 +81,22 @@ class Experience(Intake):
         self._totals = list(totals or ())
         extra |= totals or {}
         if time and "period" in keys and (source.types is None or keys["period"] in source.types):
-            rules = [
-                *rules,
-                *time_rules("period", keys["period"], source.type_of(keys["period"]), whole=time == "whole"),
-            ]
-        schema = schemas._experience(
+            rules += time_rules("period", keys["period"], source.type_of(keys["period"]), whole=time == "whole")
+        schema = experience_schema(
             list(keys), ours, next(iter(weights), None), list(extra), rules, list(optional or ())
         )
-        super().__init__(
-            source,
-            schema,
-            keys | value | weights | extra | dict(optional or {}),
-            segment=list(segment),
-            unit=list(unit),
-            duplicates=duplicates,
-            invalid=invalid,
-        )
+        columns = keys | value | weights | extra | dict(optional or {})
+        super().__init__(function, call, source, schema, columns, unit=list(unit))
         self.observations = self._observe(list(extra))
-        if duplicates == "sum" and self.period:
+        if call["duplicates"] == "sum" and self.period:
             self.observations = self._pool(self.observations, list(extra))
-        power = number("power", power)
+        power = number("power", call.get("power", 1))
         if prior is not None:
             self.observations = against_prior(self.observations, power)
 
     def _observe(self, covariates: list[str]) -> Table:
         weighted = "weight" in self.names
-        observed = VALID & schemas._observed("weight").fill_null(False) if weighted else VALID
+        observed = VALID & is_observed("weight").fill_null(False) if weighted else VALID
         kept = when("observed").then
         value = (
             {"loss": kept(LOSS), "ratio": LOSS / WEIGHT}
@@ -138,10 +120,10 @@ class Experience(Intake):
         ratio = WEIGHT * RATIO if "loss" in self.names else RATIO
         return pooled.derive("pooled_periods", ratio=ratio, weight=when("observed").then(1.0), loss=RATIO)
 
-    def risks(self, rows: Table | None = None, *, keep: bool = False, **aggregates: Expr) -> Table:
+    def risks(self, rows: Table | None = None, **aggregates: Expr) -> Table:
         """One row a risk: `periods`, `weight`, `individual`, `within_squares` and any further aggregates."""
         sums, shortcut = RISK.sums(WEIGHT, RATIO, LOSS), RISK.shortcut(RATIO, LOSS, self.segment)
-        reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, keep=keep, shortcut=shortcut)
+        reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, shortcut=shortcut)
         return reduced.derive("risks", periods=col("observations"), **RISK.finish())
 
     def need_period(self, why: str) -> None:

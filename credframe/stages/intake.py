@@ -1,14 +1,16 @@
 """Check and rename: the user's table becomes rows under our names, each marked with the rule it breaks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandera.polars as pa
 import polars as pl
 
-from credframe._arguments import Duplicates, Invalid, choice
+from credframe._arguments import Duplicates, Invalid, choice, names, numbered
 from credframe._errors import ColumnError, missing_column
 from credframe._rules import missing, numbers_of, rules_of
+from credframe.declarations.model import Call, Model
 from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
 from credframe.stages.formulas import any_of, first_of
 from credframe.stages.notes import counted, joined, note_if, shown, text
@@ -17,24 +19,32 @@ VALID = col("fault").is_null()
 _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor": "regressors"}
 
 
+def segment_key(call: Call) -> dict[str, str]:
+    return numbered("segment", names("by", call["by"]))
+
+
 class Intake:
     """`names` maps our column names to the user's. `segment` and `unit` are ours for `by` and for the risk."""
 
     def __init__(
         self,
+        function: Callable[..., Any],
+        call: Call,
         source: Source,
         schema: pa.DataFrameSchema,
         names: Mapping[str, str],
         *,
-        segment: Sequence[str],
         unit: Sequence[str],
-        duplicates: Duplicates,
-        invalid: Invalid,
         period_argument: str = "period",
     ) -> None:
+        duplicates, invalid, segment = call["duplicates"], call["invalid"], segment_key(call)
         choice("duplicates", duplicates, Duplicates)
         choice("invalid", invalid, Invalid)
-        self.source, self.names = source, dict(names)
+        self.model: Model = vars(function)["declaration"]
+        self.runs = self.model.runs(call)
+        if self.runs and self.model.eager:
+            source.must_run(self.model.eager.what, self.model.eager.alternative)
+        self.call, self.source, self.names = dict(call), source, dict(names)
         self.segment, self.unit, self.keys = list(segment), list(unit), [*segment, *unit]
         self.period = ["period"] if "period" in names else []
         self.numbers = numbers_of(schema)
@@ -82,13 +92,13 @@ class Intake:
         stage: str,
         aggregates: Mapping[str, Expr],
         *,
-        keep: bool = False,
+        keep: bool = True,
         shortcut: Shortcut | None = None,
     ) -> Table:
         """The one pass over the big table: a row for each risk, with the data rules enforced.
 
         `rows` has a boolean `observed`, and either `fault` or, once pooled, a count `invalid`.
-        `aggregates` includes the count `observations`. With `keep` it runs now and stays in memory.
+        `aggregates` includes the count `observations`. If the model `runs`, this does now, and stays in memory.
         """
         pooled, counted_rows = "invalid" in rows.columns, col("observed")
         if self.unique_period and not self.drops:
@@ -108,7 +118,7 @@ class Intake:
             shortcut=shortcut,
         )
         reduced = rows.reduce(stage, self.keys, audit, **aggregates)
-        if keep:
+        if self.runs and keep:
             reduced = PolarsTable(reduced.collect())
         self._dropped_from = reduced
         return reduced.where(~self.keyless()) if self.drops else reduced

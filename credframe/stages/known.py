@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from credframe._arguments import Collective, WithinVariance, choice, number
+from credframe._arguments import choice, number
 from credframe._errors import ColumnError, CredframeError
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source
 from credframe.stages.intake import Intake
@@ -63,12 +63,16 @@ class Known:
     def of(
         cls,
         intake: Intake,
-        structure: Any,
-        collective: Collective,
-        within_variance: WithinVariance,
-        variances: Mapping[str, tuple[str, float | None]],
+        variances: Mapping[str, tuple[str, float | None]] | None = None,
+        **fixed: Any,
     ) -> "Known":
-        """`variances` maps our name of each further parameter to its result column and its given value."""
+        """From the call's arguments, bar those `fixed` by the model. `variances` maps our name of each further
+        parameter to its result column and its given value.
+        """
+        call, variances = intake.call | fixed, dict(variances or {})
+        structure, collective, within_variance = call["structure"], call["collective"], call["within_variance"]
+        if "between_variance" in call:
+            variances["between_variance"] = ("between_variance", call["between_variance"])
         values = {
             ours: number(column, value, least=0) for ours, (column, value) in variances.items() if value is not None
         }

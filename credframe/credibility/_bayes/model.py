@@ -6,11 +6,13 @@ from typing import Literal
 from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe.credibility._bayes.conjugates import Conjugate, conjugate
+from credframe.declarations.columns import BLENDED, COMMON, Column
+from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
-from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience, risk_key
+from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
 from credframe.stages.formulas import divide
 from credframe.stages.notes import NO_NOTE, note_if
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 Likelihood = Literal[
     "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",
@@ -18,6 +20,22 @@ Likelihood = Literal[
 ]  # fmt: skip
 
 
+@Model(
+    title="Exact Bayes",
+    summary="Exact Bayesian premiums under a conjugate prior.",
+    method=f"{BLENDED}, with the prior's mean as the collective. The parameters are assumed, not estimated.",
+    columns=[
+        *COMMON,
+        Column("posterior_{}", "The posterior's {}."),
+        Column("lower", "The interval's lower end.", optional=True),
+        Column("upper", "The interval's upper end.", optional=True),
+    ],
+    eager=Eager(
+        "An interval",
+        "Leave out level=, and take the quantiles of the posterior's parameters.",
+        when=lambda call: call["level"] is not None and call["likelihood"] != "normal",
+    ),
+)
 def bayes(
     data: Frame,
     *,
@@ -47,7 +65,7 @@ def bayes(
     """The posterior mean of each risk's premium, under a conjugate prior.
 
     Lazy on a lazy table, except that `level` runs when called unless the likelihood is normal.
-    The shared arguments are those of `buhlmann_straub`. A value outside the likelihood's support is invalid.
+    A value outside the likelihood's support is invalid.
 
     Args:
         likelihood: The distribution of one observation. "pareto" estimates the tail index, not a premium.
@@ -89,18 +107,13 @@ def bayes(
         raise CredframeError(
             "The Pareto likelihood needs each claim's own size: one row a claim, ratio= and period=None."
         )
-    experience = Experience(
-        source, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, support=partial(_support, pair, WEIGHT if weight else lit(1.0)),
-    )  # fmt: skip
+    experience = Experience(bayes, locals(), support=partial(_support, pair, WEIGHT if weight else lit(1.0)))
     if level is not None and pair.quantile is None:
         raise CredframeError(f'likelihood="{likelihood}" does not fix the posterior, so it has no interval.')
-    if runs := level is not None and likelihood != "normal":
-        source.must_run("An interval", "Leave out level=, and take the quantiles of the posterior's parameters.")
 
     amount = WEIGHT * (RATIO / pair.least).log() if likelihood == "pareto" else LOSS
     sums = {"observations": RATIO.count(), "weight": WEIGHT.sum(), "total": amount.sum()}
-    risks = experience.reduce(experience.observations, "risk_sums", sums, keep=runs)
+    risks = experience.reduce(experience.observations, "risk_sums", sums)
     exposure, total = (col("total"), WEIGHT) if likelihood == "pareto" else (WEIGHT, col("total"))
     posterior, prior = [f"posterior_{name}" for name in pair.prior], [lit(value) for value in pair.prior.values()]
     infinite = note_if(col("mse").is_null(), "The posterior variance is infinite.")
@@ -118,9 +131,9 @@ def bayes(
         note=NO_NOTE if pair.quantile is None else infinite,
     )
     if level is not None:
-        priced = _with_interval(priced, pair, posterior, number("level", level, above=0, below=1), runs=runs)
-    result: Frame = deliver(experience, priced, [*COMMON, *posterior, *["lower", "upper"] * (level is not None)])
-    return result
+        priced = _with_interval(priced, pair, posterior, number("level", level, above=0, below=1), runs=experience.runs)
+    own = [*posterior, *["lower", "upper"] * (level is not None)]
+    return deliver(experience, priced, renamed={name: name for name in own})
 
 
 def _support(pair: Conjugate, weight: Expr, name: str) -> list[tuple[Expr, str]]:

@@ -21,14 +21,30 @@ from credframe._arguments import (
 from credframe._errors import CredframeError
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import TermName, Terms, given_variances, parse_terms
+from credframe.declarations.columns import BLEND, Column, variance
+from credframe.declarations.model import Eager, Model
 from credframe.engines import col
 from credframe.stages.experience import Experience
 from credframe.stages.known import Known, read_keyed
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 ClassWeights = Literal["natural", "equal"]
 
 
+@Model(
+    title="Cross-classified model",
+    summary="Crossed rating factors, such as zone by vehicle class.",
+    method="A cell's premium is the collective plus an effect for each of its classes. Thin ones are pulled towards 0.",
+    reference="Dannenburg (1995)",
+    columns=[
+        *BLEND,
+        Column("{}_effect", "What the cell's class of {} adds to its premium."),
+        variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
+    ],
+    charts=("heat_map", "premiums", "credibility_curve"),
+    eager=Eager("The cross-classified solve", "Run it in Python, or use hierarchical for nested factors."),
+    reads={"factors": "text key"},
+)
 def crossed(
     data: Frame,
     *,
@@ -50,10 +66,9 @@ def crossed(
     class_weights: ClassWeights = "natural",
     at: Any = None,
 ) -> Frame:
-    """Price the cells of crossed rating factors, each class with its own credible effect (Dannenburg, 1995).
+    """Price the cells of crossed rating factors, each class with its own credible effect.
 
     Runs when called: the table is reduced to its cells in its own engine, and only those are kept.
-    The shared arguments are those of `buhlmann_straub`.
 
     Args:
         factors: The rating factors. A cell is one class of each.
@@ -72,25 +87,15 @@ def crossed(
     ['zone_effect', 'make_effect', 'zone_variance', 'make_variance', 'note']
     """
     unit = numbered("factor", names("factors", factors, required=True))
-    experience = Experience(
-        data, unit=unit, period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power,
-    )  # fmt: skip
+    experience = Experience(crossed, locals(), unit=unit)
     parsed = parse_terms(terms, unit)
     choice("class_weights", class_weights, ClassWeights)
     if class_weights == "equal" and len(unit) != 2:
         raise CredframeError('class_weights="equal" is defined for two factors only.')
-    known = Known.of(experience, structure, collective, within_variance, given_variances(variances, parsed, unit))
-    experience.source.must_run(
-        "The cross-classified solve", "Run it in Python, or use hierarchical for nested factors."
-    )
+    known = Known.of(experience, given_variances(variances, parsed, unit))
 
     keys, segment = experience.keys, experience.segment
-    cells = (
-        experience.risks(keep=True)
-        .select("cells", *keys, "periods", "weight", "individual", "within_squares")
-        .collect()
-    )
+    cells = experience.risks().select("cells", *keys, "periods", "weight", "individual", "within_squares").collect()
     if at is not None:
         wanted = _cells_to_price(experience, at, cells)
         cells = cells.join(wanted.with_columns(wanted=True), on=keys, how="full", coalesce=True)
@@ -100,8 +105,7 @@ def crossed(
         priced = priced.where(col("wanted"))
     renamed = {term.effect: f"{term.label}_effect" for term in parsed}
     renamed |= {term.variance: f"{term.label}_variance" for term in parsed}
-    result: Frame = deliver(experience, priced, [*COMMON[:-1], *renamed], renamed=renamed)
-    return result
+    return deliver(experience, priced, renamed=renamed)
 
 
 def _cells_to_price(experience: Experience, at: Any, cells: pl.DataFrame) -> pl.DataFrame:

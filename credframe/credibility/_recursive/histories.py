@@ -36,7 +36,7 @@ def read_histories(experience: Experience) -> Histories:
     for n, moment in enumerate(times):
         then = when(col("time_index") == moment).then
         sums |= {f"weight_{n}": then(WEIGHT).sum(), f"loss_{n}": then(LOSS).sum()}
-    return Histories(experience.risks(rows, keep=True, **sums).collect(), times, periods, dated)
+    return Histories(experience.risks(rows, **sums).collect(), times, periods, dated)
 
 
 def _check_grid(experience: Experience, periods: pl.DataFrame, *, dated: bool) -> None:

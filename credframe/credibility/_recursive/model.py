@@ -11,15 +11,36 @@ from credframe._errors import CredframeError
 from credframe.credibility._recursive.histories import read_histories
 from credframe.credibility._recursive.previous import PARAMETERS, read_previous
 from credframe.credibility._recursive.segments import next_period, with_parameters, with_time_line
+from credframe.declarations.columns import COMMON, Column
+from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
-from credframe.stages.experience import Experience, risk_key
+from credframe.stages.experience import Experience
 from credframe.stages.formulas import credibility_factor, divide
 from credframe.stages.known import Known
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 
 
+@Model(
+    title="Recursive model",
+    summary="Newer periods count for more.",
+    method="Each period's experience updates the premium, and older experience fades at the rate rho.",
+    reference="Gerber and Jones (1975) and Sundt (1981)",
+    columns=[
+        *COMMON,
+        Column(
+            "rho",
+            "The share of a risk's difference from the collective that lasts into the next period.",
+            "share",
+            parameter=True,
+        ),
+        Column("next_period", "The period that is priced.", "time"),
+        Column("period_months", "The length of a dated period.", "count", optional=True),
+    ],
+    eager=Eager("The recursion", "Run it in Python, or use buhlmann_straub or regression."),
+    reads={"period": "period"},
+)
 def recursive(
     data: Frame,
     *,
@@ -41,10 +62,9 @@ def recursive(
     prior: str | None = None,
     power: float = 1,
 ) -> Frame:
-    """Let each risk's level drift, so that newer periods count for more (Gerber and Jones, 1975; Sundt, 1981).
+    """Let each risk's level drift, so that newer periods count for more.
 
     Runs when called: the table is reduced to one row a risk in its own engine, and only that is kept.
-    The shared arguments are those of `buhlmann_straub`.
     Periods are whole numbers, or yearly, quarterly or monthly dates.
 
     Args:
@@ -64,11 +84,7 @@ def recursive(
     >>> credibility.recursive(rows.filter(period=10), previous=last_night)["next_period"][0]
     11
     """
-    experience = Experience(
-        data, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power, time="whole",
-    )  # fmt: skip
-    experience.source.must_run("The recursion", "Run it in Python, or use buhlmann_straub or regression.")
+    experience = Experience(recursive, locals(), time="whole")
     experience.need_period("Recursive credibility needs the order of the periods.")
     experience.may_be_empty = previous is not None
     if isinstance(collective, str):
@@ -78,10 +94,8 @@ def recursive(
     if period_months is not None and number("period_months", period_months, least=1) % 1:
         raise CredframeError(f"period_months= takes a whole number, not {period_months!r}.")
     rho = None if rho is None else number("rho", rho, above=0, most=1)
-    given = {"between_variance": ("between_variance", between_variance), "rho": ("rho", rho)}
-    known = Known.of(
-        experience, structure, "credibility" if collective == "weighted" else collective, within_variance, given
-    )
+    mean = "credibility" if collective == "weighted" else collective
+    known = Known.of(experience, {"rho": ("rho", rho)}, collective=mean)
 
     histories, segment = read_histories(experience), experience.segment
     risks = histories.risks
@@ -100,8 +114,8 @@ def recursive(
     table = table.select(*PARAMETERS, "start", "end", "note", next_period=next_period(dated=histories.dated))
 
     priced = _recurse(_initial(PolarsTable(risks.hstack(table[risks["segment_id"]]))), histories.times)
-    result: Frame = deliver(experience, priced, [*COMMON, "rho", "next_period", *["period_months"] * histories.dated])
-    return result
+    kept = (name for name in priced.columns if name != "period_months" or histories.dated)
+    return deliver(experience, priced.select("result", *kept))
 
 
 def _initial(risks: Table) -> Table:

@@ -56,14 +56,12 @@ class Lines:
     """The risk's own coefficients B, where it has `full_rank`."""
 
 
-def fit_lines(
-    experience: Experience, rows: Table, count: int, known: Known, *, keep: bool, **aggregates: Expr
-) -> Lines:
+def fit_lines(experience: Experience, rows: Table, count: int, known: Known, **aggregates: Expr) -> Lines:
     """`rows` has the columns `regressor_<i>`. `aggregates` are maxima, taken for each risk and then each segment."""
     segment, sheet, basis = experience.segment, Sheet(), Basis(count)
     risk = Products("risk", count + 1, "observations", "weight")
     sums = risk.sums(WEIGHT, [*m.vector_in("regressor", count), RATIO])
-    reduced = experience.reduce(rows, "risk_sums", sums | aggregates, keep=keep)
+    reduced = experience.reduce(rows, "risk_sums", sums | aggregates)
     (*centres, mean), products = risk.finish(sheet)
     # One factorisation gives the regressors' root, the readings in its last row, and the residual in its last pivot.
     *factor, last = sheet.cholesky("own_root", products)

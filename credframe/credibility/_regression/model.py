@@ -1,6 +1,7 @@
 """The call, and the premiums."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, names
@@ -15,20 +16,54 @@ from credframe.credibility._regression.parameters import (
     read_known,
 )
 from credframe.credibility._regression.points import Regressors
+from credframe.declarations.columns import COMMON, COVARIANCE, Column, variance
+from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, lit, open_source, when
 from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.experience import Experience, period_column, risk_key
+from credframe.stages.experience import Experience, period_column
 from credframe.stages.formulas import any_of, blend
 from credframe.stages.matrices import Sheet
 from credframe.stages.notes import joined, note_if
-from credframe.stages.result import COMMON, deliver
+from credframe.stages.result import deliver
 from credframe.stages.vectors import Evidence
 
 Method = Literal["barycenter", "hachemeister"]
 MOST_REGRESSORS = 6
 
 
+@Model(
+    title="Regression model",
+    summary="A trend line for each risk.",
+    method="The premium is the value of the blended line at the point that is priced.",
+    reference="Hachemeister (1975)",
+    columns=[
+        # These two depend on the point that is priced.
+        *(
+            replace(column, parameter=False) if column.name in ("collective", "between_variance") else column
+            for column in COMMON
+        ),
+        Column("at_{}", "The value of {} that is priced.", "time"),
+        Column("intercept", "The credibility line where every regressor is 0."),
+        Column("{}_slope", "The credibility line's change for each unit of {}."),
+        Column("individual_intercept", "The risk's own line where every regressor is 0."),
+        Column("individual_{}_slope", "The risk's own change for each unit of {}."),
+        Column("collective_intercept", "The portfolio's line where every regressor is 0.", parameter=True),
+        Column("collective_{}_slope", "The portfolio's change for each unit of {}.", parameter=True),
+        variance("level_variance", "How much the risks' true levels differ at the portfolio's centre."),
+        variance("{}_slope_variance", "How much the risks' true slopes in {} differ."),
+        COVARIANCE,
+        Column("{}_centre", "The weighted mean of {}, at which the level is measured.", parameter=True),
+        Column("{}_tilt", "The part of one regressor that an earlier one explains: {}.", parameter=True),
+    ],
+    charts=("regression_lines", "premiums", "credibility_curve"),
+    eager=Eager(
+        "Hachemeister's iteration",
+        'Use method="barycenter", or fit in Python and pass structure=.',
+        when=lambda call: call["method"] == "hachemeister" and call["structure"] is call["between_variance"] is None,
+    ),
+    reads={"regressors": "number", "period": "period"},
+)
 def regression(
     data: Frame,
     *,
@@ -50,10 +85,9 @@ def regression(
     prior: str | None = None,
     power: float = 1,
 ) -> Frame:
-    """Blend each risk's own trend line with the portfolio's (Hachemeister, 1975).
+    """Blend each risk's own trend line with the portfolio's.
 
     Lazy on a lazy table, except that `method="hachemeister"` runs when called if it has to estimate.
-    The shared arguments are those of `buhlmann_straub`.
 
     Args:
         regressors: Up to 6 columns. By default the period, which counts in years if it holds dates.
@@ -82,19 +116,14 @@ def regression(
     columns = names("regressors", regressors) or names("period", time)
     if not 0 < len(columns) <= MOST_REGRESSORS or len(set(columns)) < len(columns):
         raise CredframeError(f"A regression needs period=, or 1 to {MOST_REGRESSORS} different columns as regressors=.")
-    experience = Experience(
-        source, unit=risk_key(risk), period=period, ratio=ratio, loss=loss, weight=weight, by=by, duplicates=duplicates,
-        invalid=invalid, prior=prior, power=power, time="any" if time in columns else None,
-        covariates={f"regressor_{i}": name for i, name in enumerate(columns) if name != time},
-    )  # fmt: skip
+    covariates = {f"regressor_{i}": name for i, name in enumerate(columns) if name != time}
+    experience = Experience(regression, locals(), time="any" if time in columns else None, covariates=covariates)
     known, covariances = read_known(experience, columns, structure, collective, within_variance, between_variance)
     covariances |= method == "hachemeister" and known.stored is None
-    if iterates := covariances and "between_0_0" not in known:
-        source.must_run("Hachemeister's iteration", 'Use method="barycenter", or fit in Python and pass structure=.')
 
     design = Regressors(experience, columns)
     points = design.read_points(at)
-    lines = fit_lines(experience, design.rows, len(columns), known, keep=iterates, **design.aggregates)
+    lines = fit_lines(experience, design.rows, len(columns), known, **design.aggregates)
     found = find_structure(lines, experience.segment, columns, known, covariances=covariances)
     parameters = parameter_names(columns, covariances=covariances)
     wanted = [
@@ -115,11 +144,8 @@ def regression(
     several = points.height > max(
         points.select(key for key in experience.keys if key in points.columns).unique().height, 1
     )
-    keys, plain = [*experience.keys, *(at_names if several else ())], () if several else at_names
-    result: Frame = deliver(
-        experience, priced, [*COMMON, *plain, *own, *parameters], renamed=at_names | own | parameters, keys=keys
-    )
-    return result
+    keys = [*experience.keys, *(at_names if several else ())]
+    return deliver(experience, priced, renamed=at_names | own | parameters, keys=keys)
 
 
 def _price(risks: Table, lines: Lines, found: Structure, *, exact: bool) -> Table:

@@ -1,0 +1,97 @@
+"""What a person at a terminal sees: progress, the result and its notes."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import polars as pl
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from credframe._figures import aligned, readable
+from credframe.results.layout import Layout, layout_of
+from credframe.results.structure import structure
+
+_MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES = 40, 10, 10
+
+
+def notes_of(result: pl.DataFrame) -> list[str]:
+    """Each distinct note, with the segment or the number of segments that it is about."""
+    if "note" not in result.columns or result["note"].null_count() == result.height:
+        return []
+    by = layout_of(result).segment or []
+    keys = [f"{name} " + pl.nth(result.columns.index(name)).cast(pl.String) for name in by]
+    noted = result.select("note", place=pl.concat_str(keys, separator=", ") if by else pl.lit("")).drop_nulls("note")
+    rows = noted.group_by("note", maintain_order=True).agg(pl.first("place"), others=pl.n_unique("place") - 1).rows()
+    return [f"{place}{f' and {others:,} more' * bool(others)}: {note}" if by else note for note, place, others in rows]
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes[:_MOST_NOTES]:
+        print(f"Note: {readable(note)}", file=sys.stderr)
+    if len(notes) > _MOST_NOTES:
+        print(f"... and {len(notes) - _MOST_NOTES:,} more, in the note column.", file=sys.stderr)
+
+
+def _table(columns: Mapping[str, list[str]], left: Sequence[str], *, header: bool = True) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=header)
+    for name in columns:
+        table.add_column(Text(readable(name)), justify="left" if name in left else "right", overflow="fold")
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _print_frame(console: Console, frame: pl.DataFrame, layout: Layout, most: int) -> None:
+    """As many columns as fit, the most wanted first."""
+    texts = {column.name: aligned(column.to_list()) for column in frame.head(most)}
+    keys = layout.keys
+    ranked = sorted(
+        texts, key=lambda name: layout.columns[name][0].rank if name in layout.columns else -1 if name in keys else 9
+    )
+    room, kept = console.width + 2, list[str]()
+    for name in ranked:
+        if (room := room - 2 - max(map(len, [name, *texts[name]]))) >= 0 or name in keys or len(kept) <= len(keys):
+            kept.append(name)
+    console.print(_table({name: texts[name] for name in texts if name in kept}, keys))
+    hidden = [
+        f"{count:,} more {what}{'s' * (count > 1)}"
+        for count, what in ((frame.height - most, "row"), (len(texts) - len(kept), "column"))
+        if count > 0
+    ]
+    if hidden:
+        console.print(
+            f"... and {' and '.join(hidden)}. Use -o FILE, or a pipe, for all of it.", style="dim", highlight=False
+        )
+
+
+def show(result: pl.DataFrame, *, rows: bool) -> None:
+    console, layout = Console(), layout_of(result)
+    if parameters := layout.parameters:
+        segments = structure(result)
+        console.print("Structure parameters", style="bold")
+        if segments.height == 1:
+            values = {name: readable(value) for name, value in segments.row(0, named=True).items() if value is not None}
+            console.print(_table({"name": list(values), "value": list(values.values())}, ["name"], header=False))
+        else:
+            _print_frame(console, segments, layout, _MOST_SEGMENTS)
+        console.print()
+    if rows:
+        rest = pl.DataFrame([column for column in result if column.name not in (*parameters, "note")])
+        _print_frame(console, rest, layout, _MOST_ROWS)
+    if "reserve" in layout.columns:
+        console.print(f"Total reserve: {readable(float(result['reserve'].sum()))}", highlight=False)
+
+
+def progress(label: str) -> AbstractContextManager[Any]:
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    shown = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    shown.add_task(label, total=None)
+    return shown

@@ -1,0 +1,38 @@
+"""Result columns, and those that several models share."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    """`{}` stands for the user's name of a level, term, regressor or ratio. So it does in `meaning`."""
+    meaning: str
+    format: Literal["amount", "count", "share", "variance", "time"] = "amount"
+    parameter: bool = False
+    """Whether it is the same throughout a segment, and part of `credibility.structure`."""
+    rank: int = 9
+    """Where not all columns fit, the lowest are shown."""
+    optional: bool = False
+
+
+def variance(name: str, meaning: str) -> Column:
+    return Column(name, meaning, "variance", parameter=True)
+
+
+PERIODS = Column("periods", "The number of observations.", "count", rank=6)
+EXPOSURE = Column("weight", "The total weight.", rank=3)
+OWN_MEAN = Column("individual", "The risk's own experience.", rank=2)
+FACTOR = Column("z", "The credibility factor.", "share", rank=1)
+PORTFOLIO_MEAN = Column("collective", "The portfolio's mean: the premium of a risk with no experience.", parameter=True)
+PREMIUM = Column("premium", "The credibility premium, for each unit of weight.", rank=0)
+MSE = Column("mse", "The mean squared error, with the variances taken as known.", "variance", rank=7)
+BLEND = (
+    PERIODS, EXPOSURE, OWN_MEAN, FACTOR, PORTFOLIO_MEAN, PREMIUM, MSE,
+    variance("within_variance", "How much one unit of weight varies by chance from period to period."),
+)  # fmt: skip
+COMMON = (*BLEND, variance("between_variance", "How much the true means differ from one another."))
+COVARIANCE = Column("{}_covariance", "How far these go together across risks: {}.", parameter=True)
+
+BLENDED = "Premium = z \N{MULTIPLICATION SIGN} own experience + (1 \N{MINUS SIGN} z) \N{MULTIPLICATION SIGN} collective"

@@ -1,0 +1,74 @@
+"""The declaration that stands above each model's function."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from credframe.declarations.columns import Column
+from credframe.declarations.shared import Role, shared_arguments, with_shared_arguments
+
+Call = Mapping[str, Any]
+"""A call's arguments by name, defaults included: `locals()`, at the top of the function."""
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Eager:
+    """A step that has to read data at the call, so that the model is not lazy and has no SQL."""
+
+    what: str
+    alternative: str
+    when: Callable[[Call], bool] = lambda call: True
+
+
+@dataclass(eq=False, kw_only=True)
+class Model:
+    """As a decorator, it attaches itself to the function and completes the function's docstring."""
+
+    title: str
+    columns: Sequence[Column]
+    """The result's, between the keys and `note`."""
+    summary: str = ""
+    """Its line in `credframe --help`. With one, it is a command. Plain text, as the help reads it from the source."""
+    command: str = ""
+    """The command's name, if that is not the function's."""
+    method: str = ""
+    """What a report adds, in plain words, to the docstring's first line."""
+    reference: str = ""
+    charts: Sequence[str] = ("premiums", "credibility_curve")
+    """Functions of `credframe.plots`."""
+    eager: Eager | None = None
+    reads: Mapping[str, Role | None] | Callable[[Call], Mapping[str, Role | None]] = field(default_factory=dict)
+    """How to read from a file the columns that its own arguments name. None: that column is not used."""
+    macro: Sequence[str] = ()
+    """The arguments of its DuckDB and dbt macros, if it has them."""
+    function: Callable[..., Any] = field(init=False)
+
+    def __call__(self, function: Function) -> Function:
+        self.function = function
+        vars(function)["declaration"] = self
+        function.__doc__ = with_shared_arguments(function, shared_arguments(self.family), self.reference)
+        return function
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def family(self) -> str:
+        """The public module, such as `credibility`."""
+        return self.function.__module__.split(".")[1]
+
+    def runs(self, call: Call) -> bool:
+        return self.eager is not None and self.eager.when(call)
+
+    def roles(self, call: Call) -> dict[str, Role]:
+        """For each argument that can name a column."""
+        shared = {name: argument.role for name, argument in shared_arguments(self.family).items()}
+        own = self.reads(call) if callable(self.reads) else self.reads
+        return {name: role for name, role in (shared | dict(own)).items() if role}
+
+
+def declaration_of(function: Any) -> Model | None:
+    """Of a model, or of a `functools.partial` of one."""
+    return getattr(getattr(function, "func", function), "declaration", None)

@@ -1,0 +1,83 @@
+"""The arguments that models share, documented once and added to each model's `help()`."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from inspect import getdoc, signature
+from textwrap import fill
+from typing import Any, Literal
+
+Role = Literal["key", "text key", "number", "period", "label", "unknown"]
+"""How to read a column from a file. A `text key` stays text even if it is all whole numbers. A `label` is a period
+whose order does not matter."""
+
+
+@dataclass(frozen=True)
+class Argument:
+    help: str
+    role: Role | None = None
+
+
+_PREMIUMS = {
+    "data": Argument("A long table: Polars, DuckDB, PySpark, pandas or PyArrow."),
+    "risk": Argument("The column or columns that name a risk.", "text key"),
+    "by": Argument("The column or columns that name a segment, each of which gets its own model.", "text key"),
+    "period": Argument(
+        "By default the column `period` if there is one. With None, every row is one observation.", "label"
+    ),
+    "ratio": Argument("The observed ratio. By default the column `ratio`, else `loss`.", "number"),
+    "loss": Argument("An amount to divide by the weight, in place of `ratio`.", "number"),
+    "weight": Argument("Exposure, volume or claim count. None gives every row a weight of 1.", "number"),
+    "duplicates": Argument('Refuse two rows for one risk and period, or pool them with "sum".'),
+    "invalid": Argument('Refuse invalid rows, or leave them out with "drop".'),
+    "collective": Argument('The credibility-weighted mean, the "weighted" mean, or a known number.'),
+    "within_variance": Argument('A known number, or "poisson" for the weighted mean. By default estimated.'),
+    "between_variance": Argument("A known number. By default estimated."),
+    "structure": Argument("An earlier result whose parameters are to be used. It is read at the call."),
+    "prior": Argument("A column of expected ratios. Results are then factors on it.", "number"),
+    "power": Argument("The power of the prior in the variance: 1 for Poisson, 2 for gamma."),
+    "estimator": Argument('"unbiased", or Bichsel and Straub\'s "iterative".'),
+}
+_RESERVES = _PREMIUMS | {
+    "data": Argument("A long triangle, with one row an origin and development."),
+    "cumulative": Argument(
+        "Whether the losses are running totals. There is no default, as a wrong guess would be silent."
+    ),
+    "origin": Argument("Years, period numbers, dates, or text like 2024Q1.", "period"),
+    "development": Argument("Periods counted from 0 or 1, months, valuation years, or valuation dates.", "period"),
+    "loss": Argument("The amount. In an incremental table, a past cell that is absent counts as 0.", "number"),
+    "volume": Argument("The origin's premium or exposure, repeated on its rows.", "number"),
+    "by": Argument("The column or columns that name a triangle, each of which is reserved on its own.", "text key"),
+    "valuation": Argument("Use only what was known by the end of this year, quarter, month or date."),
+    "tail": Argument("The factor for development beyond the triangle's last lag."),
+    "development_unit": Argument("How a numeric development counts. By default it is read from its values."),
+    "duplicates": Argument('Refuse two rows for one cell, or add them up with "sum".'),
+    "pattern": Argument('The "additive" incremental loss ratios, or the "chain_ladder" shape at Cape Cod\'s level.'),
+    "power": Argument("The power of the pattern in a cell's variance."),
+    "within_variance": Argument("A known number. By default estimated."),
+    "between_variance": Argument("The known variance of the origins' levels. By default estimated."),
+    "structure": Argument("An earlier result whose variances are to be used. It is read at the call."),
+}
+
+
+def shared_arguments(family: str) -> Mapping[str, Argument]:
+    return _RESERVES if family == "reserving" else _PREMIUMS
+
+
+_SECTION = re.compile(r"^Args:\n(.*?)(?:\n\n|\Z)|(?=^Returns:|^>>>)|\Z", re.DOTALL | re.MULTILINE)
+
+
+def documented(function: Callable[..., Any]) -> dict[str, str]:
+    """The entries under `Args:` in its docstring."""
+    (section, *_) = _SECTION.findall(getdoc(function) or "")
+    entries = re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", section, re.MULTILINE)
+    return {name: " ".join(text.split()) for name, text in entries}
+
+
+def with_shared_arguments(function: Callable[..., Any], shared: Mapping[str, Argument], reference: str) -> str:
+    """Its docstring, with an entry for each argument: its own where it has one."""
+    helps = {name: argument.help for name, argument in shared.items()} | documented(function)
+    entries = (f"{name}: {helps[name]}" for name in signature(function).parameters if name in helps)
+    lines = "\n".join(fill(entry, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries)
+    before, _, after = _SECTION.split(getdoc(function) or "", maxsplit=1)
+    return "\n\n".join(filter(None, [before.strip(), reference and f"After {reference}.", f"Args:\n{lines}", after]))

@@ -1,0 +1,39 @@
+"""Calling a model on an input, with each column read in the role that the model declares for it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from credframe import extracts
+from credframe.declarations.model import Model
+from credframe.declarations.shared import Role
+from credframe.jobs.inputs import Input, Needs, fit_file, tidy_keys, with_tables
+from credframe.results.layout import Layout, layout_of
+
+
+def fit(
+    model: Model, data: Input, arguments: Mapping[str, Any], needs: Needs, view: Model | None = None
+) -> pl.DataFrame:
+    arguments = with_tables(arguments, needs, data.options)
+    call = partial(view.function, model=model.function, **arguments) if view else partial(model.function, **arguments)
+    if data.in_database:
+        from credframe.jobs.database import fit_table
+
+        result = fit_table(data.files[0], data.table, data.query, call)
+    else:
+        every_key_shows = model.family == "credibility" and "at" not in arguments and arguments.get("invalid") != "drop"
+        result = fit_file(data, needs, call, hasty=every_key_shows)
+    return tidy_keys(result, layout_of(result), from_text=data.is_text)
+
+
+def experience(model: Model, claims: Input, exposure: Input, arguments: Mapping[str, Any]) -> pl.DataFrame:
+    needs = Needs(model, {**arguments, "weight": None} | ({"period": None} if "claim_period" in arguments else {}))
+    extract = claims.open(needs)
+    rows = extract.read(needs.roles(extract.columns))
+    needs = Needs(model, {**arguments, "loss": None, "claim_period": None})
+    extract = exposure.open(needs)
+    carried: dict[str, Role] = dict.fromkeys(extract.columns, "text key")
+    result = extracts.experience(rows, extract.read(carried | needs.roles(extract.columns)), **arguments).collect()
+    return tidy_keys(result, Layout.of(model, result.columns, []), from_text=exposure.is_text)

@@ -1,0 +1,87 @@
+"""A result's columns, matched to its model's declaration."""
+
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from credframe._arguments import Frame
+from credframe.declarations import catalogue
+from credframe.declarations.columns import Column
+from credframe.declarations.model import Model
+from credframe.engines import open_source, to_polars
+from credframe.engines.labels import label_of, with_label
+
+
+@dataclass(frozen=True)
+class Layout:
+    model: Model
+    keys: list[str]
+    columns: dict[str, tuple[Column, str]]
+    """Each declared column that is there, with what its `{}` stands for."""
+    segment: list[str] | None
+    """None if the table does not say."""
+
+    @classmethod
+    def of(cls, model: Model, names: Sequence[str], segment: Sequence[str] | None = None) -> "Layout":
+        """Keys come before the model's first column. A table that lacks it, as a structure does, has them anywhere."""
+        first = names.index(model.columns[0].name) if model.columns[0].name in names else 0
+        columns = {name: found for name in names[first:] if (found := _declared(model, name))}
+        whole = model.columns[0].name in names
+        keys = (
+            names[:first] if whole else [name for name in names if not (name in columns and columns[name][0].parameter)]
+        )
+        return cls(model, list(keys), columns, None if segment is None else list(segment))
+
+    @property
+    def parameters(self) -> list[str]:
+        return [name for name, (column, _) in self.columns.items() if column.parameter]
+
+    def subjects(self, template: str) -> list[str]:
+        """What `{}` stands for in the columns that are declared as `template`."""
+        return [subject for column, subject in self.columns.values() if column.name == template]
+
+    def label(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Mark a copy of the result as the original is."""
+        return table if self.segment is None else labelled(table, self.model, self.segment, table.columns)
+
+    def meaning(self, name: str) -> str:
+        column, subject = self.columns[name]
+        return column.meaning.format(subject.replace("_x_", " with "))
+
+
+def _declared(model: Model, name: str) -> tuple[Column, str] | None:
+    """A plain name comes before any pattern, and a longer pattern before a shorter."""
+    for column in sorted(model.columns, key=lambda column: ("{}" in column.name, -len(column.name))):
+        if found := re.fullmatch(column.name.replace("{}", "(.+)"), name, re.DOTALL):
+            return column, "".join(found.groups())
+    return None
+
+
+def _fingerprint(names: Iterable[str]) -> str:
+    return str(zlib.crc32(repr(list(names)).encode()))
+
+
+def labelled(result: Frame, model: Model, segment: Sequence[str], names: Iterable[str]) -> Frame:
+    """The result, marked with what its columns cannot say: its model, and how many of its keys are segments."""
+    marked: Frame = with_label(result, f"{model.name}__{len(segment)}__{_fingerprint(names)}")
+    return marked
+
+
+def layout_of(result: Any) -> Layout:
+    names = list(open_source(result).types or ())
+    name, count, fingerprint = [*label_of(result).split("__"), "", ""][:3]
+    if fingerprint == _fingerprint(names) and (model := catalogue.find(name)):
+        return Layout.of(model, names, names[: int(count)])
+    # A file has no label, so it is the result of the model that accounts best for its columns.
+    return max(
+        (Layout.of(model, names) for model in catalogue.models().values()),
+        key=lambda layout: (len(layout.columns), -len(layout.model.columns)),
+    )
+
+
+def in_memory(result: Any) -> pl.DataFrame:
+    return layout_of(result).label(to_polars(result))

@@ -1,0 +1,169 @@
+import os
+import re
+import shutil
+import subprocess
+from functools import partial
+
+import duckdb
+import generate
+import jinja2
+import polars as pl
+import pytest
+import sqlglot
+from engines import load_postgres, relation
+from models import MODELS
+from sqlglot import exp
+from support import ROOT, close, expected, hachemeister, same
+
+import credframe
+from credframe import CredframeError, reserving, to_sql
+from credframe.credibility import buhlmann, buhlmann_straub
+
+PREMIUMS = expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"]
+DIALECTS = ["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]
+ODD = {"by": "x'; drop table t; --", "risk": "^a.*$", "period": "order", "loss": "Loss $$ Ratio", "weight": 'a"b'}
+RESERVED = {"start", "increment", "sample", "rows", "row", "minus", "qualify", "regexp", "values", "account", "issue"}
+RESERVED |= {"schema", "trigger", "view", "connection", "current", "following", "recursive", "skip", "trim"}
+RENDERED = {
+    name: partial(to_sql, each.function, period="year", **each.arguments)
+    for name, each in MODELS.items()
+    if each.closed_form
+}
+RENDERED |= {
+    f"{method.__name__}-{cumulative}": partial(to_sql, method, cumulative=cumulative, valuation=2020)
+    for method in (reserving.chain_ladder, reserving.benktander, reserving.hurlimann, reserving.de_vylder_mack)
+    for cumulative in (True, False)
+}
+FILES = generate.generated()
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_generated_files_are_current(name):
+    assert (ROOT / name).read_text(encoding="utf-8") == FILES[name](), "run python scripts/generate.py"
+
+
+def test_postgres_text_is_short_and_scans_twice(postgres):
+    table = load_postgres(postgres, hachemeister())
+    sql = to_sql(buhlmann_straub, table=table, dialect="postgres", period="period")
+    assert len(sql.splitlines()) <= 300
+    scans = [line for (line,) in postgres.execute(f"EXPLAIN ANALYZE {sql}") if f"Scan on {table}" in line]
+    assert len(scans) == 2
+    assert sum("never executed" in line for line in scans) == 1
+
+
+@pytest.mark.parametrize(
+    ("dialect", "phrases"),
+    [
+        ("snowflake", ['"FLEET"', '"Loss Ratio"', "AS DOUBLE)", "AS BOOLEAN)"]),
+        ("bigquery", ["`fleet`", "`Loss Ratio`", "AS FLOAT64)", "IS_NAN(", "ERROR("]),
+        ("trino", ['"fleet"', '"Loss Ratio"', "AS DOUBLE)", "IS_NAN(", "FAIL("]),
+    ],
+)
+def test_dialects_that_are_only_rendered(dialect, phrases):
+    sql = to_sql(buhlmann_straub, table="mart.experience", dialect=dialect, risk="fleet", ratio="Loss Ratio")
+    assert all(phrase in sql for phrase in phrases)
+    assert "MATERIALIZED" not in sql
+    divisors = [node.expression for node in sqlglot.parse_one(sql, dialect=dialect).find_all(exp.Div)]
+    assert divisors
+    assert all(isinstance(node, exp.Nullif) for node in divisors)
+
+
+@pytest.mark.parametrize("dialect", ["snowflake", "bigquery", "trino"])
+@pytest.mark.parametrize("name", RENDERED)
+def test_names_that_the_rendered_dialects_would_misread(name, dialect):
+    query = sqlglot.parse_one(RENDERED[name](table="mart.t", dialect=dialect, by="line"), dialect=dialect)
+    bare = {node.name.lower() for node in query.find_all(exp.Identifier) if not node.quoted}
+    assert not bare & (RESERVED | sqlglot.Dialect.get_or_raise(dialect).generator_class.RESERVED_KEYWORDS)
+    for select in query.find_all(exp.Select):  # BigQuery takes a name that a column and a table share for the table
+        tables = {node.name for node in select.find_all(exp.Table) if node.parent_select is select}
+        columns = {node.name for node in select.find_all(exp.Column) if node.parent_select is select and not node.table}
+        assert not tables & columns
+
+
+@pytest.mark.parametrize("table", ["t; DROP TABLE t", "t AS u", "read_csv('x')", "t -- x", "", "(SELECT 1)"])
+def test_table_takes_a_name_alone(table):
+    with pytest.raises(CredframeError, match="table's name"):
+        to_sql(buhlmann_straub, table=table)
+
+
+@pytest.mark.parametrize("table", ["risks", "checks", "premiums"])
+def test_a_table_named_like_a_stage(table):
+    connection = duckdb.connect()
+    relation(hachemeister(), connection).to_table(table)
+    close(connection.sql(to_sql(buhlmann_straub, table=table)).order("risk").pl()["premium"], PREMIUMS)
+
+
+def test_an_iterative_estimator_names_the_alternative():
+    with pytest.raises(CredframeError, match=r'cannot be one SQL query.*estimator="unbiased"'):
+        to_sql(buhlmann_straub, table="t", estimator="iterative")
+
+
+def test_macros_from_the_file_alone():
+    connection = duckdb.connect()
+    connection.execute((ROOT / "sql" / "duckdb_macros.sql").read_text(encoding="utf-8"))
+    relation(hachemeister(), connection)
+    close(connection.sql("SELECT * FROM buhlmann_straub('experience') ORDER BY risk").pl()["premium"], PREMIUMS)
+    same(connection.sql("FROM buhlmann('main.experience') ORDER BY risk").pl(), buhlmann(hachemeister()))
+    with pytest.raises(duckdb.Error, match="invalid takes error or drop"):
+        connection.sql("FROM buhlmann('experience', invalid := 'skip')").fetchall()
+    connection.execute("INSERT INTO experience FROM experience LIMIT 1")
+    with pytest.raises(duckdb.Error, match="2 rows have the same 'risk' and 'period'"):
+        connection.sql("SELECT risk FROM buhlmann_straub('experience') LIMIT 1").fetchall()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"period": None}, {"duplicates": "sum", "invalid": "drop", "collective": "weighted"}]
+)
+def test_macros_take_any_column_names(options):
+    rows = hachemeister().rename(dict(zip(hachemeister().columns, ODD.values(), strict=True)))
+    connection = duckdb.connect()
+    credframe.install_macros(connection, temporary=True)
+    relation(rows, connection)
+    arguments = ODD | options
+    call = ", ".join(f'"{name}" := ?' for name in arguments)
+    result = connection.sql(f"FROM buhlmann_straub('experience', {call}) ORDER BY 1, 2", params=[*arguments.values()])
+    same(pl.from_arrow(result.to_arrow_table()), buhlmann_straub(rows, **arguments))
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_each_dbt_dialect_is_the_query_that_to_sql_gives(dialect):
+    package = {}
+    scope = {"credframe": package, "modules": {"re": re}}
+    text = (ROOT / "sql" / "dbt" / "macros" / f"{dialect}.sql").read_text(encoding="utf-8")
+    package.update(vars(jinja2.Environment().from_string(text, globals=scope).module))
+    arguments = {"risk": "fleet", "period": "Year", "ratio": None, "loss": "paid", "weight": 'a"b', "by": None}
+    arguments |= {"duplicates": "sum", "invalid": "error", "collective": "credibility"}
+    rendered = package[f"{dialect}_buhlmann_straub"]("mart.t", **arguments)
+    assert rendered.split() == to_sql(buhlmann_straub, table="mart.t", dialect=dialect, **arguments).split()
+
+
+def test_dbt_builds_the_example(tmp_path):
+    if not (dbt := os.environ.get("CREDFRAME_DBT") or shutil.which("dbt")):
+        pytest.skip("install dbt-duckdb, or set CREDFRAME_DBT to its dbt command")
+    for folder in "examples", "sql":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    project, quiet = tmp_path / "examples" / "dbt", {**os.environ, "DO_NOT_TRACK": "1"}
+    for command in "deps", "build":
+        done = subprocess.run([dbt, command], cwd=project, env=quiet, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+    with duckdb.connect(project / "example.duckdb") as connection:
+        close(connection.sql("FROM state_premiums ORDER BY state").pl()["premium"], PREMIUMS)
+
+
+def test_the_reporting_query(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    connection = duckdb.connect()
+    credframe.install_macros(connection)
+    close(connection.sql((ROOT / "examples" / "reporting.sql").read_text()).pl()["credibility_rate"], PREMIUMS, 1e-5)
+
+
+def test_spark_stays_lazy_and_distributed(spark, capsys):
+    rows = spark.createDataFrame(hachemeister().to_arrow())
+    result = buhlmann_straub(rows.filter("raise_error('was read') IS NULL"))
+    assert type(result) is type(rows)
+    buhlmann_straub(rows).explain("extended")
+    assert "Window" not in capsys.readouterr().out.split("== Optimized Logical Plan ==")[1]
+    with pytest.raises(Exception, match="was read"):
+        result.collect()
+    with pytest.raises(Exception, match="2 rows have the same"):
+        buhlmann_straub(rows.union(rows.filter("risk = 1 AND period = 1"))).select("risk").limit(1).collect()
