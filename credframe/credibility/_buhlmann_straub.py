@@ -1,6 +1,5 @@
 """The Bühlmann and Bühlmann-Straub models."""
 
-from collections.abc import Callable
 from typing import Any
 
 from credframe._arguments import (
@@ -16,12 +15,10 @@ from credframe._arguments import (
     choice,
 )
 from credframe.declarations.columns import BLENDED, COMMON
-from credframe.declarations.model import Call, Model
-from credframe.engines import Table
+from credframe.declarations.model import Model
 from credframe.stages.estimators import ITERATIVE, fit
 from credframe.stages.experience import Experience
 from credframe.stages.known import Known
-from credframe.stages.result import deliver
 
 _GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
 _MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective")
@@ -57,19 +54,13 @@ def buhlmann_straub(
 ) -> Frame:
     """Blend each risk's weighted experience with the portfolio's.
 
-    Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-
-    Returns:
-        A table of the same kind with one row a risk: the keys, `periods`, `weight`, `individual`, `z`,
-        `collective`, `premium`, `mse`, `within_variance`, `between_variance` and `note`.
-
     >>> import polars as pl
     >>> from credframe import credibility
     >>> fleets = pl.DataFrame({"risk": list("AAAABBB"), "loss": [0, 2, 2, 3, 0, 1, 2], "weight": [1, 2, 2, 2, 2, 3, 4]})
     >>> credibility.buhlmann_straub(fleets)["premium"].round(4).to_list()
     [0.9214, 0.3944]
     """
-    return deliver(*_premiums(buhlmann_straub, locals()))
+    return _premiums(Experience(buhlmann_straub, locals()))
 
 
 @Model(
@@ -109,11 +100,10 @@ def buhlmann(
     >>> credibility.buhlmann(counts, within_variance="poisson")["premium"].round(4).to_list()
     [0.5833, 1.4167]
     """
-    return deliver(*_premiums(buhlmann, locals()))
+    return _premiums(Experience(buhlmann, locals()))
 
 
-def _premiums(function: Callable[..., Any], call: Call) -> tuple[Experience, Table]:
-    choice("estimator", call["estimator"], Estimator)
-    experience = Experience(function, call)
+def _premiums(experience: Experience) -> Frame:  # type: ignore[type-var]
+    choice("estimator", experience.call["estimator"], Estimator)
     fitted = fit(experience.risks(), experience.segment, Known.of(experience), iterative=experience.runs)
-    return experience, fitted.premiums()
+    return experience.deliver(fitted.premiums())

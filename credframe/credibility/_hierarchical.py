@@ -28,7 +28,6 @@ from credframe.stages.fixed_point import iterate_variance
 from credframe.stages.formulas import Moments, blend, blend_error, credibility_factor, divide, first_of
 from credframe.stages.known import Known
 from credframe.stages.notes import joined, note_if, truncated
-from credframe.stages.result import deliver
 
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 _FAMILY = Moments(count="children", weight="family_weight", mean="family_mean", squares="family_squares")
@@ -70,17 +69,11 @@ def hierarchical(
 ) -> Frame:
     """Blend each risk with its parent, and each parent with its own, up a tree.
 
-    Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-
     Args:
         levels: The columns of the tree, from the top down to the risk. A node is its whole path.
         variances: Known variances, by level. The rest are estimated.
         estimator: "buhlmann_gisler" truncates each parent's estimate, "ohlsson" pools them first, and
             "iterative" finds the fixed point.
-
-    Returns:
-        One row a risk, with `<level>_variance` for each level in place of `between_variance`, and `<level>_z` and
-        `<level>_premium` for each upper level.
 
     >>> from credframe import credibility, simulate
     >>> rows = simulate.hierarchy({"region": 4, "fleet": 9}, [100, 50])
@@ -112,7 +105,7 @@ def hierarchical(
 
     priced = _descend(_collective(segments, nodes, segment, list(tree), known), factors, segment)
     own = [(level, "variance") for level in tree] + list(product(list(tree)[:-1], ("z", "premium")))
-    return deliver(experience, priced, renamed={f"{level}_{part}": f"{tree[level]}_{part}" for level, part in own})
+    return experience.deliver(priced, renamed={f"{level}_{part}": f"{tree[level]}_{part}" for level, part in own})
 
 
 def _within(risks: Table, segment: Sequence[str], known: Known, *, estimates: bool) -> Table:

@@ -14,7 +14,6 @@ from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
 from credframe.stages.experience import Experience
 from credframe.stages.formulas import NO_NUMBER, blend
 from credframe.stages.known import Known
-from credframe.stages.result import deliver
 
 
 @Model(
@@ -51,7 +50,7 @@ def limited_fluctuation(
 ) -> Frame:
     """Give full credibility at a standard number of claims, and the square root of the share of it below that.
 
-    Lazy on a lazy table.
+    The rule has no variances and no `mse`, so those are null.
 
     Args:
         collective: The "weighted" mean, or a known number.
@@ -60,9 +59,6 @@ def limited_fluctuation(
         tolerance: The relative error that is accepted.
         severity_cv: The coefficient of variation of one claim's size. 0 for claim frequencies.
         standard: The claims for full credibility, in place of the three arguments above.
-
-    Returns:
-        The common columns, `claims` and `standard`. The rule has no variances and no `mse`, so those are null.
 
     >>> from credframe import credibility, simulate
     >>> round(credibility.limited_fluctuation(simulate.portfolio())["standard"][0], 1)
@@ -102,4 +98,4 @@ def limited_fluctuation(
         premium=blend(Z, INDIVIDUAL, COLLECTIVE),
         **dict.fromkeys(["mse", "within_variance", "between_variance"], NO_NUMBER),
     )
-    return deliver(experience, priced)
+    return experience.deliver(priced)

@@ -14,7 +14,6 @@ from credframe.stages.experience import RATIO, Experience
 from credframe.stages.formulas import blend, credibility_factor, divide
 from credframe.stages.known import Known
 from credframe.stages.notes import NO_NOTE, joined, note_if, text, truncated
-from credframe.stages.result import deliver
 
 Method = Literal["centeno", "buhlmann"]
 _PERIODS, _OWN, _NEXT = col("periods"), col("own_variance"), col("next_weight")
@@ -63,7 +62,7 @@ def loaded(
 ) -> Frame:
     """The credibility premium plus a loading on the risk's own variance and on the premium's uncertainty.
 
-    Lazy on a lazy table.
+    `premium` is `pure_premium` + `safety_loading`, and `mse` is that of the pure premium.
 
     Args:
         loading: The charge for each unit of variance.
@@ -71,10 +70,6 @@ def loaded(
             periods for every risk.
         next_weight: The weight to be insured: a number, or a column with one value a risk. By default the risk's mean.
         within_variance: A known number. By default estimated.
-
-    Returns:
-        The common columns, with `premium` = `pure_premium` + `safety_loading`, and `variance_z`, `process_variance`,
-        `fluctuation`, `next_weight` and `total_premium`. `mse` is that of the pure premium.
 
     >>> from credframe import credibility, simulate
     >>> result = credibility.loaded(simulate.portfolio(), loading=0.01, next_weight=10)
@@ -119,7 +114,7 @@ def loaded(
         total_premium=_NEXT * col("pure_premium") + _NEXT * _NEXT * col("safety_loading"),
         note=joined(col("note"), col("process_note"), col("weight_note")),
     )
-    return deliver(experience, priced)
+    return experience.deliver(priced)
 
 
 _CENTENO_SUMS = {

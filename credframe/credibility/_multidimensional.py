@@ -13,12 +13,11 @@ from credframe.stages import estimators as bs
 from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE
 from credframe.stages.experience import period_column, pool, risk_key
-from credframe.stages.formulas import Moments, any_of, divide
+from credframe.stages.formulas import Moments, any_of, count_if, divide
 from credframe.stages.intake import VALID, Intake
 from credframe.stages.known import Known
 from credframe.stages.matrices import Products, Sheet
 from credframe.stages.notes import joined, note_if, truncated
-from credframe.stages.result import deliver
 from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
 
 MOST_RATIOS = 7
@@ -60,18 +59,12 @@ def multidimensional(
 ) -> Frame:
     """Price several ratios of each risk together, such as small and large claims.
 
-    Lazy on a lazy table.
-
     Args:
         ratios: Up to 7 columns of observed ratios. Their noise is taken to be independent.
         weights: One column for each ratio, or one for all. None gives weights of 1.
         collective: Known means, one for each ratio. By default estimated.
         within_variance: Known numbers, one for each ratio. By default estimated.
         between_variance: The known covariance matrix of the risks' true means. By default estimated.
-
-    Returns:
-        One row a risk: `periods`, then for each ratio `<ratio>_weight`, `_individual`, `_z`, `_collective`,
-        `_premium`, `_mse`, `_within_variance` and `_between_variance`, then `<a>_x_<b>_covariance` and `note`.
 
     >>> from credframe import credibility, simulate
     >>> rows = simulate.portfolio().rename({"ratio": "small"}).with_columns(large=simulate.portfolio(seed=1)["ratio"])
@@ -107,7 +100,7 @@ def multidimensional(
             f"{part}_{i}": f"{name}_{part}" for part in ("weight", "individual", "z", "collective", "premium", "mse")
         }
         public |= {ours: parameters[ours] for ours in (f"within_{i}", f"between_{i}_{i}")}
-    return deliver(intake, priced, renamed=public | covariances)
+    return intake.deliver(priced, renamed=public | covariances)
 
 
 def _given(collective: Any, within: Any, between: Any, size: int) -> dict[str, float]:
@@ -132,7 +125,7 @@ def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
         rows = pool(rows, [*intake.keys, "period"], {f"ratios_{i}": f"weights_{i}" for i in range(size)})
         if not weighted:  # a period counts once
             rows = rows.derive("pooled_periods", **{f"weights_{i}": when("observed").then(1.0) for i in range(size)})
-    sums: dict[str, Expr] = {"observations": when("observed").then(1).count()}
+    sums: dict[str, Expr] = {"observations": count_if("observed")}
     finished = {"periods": col("observations")}
     for i in range(size):
         moments = Moments(f"periods_{i}", f"weight_{i}", f"individual_{i}", f"within_squares_{i}")

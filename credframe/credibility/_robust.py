@@ -10,7 +10,6 @@ from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
 from credframe.stages.formulas import divide
 from credframe.stages.known import Known
-from credframe.stages.result import deliver
 
 _MULTIPLE, _LEVEL = col("multiple"), col("robust_level")
 # With equal weights a ratio can lie exactly on its cut, where rounding must not decide.
@@ -53,15 +52,11 @@ def robust(
 ) -> Frame:
     """Bühlmann-Straub on ratios with their outliers cut, plus a share of the excess.
 
-    Lazy on a lazy table. A negative ratio is invalid.
+    A negative ratio is invalid.
+    `collective`, the variances and `mse` are those of the cut ratios.
 
     Args:
         within_variance: A known number. By default estimated.
-
-    Returns:
-        The common columns, with `robust_individual`, the risk's mean after the cuts; `excess`, what was cut for each
-        unit of weight; and `collective_weight`, the mean weight that sets the cuts. `collective`, the variances and
-        `mse` are those of the cut ratios.
 
     >>> import polars as pl
     >>> from credframe import credibility
@@ -103,7 +98,7 @@ def robust(
         robust_individual=col("individual"),
         individual=divide(col("amount"), WEIGHT),
     )  # fmt: skip
-    return deliver(experience, priced)
+    return experience.deliver(priced)
 
 
 def _levels(rows: Table, keys: list[str]) -> Table:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from credframe.declarations.columns import Column
-from credframe.declarations.shared import Role, shared_arguments, with_shared_arguments
+from credframe.declarations.shared import Role, completed_docstring, shared_arguments
 
 Call = Mapping[str, Any]
 """A call's arguments by name, defaults included: `locals()`, at the top of the function."""
 Function = TypeVar("Function", bound=Callable[..., Any])
+_CHARTS = {"credibility": ("premiums", "credibility_curve"), "reserving": ("reserves",)}
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,9 @@ class Eager:
     """A step that has to read data at the call, so that the model is not lazy and has no SQL."""
 
     what: str
-    alternative: str
-    when: Callable[[Call], bool] = lambda call: True
+    alternative: str = "Run it in Python."
+    when: Callable[[Call], bool] | None = None
+    """By default always."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -35,8 +37,8 @@ class Model:
     method: str = ""
     """What a report adds, in plain words, to the docstring's first line."""
     reference: str = ""
-    charts: Sequence[str] = ("premiums", "credibility_curve")
-    """Functions of `credframe.plots`."""
+    charts: Sequence[str] = ()
+    """Functions of `credframe.plots`, before those that its whole family has."""
     eager: Eager | None = None
     reads: Mapping[str, Role | None] | Callable[[Call], Mapping[str, Role | None]] = field(default_factory=dict)
     """How to read from a file the columns that its own arguments name. None: that column is not used."""
@@ -47,8 +49,17 @@ class Model:
     def __call__(self, function: Function) -> Function:
         self.function = function
         vars(function)["declaration"] = self
-        function.__doc__ = with_shared_arguments(function, shared_arguments(self.family), self.reference)
+        self.charts = (*self.charts, *_CHARTS.get(self.family, ()))
+        about = f"After {self.reference}. " * bool(self.reference) + self._laziness()
+        returns = {column.name.replace("{}", "<name>"): column.meaning.format("<name>") for column in self.columns}
+        function.__doc__ = completed_docstring(function, about, shared_arguments(self.family), returns)
         return function
+
+    def _laziness(self) -> str:
+        if self.eager is None:
+            return "Lazy on a lazy table."
+        step = f"{self.eager.what} runs when called"
+        return f"{step}, and the rest is lazy on a lazy table." if self.eager.when else f"{step}."
 
     @property
     def name(self) -> str:
@@ -60,7 +71,7 @@ class Model:
         return self.function.__module__.split(".")[1]
 
     def runs(self, call: Call) -> bool:
-        return self.eager is not None and self.eager.when(call)
+        return self.eager is not None and (self.eager.when is None or self.eager.when(call))
 
     def roles(self, call: Call) -> dict[str, Role]:
         """For each argument that can name a column."""

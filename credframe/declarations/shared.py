@@ -64,7 +64,7 @@ def shared_arguments(family: str) -> Mapping[str, Argument]:
     return _RESERVES if family == "reserving" else _PREMIUMS
 
 
-_SECTION = re.compile(r"^Args:\n(.*?)(?:\n\n|\Z)|(?=^Returns:|^>>>)|\Z", re.DOTALL | re.MULTILINE)
+_SECTION = re.compile(r"^Args:\n(.*?)(?:\n\n|\Z)|(?=^>>>)|\Z", re.DOTALL | re.MULTILINE)
 
 
 def documented(function: Callable[..., Any]) -> dict[str, str]:
@@ -74,10 +74,18 @@ def documented(function: Callable[..., Any]) -> dict[str, str]:
     return {name: " ".join(text.split()) for name, text in entries}
 
 
-def with_shared_arguments(function: Callable[..., Any], shared: Mapping[str, Argument], reference: str) -> str:
-    """Its docstring, with an entry for each argument: its own where it has one."""
+def completed_docstring(
+    function: Callable[..., Any], about: str, shared: Mapping[str, Argument], returns: Mapping[str, str]
+) -> str:
+    """With an entry for each argument, its own where it has one, and for each of the result's columns."""
+
+    def listed(entries: Mapping[str, str]) -> str:
+        return "".join(
+            "\n" + fill(f"    {name}: {text}", 112, subsequent_indent=" " * 8) for name, text in entries.items()
+        )
+
     helps = {name: argument.help for name, argument in shared.items()} | documented(function)
-    entries = (f"{name}: {helps[name]}" for name in signature(function).parameters if name in helps)
-    lines = "\n".join(fill(entry, 112, initial_indent=" " * 4, subsequent_indent=" " * 8) for entry in entries)
+    arguments = listed({name: helps[name] for name in signature(function).parameters if name in helps})
     before, _, after = _SECTION.split(getdoc(function) or "", maxsplit=1)
-    return "\n\n".join(filter(None, [before.strip(), reference and f"After {reference}.", f"Args:\n{lines}", after]))
+    result = f"Returns:\n    A table of the same kind, with these columns after its keys.{listed(returns)}"
+    return "\n\n".join([before.strip(), about, f"Args:{arguments}", result, after]).strip()

@@ -16,7 +16,6 @@ from credframe.engines import PolarsTable, col, native, open_source, to_polars
 from credframe.engines.polars import pick
 from credframe.stages import calendar
 from credframe.stages.experience import Experience
-from credframe.stages.result import deliver
 
 Fitter = Callable[..., Any]
 _WEIGHT, _ACTUAL, _PREDICTED = pl.col("weight"), pl.col("ratio"), pl.col("predicted")
@@ -35,8 +34,7 @@ _BASELINES = ("collective", "own_mean")
         Column("poisson_deviance", "The weighted mean Poisson deviance."),
         Column("balance", "Premiums over losses."),
     ],
-    charts=(),
-    eager=Eager("A back-test", "Run it in Python."),
+    eager=Eager("A back-test"),
     reads={"period": "period", "levels": "text key", "factors": "text key"},
 )
 def backtest(
@@ -58,15 +56,11 @@ def backtest(
 
     Runs when called, on Polars: a DuckDB or Spark table is brought into memory. The shared arguments are passed
     on to each model. A risk that is new gets the model's collective.
+    The result has a row for each segment and `model`, with `collective` (the weighted mean) and `own_mean` too.
 
     Args:
         models: Functions of `credibility`, in a list or by name. Give one its own arguments with `functools.partial`.
         holdout: How many of the last periods to predict.
-
-    Returns:
-        One row for each segment and `model`, with `collective` (the weighted mean) and `own_mean` beside those given:
-        the `periods` and `weight` scored, the `rank` by weighted mean `squared_error`, the weighted mean
-        `poisson_deviance` (null where it does not apply), and the `balance` of premiums to losses.
 
     >>> from credframe import diagnostics, simulate
     >>> diagnostics.backtest(simulate.portfolio(2000), holdout=2).sort("rank")["model"][0]
@@ -123,7 +117,7 @@ def backtest(
         scored += [fits.predict(name, model, past, held, label) for name, model in named.items()]
     experience.source, source.picked = source, experience.names  # the answer is of the kind that came in
     table = PolarsTable(_scores(pl.concat(scored, how="diagonal"), experience.segment))
-    return deliver(experience, table, keys=[*experience.segment, "model"])
+    return experience.deliver(table, keys=[*experience.segment, "model"])
 
 
 def _named(models: Sequence[Fitter] | Mapping[str, Fitter]) -> dict[str, Fitter]:

@@ -14,7 +14,6 @@ from credframe.stages.experience import Experience
 from credframe.stages.formulas import divide
 from credframe.stages.known import Known
 from credframe.stages.notes import note_if, text
-from credframe.stages.result import deliver
 
 Test = Literal["f", "chi_square"]
 
@@ -30,8 +29,7 @@ Test = Literal["f", "chi_square"]
         Column("within_degrees_of_freedom", "Within the risks.", "count", optional=True),
         Column("p_value", "The chance of so large a spread among equal risks.", "share", rank=0),
     ],
-    charts=(),
-    eager=Eager("A p-value", "Run it in Python."),
+    eager=Eager("A p-value"),
 )
 def homogeneity(
     data: Frame,
@@ -50,14 +48,8 @@ def homogeneity(
 ) -> Frame:
     """Test whether the risks differ by more than chance. A small `p_value` says that they do.
 
-    Runs when called.
-
     Args:
         test: "f" for ratios, or "chi_square" for Poisson claim counts.
-
-    Returns:
-        One row a segment: `periods`, `risks`, `statistic`, `degrees_of_freedom`, for the F test
-        `within_degrees_of_freedom`, then `p_value` and `note`.
 
     >>> from credframe import diagnostics, simulate
     >>> diagnostics.homogeneity(simulate.portfolio())["p_value"][0] < 0.01
@@ -95,4 +87,4 @@ def homogeneity(
     certain = pl.when(pl.col("shortage").is_null()).then((pl.col("between_squares") == 0).cast(pl.Float64))
     table = table.with_columns(p_value=pl.coalesce(tail, certain))
     table = table.drop("within_degrees_of_freedom") if counts else table
-    return deliver(experience, PolarsTable(table), keys=experience.segment)
+    return experience.deliver(PolarsTable(table), keys=experience.segment)

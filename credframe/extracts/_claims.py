@@ -24,8 +24,7 @@ Unmatched = Literal["error", "drop", "keep"]
         Column("loss", "Their total, each up to the cap."),
         Column("excess", "Their total above the cap."),
     ],
-    charts=(),
-    eager=Eager("Matching claims to exposure", "Run it in Python."),
+    eager=Eager("Matching claims to exposure"),
     reads={"period": "period", "claim_period": "period"},
 )
 def experience(
@@ -44,6 +43,7 @@ def experience(
     """Add each period's claims to its exposure. A period with exposure and no claims gets a zero.
 
     Runs when called: the claims are summed in their own engine.
+    Unless rows were pooled, the exposure's other columns follow the result's own.
 
     Args:
         claims: One row a claim.
@@ -57,10 +57,6 @@ def experience(
         duplicates: Refuse two exposure rows for one risk and period, or add their weights with "sum".
         unmatched: Refuse claims that meet no positive exposure, "drop" them with a warning that gives their total,
             or "keep" them on rows with a weight of zero.
-
-    Returns:
-        A table of the exposure's kind: the keys, `weight`, `claims`, `loss` and `excess`, then, unless rows were
-        pooled, the exposure's other columns.
 
     >>> import polars as pl
     >>> from credframe import extracts

@@ -16,7 +16,6 @@ from credframe.stages.notes import joined
     title="Chain ladder",
     method="The ultimate is the losses so far, divided by the share expected to have developed.",
     columns=[*BY_ORIGIN, DEVELOPED_SHARE],
-    charts=("reserves",),
 )
 def chain_ladder(
     data: Frame,
@@ -33,12 +32,6 @@ def chain_ladder(
     invalid: Invalid = "error",
 ) -> Frame:
     """Scale each origin's latest losses by volume-weighted link ratios.
-
-    Lazy on a lazy table.
-
-    Returns:
-        A table of the same kind with one row an origin: the keys, `latest`, `z`, `reserve`, `ultimate`,
-        `developed` (the share of the ultimate expected by now) and `note`.
 
     >>> import polars as pl
     >>> from credframe import reserving
@@ -58,7 +51,6 @@ def chain_ladder(
     method="The prior ultimate is the loss ratio times the volume.",
     columns=ON_VOLUME,
     reads={"loss_ratio": "number"},
-    charts=("reserves",),
 )
 def bornhuetter_ferguson(
     data: Frame,
@@ -78,8 +70,6 @@ def bornhuetter_ferguson(
 ) -> Frame:
     """Reserve the undeveloped share of a prior ultimate, whatever the origin has paid so far.
 
-    Lazy on a lazy table.
-
     Args:
         loss_ratio: A number or a column: the prior ultimate is this times the volume. By default 1, with a note.
 
@@ -98,7 +88,6 @@ def bornhuetter_ferguson(
     title="Cape Cod",
     method="That loss ratio is all losses so far, over the volume that has developed so far.",
     columns=ON_VOLUME,
-    charts=("reserves",),
 )
 def cape_cod(
     data: Frame,
@@ -117,8 +106,6 @@ def cape_cod(
 ) -> Frame:
     """Bornhuetter-Ferguson with one loss ratio estimated from the triangle itself.
 
-    Lazy on a lazy table.
-
     >>> import polars as pl
     >>> from credframe import reserving
     >>> paid = pl.DataFrame({"origin": [1, 1, 2], "development": [0, 1, 0], "loss": [40, 80, 50], "volume": 100})
@@ -134,7 +121,6 @@ def cape_cod(
     method="The older the origin, the more its own losses count.",
     columns=ON_VOLUME,
     reads={"loss_ratio": "number"},
-    charts=("reserves",),
 )
 def benktander(
     data: Frame,
@@ -153,8 +139,6 @@ def benktander(
     invalid: Invalid = "error",
 ) -> Frame:
     """Blend chain ladder and Bornhuetter-Ferguson, with the developed share as the credibility factor.
-
-    Lazy on a lazy table.
 
     Args:
         loss_ratio: A number or a column: the prior ultimate is this times the volume. By default Cape Cod's.

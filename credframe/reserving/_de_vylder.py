@@ -34,7 +34,6 @@ NO_LEVEL = "the stored structure has no level for it"
     reference="Mack (1990)",
     columns=LEVELS,
     eager=ITERATIVE,
-    charts=("reserves",),
 )
 def de_vylder_mack(
     data: Frame,
@@ -59,11 +58,7 @@ def de_vylder_mack(
 ) -> Frame:
     """Blend each origin's level with the expected one, a cell's variance growing with its expected loss.
 
-    Lazy on a lazy table, except that `estimator="iterative"` runs when called.
-
-    Returns:
-        One row an origin, with its `level` as a factor on the pattern, the variances, and the reserve's `mse`,
-        which takes the pattern and the variances as known.
+    `mse` takes the pattern and the variances as known.
 
     >>> from credframe import reserving, simulate
     >>> reserving.de_vylder_mack(simulate.triangles(), cumulative=False).columns[:6]
@@ -78,7 +73,6 @@ def de_vylder_mack(
     reference="De Vylder (1982)",
     columns=LEVELS,
     eager=ITERATIVE,
-    charts=("reserves",),
 )
 def de_vylder(
     data: Frame,

@@ -19,7 +19,6 @@ Method = Literal["optimal", "individual", "collective", "benktander", "neuhaus"]
     method="The pattern is each lag's losses over the volume of the origins that have reached it.",
     reference="Hürlimann (2009)",
     columns=ON_VOLUME,
-    charts=("reserves",),
 )
 def hurlimann(
     data: Frame,
@@ -38,8 +37,6 @@ def hurlimann(
     invalid: Invalid = "error",
 ) -> Frame:
     """Blend the origin's own loss ratio reserve with the collective one, by a rule with no variances.
-
-    Lazy on a lazy table.
 
     Args:
         method: The credibility factor, with p the developed share and L the loss ratio: "optimal" p / (p + √p),

@@ -6,7 +6,7 @@ from typing import Literal
 from credframe._arguments import choice
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.reserving._triangle import INCREMENT, LAG, PAST, VOLUME, Triangle
-from credframe.stages.formulas import divide, first_of
+from credframe.stages.formulas import count_if, divide, first_of
 from credframe.stages.notes import joined, note_if
 
 PatternName = Literal["additive", "chain_ladder"]
@@ -27,8 +27,8 @@ def _by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
         "origin_totals",
         triangle.keys,
         latest=INCREMENT.sum(),
-        periods=when(PAST).then(1).count(),
-        future_cells=when(~PAST).then(1).count(),
+        periods=count_if(PAST),
+        future_cells=count_if(~PAST),
         lags=LAG.count(),
         note=col("shape_note").max(),
         **{name: col(name).max() for name in triangle.attributes},

@@ -9,7 +9,6 @@ from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pat
 from credframe.reserving._triangle import INCREMENT, LAG, PAST, Triangle
 from credframe.stages.formulas import first_of
 from credframe.stages.notes import joined, note_if
-from credframe.stages.result import deliver
 
 BY_ORIGIN = (
     Column("latest", "The losses so far.", rank=5),
@@ -40,7 +39,7 @@ def project(triangle: Triangle, pattern: Pattern, origins: Table, *, otherwise: 
         note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
     )
     if triangle.view is None:
-        return deliver(triangle, origins)
+        return triangle.deliver(origins)
     cells = _cells(
         triangle, PolarsTable(pattern.cells.collect()) if isinstance(origins, PolarsTable) else pattern.cells, origins
     )

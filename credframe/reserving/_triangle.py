@@ -11,7 +11,7 @@ from credframe.declarations.model import Call
 from credframe.engines import ROWS, Table, col, open_source, when
 from credframe.reserving._clock import Clock, DevelopmentUnit, Valuation
 from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import first_of
+from credframe.stages.formulas import count_if, first_of
 from credframe.stages.intake import VALID, Intake, segment_key
 from credframe.stages.notes import NO_NOTE, note_if, text
 
@@ -74,7 +74,7 @@ class Triangle(Intake):
         sums = {f"least_{name}": value.min() for name, value in values.items()} | {
             name: value.max() for name, value in values.items()
         }
-        counts = {"observations": when("observed").then(1).count(), "valid_rows": when(VALID).then(1).count()}
+        counts = {"observations": count_if("observed"), "valid_rows": count_if(VALID)}
         origins = self.reduce(rows, "origin_sums", {**counts, **sums}, keep=False)
         for name, theirs in attributes.items():
             several = text(

@@ -26,7 +26,6 @@ _KNOWN = Known({"collective": 1.0})
     method=BY_LEVEL,
     columns=[*LEVELS, variance("calendar_variance", "How much whole calendar periods run above or below the pattern.")],
     eager=Eager("The cross-classified solve", "Run it in Python, or use de_vylder_mack."),
-    charts=("reserves",),
 )
 def two_way(
     data: Frame,
@@ -46,12 +45,8 @@ def two_way(
 ) -> Frame:
     """Separate origin from calendar effects, so that a year of inflation is not taken for a bad origin year.
 
-    Runs when called. Future calendar effects are 0. Where the two cannot be told apart, it gives `de_vylder_mack`
-    with a note.
-
-    Returns:
-        The columns of `de_vylder_mack`, and `calendar_variance`. `z` is the share of the variance between origins
-        that the origin's data resolves.
+    Future calendar effects are 0. Where the two cannot be told apart, it gives `de_vylder_mack` with a note.
+    `z` is the share of the variance between origins that the origin's data resolves.
 
     >>> from credframe import reserving, simulate
     >>> reserving.two_way(simulate.triangles(calendar_variance=0.01), cumulative=False)["calendar_variance"][0] > 0

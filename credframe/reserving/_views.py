@@ -11,8 +11,8 @@ from credframe.declarations.model import Model, declaration_of
 from credframe.engines import Table, col, when
 from credframe.reserving._projection import BY_ORIGIN
 from credframe.reserving._triangle import Triangle, View
+from credframe.stages.formulas import count_if
 from credframe.stages.notes import counted, note_if
-from credframe.stages.result import deliver
 
 _CALENDAR = (
     Column("calendar_year", "The year in which the cell ends.", "time"),
@@ -39,15 +39,12 @@ def _project(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -
         Column("incremental", "The losses in the cell."),
         Column("cumulative", "The losses up to its end."),
     ],
-    charts=(),
 )
 def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """Every cell, past and projected, under a reserving `model` with its `arguments`.
 
-    Returns:
-        The keys, `tail`, the development (`age_in_months` for valuation dates), the `calendar_year` and
-        `calendar_month` in which the cell ends, `observed`, `incremental`, `cumulative` and `note`.
-        A tail is one more row an origin, with no development or date.
+    The keys end with `tail` and the development (`age_in_months` for valuation dates). A tail is one more row an
+    origin, with no development or date.
 
     >>> import polars as pl
     >>> from credframe import reserving
@@ -59,7 +56,7 @@ def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any)
     return result
 
 
-@Model(title="Future payments", columns=[Column("payment", "What is expected to be paid in the period.")], charts=())
+@Model(title="Future payments", columns=[Column("payment", "What is expected to be paid in the period.")])
 def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
     """The reserves of a `model` as a `payment` for each future calendar period. A tail has a row with no date.
 
@@ -77,7 +74,7 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
 def _completed(triangle: Triangle, cells: Table) -> Any:
     development = "age_in_months" if triangle.clock.valued else triangle.names["period"]
     keys, model = [*triangle.keys, "tail", "development"], declaration_of(completed_triangle)
-    return deliver(triangle, cells, keys=keys, renamed={"development": development}, model=model)
+    return triangle.deliver(cells, keys=keys, renamed={"development": development}, model=model)
 
 
 def _payments(triangle: Triangle, cells: Table) -> Any:
@@ -87,7 +84,7 @@ def _payments(triangle: Triangle, cells: Table) -> Any:
         [*triangle.segment, *calendar],
         total=amount.sum(),
         origins=amount.count(),
-        unknown=when(amount.is_null()).then(1).count(),
+        unknown=count_if(amount.is_null()),
     )
     payments = sums.derive(
         "future_payments",
@@ -96,4 +93,4 @@ def _payments(triangle: Triangle, cells: Table) -> Any:
             col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
         ),
     )
-    return deliver(triangle, payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))
+    return triangle.deliver(payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))

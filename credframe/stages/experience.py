@@ -9,7 +9,7 @@ from credframe._rules import Rule, experience_schema, is_observed
 from credframe.declarations.model import Call
 from credframe.engines import Expr, Source, Table, col, lit, open_source, when
 from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import Moments, divide
+from credframe.stages.formulas import Moments, count_if, divide
 from credframe.stages.intake import VALID, Intake, segment_key
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
@@ -35,7 +35,7 @@ def pool(rows: Table, place: Sequence[str], measures: Mapping[str, str], totals:
     weights = list(dict.fromkeys(measures.values()))
     sums = {f"{name}_sum": (col(name) * col(weight)).sum() for name, weight in measures.items()}
     sums |= {f"{name}_sum": col(name).sum() for name in (*weights, *totals)}
-    counts = {"invalid": col("fault").count(), "row_count": when("observed").then(1).count()}
+    counts = {"invalid": col("fault").count(), "row_count": count_if("observed")}
     return rows.group("pooled_sums", place, **counts, **sums).derive(
         "pooled",
         observed=col("row_count") > 0,

@@ -28,6 +28,10 @@ def all_of(conditions: Iterable[Expr]) -> Expr:
     return reduce(operator.and_, conditions)
 
 
+def count_if(condition: Expr | str) -> Expr:
+    return when(condition).then(1).count()
+
+
 def first_of(*branches: tuple[Expr, Expr]) -> Expr:
     """The value of the first (condition, value) whose condition holds, else null."""
     (condition, value), *rest = branches

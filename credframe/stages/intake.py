@@ -7,12 +7,13 @@ from typing import Any
 import pandera.polars as pa
 import polars as pl
 
-from credframe._arguments import Duplicates, Invalid, choice, names, numbered
+from credframe._arguments import Duplicates, Frame, Invalid, choice, names, numbered
 from credframe._errors import ColumnError, missing_column
 from credframe._rules import missing, numbers_of, rules_of
 from credframe.declarations.model import Call, Model
 from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
-from credframe.stages.formulas import any_of, first_of
+from credframe.results.layout import labelled
+from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.notes import counted, joined, note_if, shown, text
 
 VALID = col("fault").is_null()
@@ -147,7 +148,7 @@ class Intake:
             ]
         if self.unique_period:
             wrong.append(repeats)
-            counts["observations"] = when("observed").then(1).count()
+            counts["observations"] = count_if("observed")
             branches.append((VALID, lit(f"the same {' and '.join(quoted[key] for key in place)} as another row")))
         remedy = (
             when(VALID)
@@ -171,7 +172,33 @@ class Intake:
             )
         )
 
-    def note_dropped(self, table: Table) -> Table:
+    def deliver(  # type: ignore[type-var]
+        self,
+        table: Table,
+        *,
+        renamed: Mapping[str, str] | None = None,
+        keys: Sequence[str] | None = None,
+        model: Model | None = None,
+    ) -> Frame:
+        """`renamed` gives, in their order, the public names of the columns that are built from the user's own."""
+        keys, renamed, model = self.keys if keys is None else keys, renamed or {}, model or self.model
+        plain = [
+            column.name
+            for column in model.columns
+            if "{}" not in column.name and column.name not in renamed.values()
+            if column.name in table.columns or not column.optional
+        ]
+        names = {key: renamed.get(key) or self.names.get(key, key) for key in keys}
+        names |= {name: renamed.get(name, name) for name in (*plain, *renamed, "note")}
+        folded = [name.casefold() for name in names.values()]  # SQL engines ignore case
+        for name in names.values():
+            if folded.count(name.casefold()) > 1:
+                raise ColumnError(f"The result would have two columns named {name!r}. Rename that column in the input.")
+        delivered = self.source.deliver(self._note_dropped(table), names, keys)
+        result: Frame = labelled(delivered, model, self.segment, names.values())
+        return result
+
+    def _note_dropped(self, table: Table) -> Table:
         """Add to `note` how many invalid rows were left out."""
         if not self.drops or self._dropped_from is None:
             return table

@@ -12,7 +12,6 @@ from credframe.engines import Expr, PolarsTable, Table, col, lit, open_source
 from credframe.stages.experience import LOSS, RATIO, WEIGHT, Experience
 from credframe.stages.formulas import divide
 from credframe.stages.notes import NO_NOTE, note_if
-from credframe.stages.result import deliver
 
 Likelihood = Literal[
     "poisson", "exponential", "gamma", "bernoulli", "binomial", "geometric", "negative_binomial", "normal",
@@ -64,8 +63,8 @@ def bayes(
 ) -> Frame:
     """The posterior mean of each risk's premium, under a conjugate prior.
 
-    Lazy on a lazy table, except that `level` runs when called unless the likelihood is normal.
     A value outside the likelihood's support is invalid.
+    `mse` is the posterior variance.
 
     Args:
         likelihood: The distribution of one observation. "pareto" estimates the tail index, not a premium.
@@ -84,10 +83,6 @@ def bayes(
         size: The known size of the binomial or negative binomial likelihood.
         minimum: The known lower bound of the Pareto likelihood.
         level: The probability of an equal-tailed interval for the risk premium, such as 0.95.
-
-    Returns:
-        The common columns, with the posterior variance as `mse`; `posterior_<parameter>` for the prior's two
-        parameters; and `lower` and `upper` with `level`.
 
     >>> import polars as pl
     >>> from credframe import credibility
@@ -133,7 +128,7 @@ def bayes(
     if level is not None:
         priced = _with_interval(priced, pair, posterior, number("level", level, above=0, below=1), runs=experience.runs)
     own = [*posterior, *["lower", "upper"] * (level is not None)]
-    return deliver(experience, priced, renamed={name: name for name in own})
+    return experience.deliver(priced, renamed={name: name for name in own})
 
 
 def _support(pair: Conjugate, weight: Expr, name: str) -> list[tuple[Expr, str]]:

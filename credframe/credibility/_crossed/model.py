@@ -26,7 +26,6 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import col
 from credframe.stages.experience import Experience
 from credframe.stages.known import Known, read_keyed
-from credframe.stages.result import deliver
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -41,7 +40,7 @@ ClassWeights = Literal["natural", "equal"]
         Column("{}_effect", "What the cell's class of {} adds to its premium."),
         variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
     ],
-    charts=("heat_map", "premiums", "credibility_curve"),
+    charts=("heat_map",),
     eager=Eager("The cross-classified solve", "Run it in Python, or use hierarchical for nested factors."),
     reads={"factors": "text key"},
 )
@@ -68,7 +67,7 @@ def crossed(
 ) -> Frame:
     """Price the cells of crossed rating factors, each class with its own credible effect.
 
-    Runs when called: the table is reduced to its cells in its own engine, and only those are kept.
+    One row a cell. An interaction is named like `a_x_b`. `z` is the weight on the cell's own residual.
 
     Args:
         factors: The rating factors. A cell is one class of each.
@@ -76,10 +75,6 @@ def crossed(
         variances: Known variances, by term. The rest are estimated.
         class_weights: How the two-factor moment equations weigh the classes: by their "natural" weight, or "equal".
         at: A table of the cells to price, which may be empty cells or have unseen classes. By default the data's.
-
-    Returns:
-        One row a cell, with `<term>_effect` and `<term>_variance` for each term in place of `between_variance`.
-        An interaction is named like `a_x_b`. `z` is the weight on the cell's own residual.
 
     >>> from credframe import credibility, simulate
     >>> rows = simulate.crossed({"zone": 6, "make": 5}, {"zone": 90, "make": 60}, cells=25)
@@ -105,7 +100,7 @@ def crossed(
         priced = priced.where(col("wanted"))
     renamed = {term.effect: f"{term.label}_effect" for term in parsed}
     renamed |= {term.variance: f"{term.label}_variance" for term in parsed}
-    return deliver(experience, priced, renamed=renamed)
+    return experience.deliver(priced, renamed=renamed)
 
 
 def _cells_to_price(experience: Experience, at: Any, cells: pl.DataFrame) -> pl.DataFrame:

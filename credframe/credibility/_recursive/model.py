@@ -19,7 +19,6 @@ from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT,
 from credframe.stages.experience import Experience
 from credframe.stages.formulas import credibility_factor, divide
 from credframe.stages.known import Known
-from credframe.stages.result import deliver
 
 
 @Model(
@@ -64,18 +63,14 @@ def recursive(
 ) -> Frame:
     """Let each risk's level drift, so that newer periods count for more.
 
-    Runs when called: the table is reduced to one row a risk in its own engine, and only that is kept.
     Periods are whole numbers, or yearly, quarterly or monthly dates.
+    The premiums are for `next_period`, and `z` is the total weight on the risk's own experience.
 
     Args:
         collective: The "weighted" mean, or a known number. Either is taken as exact in `mse`.
         rho: The correlation of a risk's level from one period to the next, above 0 and at most 1. By default estimated.
         previous: An earlier result, to be updated from the new rows alone with its own parameters.
         period_months: The length of a dated period. By default the longest of 12, 6, 3 and 1 that fits the dates.
-
-    Returns:
-        The common columns for `next_period`, the one after the segment's last, with `rho` and, for dates,
-        `period_months`. `z` is the total weight on the risk's own experience.
 
     >>> import polars as pl
     >>> from credframe import credibility, simulate
@@ -115,7 +110,7 @@ def recursive(
 
     priced = _recurse(_initial(PolarsTable(risks.hstack(table[risks["segment_id"]]))), histories.times)
     kept = (name for name in priced.columns if name != "period_months" or histories.dated)
-    return deliver(experience, priced.select("result", *kept))
+    return experience.deliver(priced.select("result", *kept))
 
 
 def _initial(risks: Table) -> Table:

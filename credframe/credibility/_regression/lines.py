@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from credframe.engines import Expr, Table, col, when
 from credframe.stages import matrices as m
 from credframe.stages.experience import RATIO, WEIGHT, Experience
-from credframe.stages.formulas import all_of, divide
+from credframe.stages.formulas import all_of, count_if, divide
 from credframe.stages.known import Known
 from credframe.stages.matrices import Matrix, Products, Sheet, Vector
 
@@ -77,7 +77,7 @@ def fit_lines(experience: Experience, rows: Table, count: int, known: Known, **a
         **{f"pooled_products_{i}_{k}": products[i][k].sum() for i, k in m.lower(count)},
         **{name: col(name).max() for name in aggregates},
         total_loss=(WEIGHT * mean).sum(),
-        fitted_risks=when(FULL).then(1).count(),
+        fitted_risks=count_if(FULL),
         pooled_squares=when(FULL).then(m.value(last[-1]) * m.value(last[-1])).sum(),
         degrees_of_freedom=when(FULL).then(periods - (count + 1)).sum(),
     )

@@ -25,7 +25,6 @@ from credframe.stages.experience import Experience, period_column
 from credframe.stages.formulas import any_of, blend
 from credframe.stages.matrices import Sheet
 from credframe.stages.notes import joined, note_if
-from credframe.stages.result import deliver
 from credframe.stages.vectors import Evidence
 
 Method = Literal["barycenter", "hachemeister"]
@@ -56,7 +55,7 @@ MOST_REGRESSORS = 6
         Column("{}_centre", "The weighted mean of {}, at which the level is measured.", parameter=True),
         Column("{}_tilt", "The part of one regressor that an earlier one explains: {}.", parameter=True),
     ],
-    charts=("regression_lines", "premiums", "credibility_curve"),
+    charts=("regression_lines",),
     eager=Eager(
         "Hachemeister's iteration",
         'Use method="barycenter", or fit in Python and pass structure=.',
@@ -87,7 +86,8 @@ def regression(
 ) -> Frame:
     """Blend each risk's own trend line with the portfolio's.
 
-    Lazy on a lazy table, except that `method="hachemeister"` runs when called if it has to estimate.
+    One row a risk and point. `individual` and `collective` are those lines' values at the point, and `z` is the
+    response to a shift in level.
 
     Args:
         regressors: Up to 6 columns. By default the period, which counts in years if it holds dates.
@@ -99,11 +99,6 @@ def regression(
         within_variance: A known number. By default estimated.
         between_variance: The coefficients' known covariance matrix, in the same units. It gives the exact
             best linear predictor, whatever the method.
-
-    Returns:
-        One row a risk and point, with `at_<regressor>`, and the credibility line as `intercept` and
-        `<regressor>_slope`. The same names after `individual_` and `collective_` give the other two lines;
-        `individual` and `collective` are their values at the point. `z` is the response to a shift in level.
 
     >>> from credframe import credibility, simulate
     >>> result = credibility.regression(simulate.portfolio(2000, trend=3, trend_variance=1))
@@ -145,7 +140,7 @@ def regression(
         points.select(key for key in experience.keys if key in points.columns).unique().height, 1
     )
     keys = [*experience.keys, *(at_names if several else ())]
-    return deliver(experience, priced, renamed=at_names | own | parameters, keys=keys)
+    return experience.deliver(priced, renamed=at_names | own | parameters, keys=keys)
 
 
 def _price(risks: Table, lines: Lines, found: Structure, *, exact: bool) -> Table:
