@@ -41,7 +41,7 @@ def main() -> None:
     for label, work, most in (
         ("`loaded`", fit(credibility.loaded, rows, loading=0.01), 4),
         ("`bayes`", fit(credibility.bayes, rows, likelihood="gamma", shape=3, rate=10, likelihood_shape=100), 4),
-        ("`regression`, barycentre", fit(credibility.regression, rows), 4),
+        ("`regression`", fit(credibility.regression, rows), 4),
         ("`recursive`, given parameters", fit(credibility.recursive, rows, **known), 8),
         ("`recursive`, estimated", fit(credibility.recursive, rows), None),
         ("`buhlmann_straub`, iterative", fit(credibility.buhlmann_straub, rows, estimator="iterative"), None),

@@ -13,6 +13,7 @@ Frame = TypeVar("Frame")
 Columns = str | Sequence[str]
 Duplicates = Literal["error", "sum"]
 Invalid = Literal["error", "drop"]
+Blanks = Literal["error", "zero"]
 Collective = Literal["credibility", "weighted"] | float
 WithinVariance = Literal["poisson"] | float | None
 Estimator = Literal["unbiased", "iterative"]

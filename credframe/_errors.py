@@ -1,14 +1,27 @@
 """The errors and the warning that credframe raises."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
+_PASSWORD = re.compile(
+    r"""(\w\w:/+[^\s:/]*:)(?:\S*|[^\n@]{0,60})(?=@)|((?i:password|passwd|pwd)\s*=\s*)(?:'[^']*'|"[^"]*"|[^\s&;]+)"""
+)
+
+
+def masked(text: str) -> str:
+    """Without any password that a URL or a connection string holds."""
+    return _PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", text)
+
 
 class CredframeError(ValueError):
     """Bad input or a bad argument. The message says what to do about it."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*(masked(part) if isinstance(part, str) else part for part in parts))
 
 
 class ColumnError(CredframeError):
@@ -41,4 +54,4 @@ def warn(message: str) -> None:
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CredibilityWarning, stacklevel=level)
+    warnings.warn(masked(message), CredibilityWarning, stacklevel=level)

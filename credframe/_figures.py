@@ -22,3 +22,8 @@ def aligned(values: list[Any], digits: int = 5) -> list[str]:
     whole = all(size % 1 == 0 for size in sizes)
     places = 0 if whole else max(digits - 1 - max(math.floor(math.log10(typical)), 0 if typical >= 0.1 else -9), 0)
     return ["" if value is None else f"{value:,.{places}f}" for value in values]
+
+
+def total_reserve(result: Any) -> str:
+    total, unknown = readable(float(result["reserve"].sum())), result["reserve"].null_count()
+    return total + f", which leaves out {unknown:,} of {result.height:,} origins that have no reserve" * bool(unknown)

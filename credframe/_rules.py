@@ -17,6 +17,13 @@ class Rule:
     broken: Expr
     problem: str
     """Completes "3 rows have ...". A column in braces stands for the user's name of it."""
+    remedy: str = 'Correct the data, or pass invalid="drop" to leave such rows out.'
+
+
+_BLANK = (
+    'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": '
+    "but dropping claim-free rows raises the premiums."
+)
 
 
 def missing(column: str) -> Expr:
@@ -68,7 +75,11 @@ def rules_of(schema: pa.DataFrameSchema) -> list[Rule]:
 
 def _measure_rules(value: str, weight: str | None, *, amount: bool = False) -> list[Rule]:
     if weight is None:
-        return [Rule(f"finite_{value}", not_finite(value), f"a missing, NaN or infinite value in column {{{value}}}")]
+        return [
+            Rule(
+                f"finite_{value}", not_finite(value), f"a missing, NaN or infinite value in column {{{value}}}", _BLANK
+            )
+        ]
     w, in_value, in_weight = col(weight), f"in column {{{value}}}", f"in column {{{weight}}}"
     # NaN counts as missing. It is ruled out by name, because some engines hold it to be greater than zero.
     rules = [
@@ -78,6 +89,7 @@ def _measure_rules(value: str, weight: str | None, *, amount: bool = False) -> l
             f"finite_{value}",
             (w > 0) & ~w.is_nan() & not_finite(value),
             f"a missing, NaN or infinite value {in_value} with a positive weight",
+            _BLANK,
         ),
     ]
     unexposed = (w == 0) & (col(value) != 0) & ~col(value).is_nan()
@@ -143,3 +155,7 @@ def triangle_schema(
     )
     rules = [placed, *finite, *rules]
     return table_schema("triangle", keys, numbers, rules, unique=[*keys, development], optional=[development])
+
+
+EARLIER_ORIGINS = "[Pp]rior|PRIOR|[Ee]arlier|EARLIER|[Bb]efore|[Oo]lder|^[Pp]re[- ]?[0-9]|^<"
+"""The label of a row that stands for all origins before a triangle's first."""

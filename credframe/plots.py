@@ -59,11 +59,13 @@ def premiums(result: Any, *, most: int = 30) -> Any:
     >>> plots.premiums(credibility.buhlmann_straub(simulate.portfolio())).to_dict()["title"]["subtitle"][-1]
     'The 30 with most weight, of 100.'
     """
-    table, keys = _table(result, "weight", "individual", "premium", "collective", "mse")
-    error, premium = 2 * pl.col("mse").sqrt(), pl.col("premium")
-    shown = (
-        _heaviest(table, most).with_columns(low=premium - error, high=premium + error).sort("premium", descending=True)
+    own = [name for name in ("lower", "upper") if name in layout_of(result).columns]
+    table, keys = _table(result, "weight", "individual", "premium", "collective", "mse", *own)
+    error, premium = pl.when(pl.col("mse") > 0).then(2 * pl.col("mse").sqrt()), pl.col("premium")
+    ends = (
+        {"low": pl.col("lower"), "high": pl.col("upper")} if own else {"low": premium - error, "high": premium + error}
     )
+    shown = _heaviest(table, most).with_columns(**ends).sort("premium", descending=True)
     y = alt.Y("label:N", sort=None, title=" / ".join(keys), axis=alt.Axis(grid=True, gridColor="#eee"))
     x = alt.X(field="value", type="quantitative", scale=alt.Scale(zero=False), title=None, axis=alt.Axis(tickCount=8))
     band = alt.Chart(_data(shown)).mark_bar(color=_BLUE, opacity=0.2, height=9).encode(x.field("low"), y, x2="high:Q")
@@ -75,7 +77,10 @@ def premiums(result: Any, *, most: int = 30) -> Any:
     points = points.encode(
         x, y, alt.Color("variable:N", scale=_LINES, legend=legend), alt.Shape("variable:N", scale=shapes, legend=legend)
     )
-    banded = "The band is two standard errors either side of the premium." * shown["mse"].is_not_null().any()
+    banded = "The band is the interval." if own else "The band is two standard errors either side of the premium."
+    banded = (
+        banded if shown["low"].is_not_null().any() else "There is no band, as this result does not measure its error."
+    )
     title = _title("Own experience and premium", banded, _sampled(shown.height, table.height, "with most weight"))
     return alt.layer(band, points).properties(
         title=title, width=_WIDTH, height=alt.Step(18 if shown.height > 10 else 30)

@@ -212,23 +212,20 @@ $$)), $$    COALESCE(exact_individual_cov_total, individual_cov_total) AS indivi
 $$, if("by" IS NOT NULL, $$  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
 $$, $$  LEFT JOIN second_try ON first_try.risk = second_try.risk
 $$), $$),
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$suspect_rows AS (
+$$, if("by" IS NOT NULL, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$suspect_rows AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, period, fault,
-$$, $$    risk, period, fault,
-$$), $$    COUNT(*) AS row_count
+    segment, risk, period, fault,
+    COUNT(*) AS row_count
   FROM checked_rows
   WHERE EXISTS(SELECT 1 FROM first_try WHERE invalid_rows > 0)
-$$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period, fault
-$$, $$  GROUP BY risk, period, fault
-$$), $$),
+  GROUP BY segment, risk, period, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-$$, if("by" IS NOT NULL, $$    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-$$, $$    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-$$), $$  FROM suspect_rows
+    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
   WHERE NOT fault IS NULL
   GROUP BY fault
 ),
@@ -236,7 +233,7 @@ fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
-$$, if("by" IS NOT NULL, concat($$        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("by") || $$'''
+        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("by") || $$'''
         WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
         WHEN fault = 3 THEN 'a missing key in column ''$$ || credframe_text("period") || $$'''
 $$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 4 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
@@ -247,42 +244,33 @@ $$, if("loss" IS NOT NULL, $$        WHEN fault = 6 THEN 'a missing, NaN or infi
 $$, $$        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
 $$)), if("loss" IS NOT NULL, $$        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
 $$, $$        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
-$$))), concat($$        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
-        WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("period") || $$'''
-$$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
-$$, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("ratio") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
-$$), $$        WHEN fault = 4 THEN 'a negative or infinite weight in column ''$$ || credframe_text("weight") || $$'''
-$$, if("loss" IS NOT NULL, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column ''$$ || credframe_text("loss") || $$'' with a weight of zero in column ''$$ || credframe_text("weight") || $$'''
-$$, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
-$$)), if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
-$$, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
-$$)))), $$      END
+$$)), $$      END
       || ', for example ' || example || '. '
-      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
 $$)), concat($$suspect_rows AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, period, fault,
-$$, $$    risk, period, fault,
-$$), $$    COUNT(*) AS row_count,
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
     COUNT(CASE WHEN observed THEN 1 END) AS observations
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
-$$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period, fault
-$$, $$  GROUP BY risk, period, fault
-$$), $$),
+  GROUP BY segment, risk, period, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-$$, if("by" IS NOT NULL, $$    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-$$, $$    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-$$), $$  FROM suspect_rows
+    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
 $$, if("invalid" = 'drop', $$  WHERE observations > 1
 $$, $$  WHERE NOT fault IS NULL OR observations > 1
 $$), $$  GROUP BY fault
@@ -290,7 +278,7 @@ $$), $$  GROUP BY fault
 fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-$$, if("by" IS NOT NULL, concat(if("invalid" = 'drop', $$      || CASE WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("by") || $$'' and ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row' END
+$$, if("invalid" = 'drop', $$      || CASE WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("by") || $$'' and ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row' END
 $$, concat($$      || CASE
         WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("by") || $$'''
         WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
@@ -306,7 +294,125 @@ $$, $$        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column ''
 $$)), $$        WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("by") || $$'' and ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row'
       END
 $$)), $$      || ', for example ' || example || '. '
-$$), if("invalid" = 'drop', $$      || CASE WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row' END || ', for example '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$)), if("invalid" = 'drop', '', concat($$suspect_rows AS (
+  SELECT
+    segment, risk, fault,
+    COUNT(*) AS row_count
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE invalid_rows > 0)
+  GROUP BY segment, risk, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("by") || $$'''
+        WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
+$$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
+$$, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("ratio") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
+$$), $$        WHEN fault = 4 THEN 'a negative or infinite weight in column ''$$ || credframe_text("weight") || $$'''
+$$, if("loss" IS NOT NULL, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column ''$$ || credframe_text("loss") || $$'' with a weight of zero in column ''$$ || credframe_text("weight") || $$'''
+$$, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
+$$)), if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
+$$, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
+$$)), $$      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$))), concat(if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count
+  FROM checked_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE invalid_rows > 0)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
+        WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("period") || $$'''
+$$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
+$$, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("ratio") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
+$$), $$        WHEN fault = 4 THEN 'a negative or infinite weight in column ''$$ || credframe_text("weight") || $$'''
+$$, if("loss" IS NOT NULL, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column ''$$ || credframe_text("loss") || $$'' with a weight of zero in column ''$$ || credframe_text("weight") || $$'''
+$$, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
+$$)), if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
+$$, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
+$$)), $$      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$)), concat($$suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', $$ || credframe_text("period") || $$ = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+$$, if("invalid" = 'drop', $$  WHERE observations > 1
+$$, $$  WHERE NOT fault IS NULL OR observations > 1
+$$), $$  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+$$, if("invalid" = 'drop', $$      || CASE WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row' END || ', for example '
       || example || '. '
 $$, concat($$      || CASE
         WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
@@ -322,29 +428,30 @@ $$, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''
 $$)), $$        WHEN fault IS NULL THEN 'the same ''$$ || credframe_text("risk") || $$'' and ''$$ || credframe_text("period") || $$'' as another row'
       END
       || ', for example ' || example || '. '
-$$))), $$      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+$$)), $$      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
 $$)), if("invalid" = 'drop', '', concat($$suspect_rows AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, fault,
-$$, $$    risk, fault,
-$$), $$    COUNT(*) AS row_count
+    risk, fault,
+    COUNT(*) AS row_count
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM first_try WHERE invalid_rows > 0)
-$$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, fault
-$$, $$  GROUP BY risk, fault
-$$), $$),
+  GROUP BY risk, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-$$, if("by" IS NOT NULL, $$    MIN('$$ || credframe_text("by") || $$ = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', $$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null')) AS example
-$$, $$    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null')) AS example
-$$), $$  FROM suspect_rows
+    MIN('$$ || credframe_text("risk") || $$ = ' || COALESCE(CAST(risk AS TEXT), 'null')) AS example
+  FROM suspect_rows
   WHERE NOT fault IS NULL
   GROUP BY fault
 ),
@@ -352,17 +459,7 @@ fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
-$$, if("by" IS NOT NULL, concat($$        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("by") || $$'''
-        WHEN fault = 2 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
-$$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
-$$, $$        WHEN fault = 3 THEN 'a value in column ''$$ || credframe_text("ratio") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
-$$), $$        WHEN fault = 4 THEN 'a negative or infinite weight in column ''$$ || credframe_text("weight") || $$'''
-$$, if("loss" IS NOT NULL, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column ''$$ || credframe_text("loss") || $$'' with a weight of zero in column ''$$ || credframe_text("weight") || $$'''
-$$, $$        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
-$$)), if("loss" IS NOT NULL, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
-$$, $$        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
-$$))), concat($$        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
+        WHEN fault = 1 THEN 'a missing key in column ''$$ || credframe_text("risk") || $$'''
 $$, if("weight" IS NOT NULL, concat(if("loss" IS NOT NULL, $$        WHEN fault = 2 THEN 'a value in column ''$$ || credframe_text("loss") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
 $$, $$        WHEN fault = 2 THEN 'a value in column ''$$ || credframe_text("ratio") || $$'' but no weight in column ''$$ || credframe_text("weight") || $$'''
 $$), $$        WHEN fault = 3 THEN 'a negative or infinite weight in column ''$$ || credframe_text("weight") || $$'''
@@ -371,15 +468,23 @@ $$, if("loss" IS NOT NULL, $$        WHEN fault = 4 THEN 'a missing, NaN or infi
 $$, $$        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'' with a positive weight'
 $$)), if("loss" IS NOT NULL, $$        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("loss") || $$'''
 $$, $$        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column ''$$ || credframe_text("ratio") || $$'''
-$$)))), $$      END
+$$)), $$      END
       || ', for example ' || example || '. '
-      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+$$, if("weight" IS NOT NULL, $$          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$, $$          WHEN fault = 2 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+$$), $$        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
-$$))), $$with_periods AS (
+$$))), $$row_counts AS (
+  SELECT COUNT(*) AS found
+  FROM first_try
+),
+$$)), $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -652,21 +757,14 @@ $$), $$    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' '
 ),
 $$), ''), $$checks AS (
   SELECT
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', $$    (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances) AS message
-$$, $$    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
+    COALESCE(
+$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', $$      (SELECT MIN(message) FROM fault_messages),
+$$), $$      (SELECT MIN(message) FROM fault_messages),
+$$), if("invalid" = 'drop', '', $$      (SELECT MIN(message) FROM fault_messages),
+$$)), $$      (SELECT MIN(CASE WHEN found = 0 THEN 'Too little data: no row has a positive weight, as the table is empty.' END) FROM row_counts),
       (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
     ) AS message
-$$), $$    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
-    ) AS message
-$$), if("invalid" = 'drop', $$    (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances) AS message
-$$, $$    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
-    ) AS message
-$$)))), $$)
+$$)), $$)
 SELECT
 $$, if("by" IS NOT NULL, $$  segment AS $$ || credframe_name("by") || $$,
 $$, ''), $$  risk AS $$ || credframe_name("risk") || $$,

@@ -69,6 +69,13 @@ def public_data():
 
 
 @pytest.fixture
+def case(command, tmp_path):
+    """`command`, with the files of tests/data/cases at hand."""
+    shutil.copytree(Path(__file__).parent / "data" / "cases", tmp_path, dirs_exist_ok=True)
+    return command
+
+
+@pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Runs `credframe` in a scratch folder."""
     monkeypatch.chdir(tmp_path)

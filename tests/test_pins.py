@@ -9,6 +9,25 @@ import pytest
 from support import DATA, same
 
 RELEASES = sorted((DATA / "pins").iterdir())
+CORRECTED_DEFAULTS = {("method", "KEYWORD_ONLY", "'barycenter'"): ["method", "KEYWORD_ONLY", "'diagonal'"]}
+_BLENDED = ["z", "collective", "premium", "mse", "within_variance", "between_variance"]
+_LEVELS = ["z", "reserve", "ultimate", "mse", "level", "within_variance", "between_variance"]
+CORRECTED = {
+    ("0.1.0", "robust"): _BLENDED,
+    ("0.1.0", "de_vylder"): _LEVELS,
+    ("0.1.0", "de_vylder_mack"): _LEVELS,
+    ("0.1.0", "regression"): [
+        *_BLENDED[:4],
+        "between_variance",
+        "intercept",
+        "period_slope",
+        "collective_intercept",
+        "collective_period_slope",
+        "level_variance",
+        "period_slope_variance",
+    ],
+}
+"""The columns whose values CHANGELOG.md lists as corrected. Their right values are tested with their models."""
 today = cache(pin_release.surface)
 
 
@@ -23,7 +42,7 @@ def pinned(file):
 def keeps(now, then):
     """Whether a call or a command line that worked then means the same now."""
     if "parameters" in then:
-        old, new = then["parameters"], now["parameters"]
+        old, new = [CORRECTED_DEFAULTS.get(tuple(each), each) for each in then["parameters"]], now["parameters"]
         positional = [each for each in old if each[1].startswith("POSITIONAL")]
         added = [each for each in new if each not in old]
         return (
@@ -44,8 +63,14 @@ def test_the_surface(folder, name, then):
 @pytest.mark.parametrize(("folder", "name", "call"), pinned("calls.json"))
 def test_the_answers(folder, name, call):
     then, now = pl.read_parquet(folder / f"{name}.parquet"), pin_release.answer(folder, *call)
+    now = now.drop("prior_power") if "prior" in call[1] and "prior_power" not in then.columns else now
     assert now.schema == then.schema
-    same(now, then, atol=1e-9)
+    assert now.filter(then["note"].is_not_null())["note"].null_count() == 0 or (folder.name, name) in CORRECTED
+    if (folder.name, name) == ("0.1.0", "two_way"):  # where it falls back, it is corrected with de_vylder_mack
+        own = ~then["note"].str.contains("de_vylder_mack").fill_null(False)
+        now, then = now.filter(own), then.filter(own)
+    left_out = ["note", *CORRECTED.get((folder.name, name), [])]  # a note may be added
+    same(now.drop(left_out), then.drop(left_out), atol=1e-9)
 
 
 DATA_FIRST, RISK = ["data", "POSITIONAL_OR_KEYWORD", "required"], ["risk", "KEYWORD_ONLY", "'risk'"]

@@ -1,18 +1,30 @@
 """The list of commands. Only the command that is named gets built, so that the help does not wait for Polars."""
 
+import io
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from contextlib import nullcontext, redirect_stderr
+from typing import Annotated, TextIO
 
 import typer
 
 from credframe import __version__
+from credframe._errors import masked
 from credframe.declarations import catalogue
 
 _GROUPS = {
     "reserve": "Claims reserves from a triangle: credframe reserve METHOD FILE.",
     "sql": "Print a model as one SQL query: credframe sql MODEL --table NAME.",
 }
+
+
+class _Masking(io.StringIO):
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return self._stream.write(masked(text))
 
 
 def _version(wanted: bool) -> None:
@@ -41,4 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             add_command(app, name, declared[name][0]) if name in declared else add_group(app, name, words[1:2])
         else:
             app.command(name, short_help=summary)(lambda: None)
-    app(words, prog_name="credframe")
+    # The parser quotes the words that it cannot place.
+    with redirect_stderr(_Masking(sys.stderr)) if any(masked(word) != word for word in words) else nullcontext():
+        app(words, prog_name="credframe")

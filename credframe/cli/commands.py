@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 import typer
 
-from credframe._errors import CredframeError
+from credframe._errors import CredframeError, masked
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model
 
@@ -21,7 +21,7 @@ with warnings.catch_warnings():  # Pandera imports every table library that is i
     from credframe.reserving._views import methods
 
 from credframe.cli import runs
-from credframe.cli.flags import as_flags, flag, flags_of, positional, switch
+from credframe.cli.flags import as_flags, flag, flags_of, last_of_each, positional, switch
 
 _FILES = [
     *flags_of(extracts.read, leave_out=("keys", "numbers", "periods")),
@@ -39,6 +39,12 @@ _DATA = [
 _FILE = positional("file", "A file, a quoted pattern, a folder, or - for standard input.")
 _REPORT = flag("report", "FILE.html", "Also write a self-contained page about the result.")
 _SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, the completed triangle, or the future payments.")
+
+
+_NO_TABLE_TO_SEE = {
+    "period": "The period's column. Without it every row is one observation, and repeats go unchecked.",
+    "ratio": "The observed ratio. By default the column ratio.",
+}
 
 
 def add_command(app: typer.Typer, name: str, function_name: str) -> None:
@@ -61,7 +67,9 @@ def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
     app.add_typer(group, name=name, help="Choose a method." if reserves else "Choose a model.")
     for model in (({} if reserves else catalogue.models("credibility")) | methods()).values():
         member = model.name.replace("_", "-")
-        own = list(flags_of(model.function)) if member in following else []  # else it is only listed
+        own = (
+            list(flags_of(model.function, (), **{} if reserves else _NO_TABLE_TO_SEE)) if member in following else []
+        )  # else it is only listed
         if reserves:
             _register(group, member, model, [_FILE, *own, _SHOW, _REPORT, *_DATA] if own else [], runs.fit)
         else:
@@ -72,7 +80,7 @@ def _register(
     app: typer.Typer, name: str, model: Model, parameters: list[Parameter], run: Callable[[Model, runs.Given], None]
 ) -> None:
     def command(**given: Any) -> None:
-        _guarded(partial(run, model, given), [*given, "table", "query"])
+        _guarded(partial(run, model, last_of_each(given, parameters)), [*given, "table", "query"])
 
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -90,5 +98,5 @@ def _guarded(run: Callable[[], None], known: Sequence[str]) -> None:
         if "Broken pipe" in str(error):  # the reader, such as head, has had enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(141) from None
-        print(f"Error: {as_flags(str(error), known)}", file=sys.stderr)
+        print(f"Error: {as_flags(masked(str(error)), known)}", file=sys.stderr)
         raise typer.Exit(1) from None

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import typer
 
 from credframe._arguments import Auto, keywords
-from credframe._errors import CredframeError
+from credframe._errors import CredframeError, masked
 from credframe.declarations.shared import documented
 from credframe.jobs.inputs import TABLES
 
@@ -23,15 +23,34 @@ _HINTS = {
 }
 
 
+class Repeated(Parameter):
+    """A flag that takes a list."""
+
+
 def _option(name: str, kind: Any, text: str, *spellings: str, default: Any = None, **settings: Any) -> Parameter:
     option = typer.Option(*spellings or [f"--{name.replace('_', '-')}"], help=text, show_default=False, **settings)
     return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[kind, option], default=default)
 
 
 def flag(name: str, metavar: str, text: str, *spellings: str, repeated: bool = False, default: Any = None) -> Parameter:
-    return _option(
-        name, list[str] | None if repeated else str | None, text, *spellings, default=default, metavar=metavar
-    )
+    option = _option(name, list[str] | None, text, *spellings, default=default, metavar=metavar)
+    return Repeated(name, option.kind, annotation=option.annotation, default=default) if repeated else option
+
+
+def last_of_each(given: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str, Any]:
+    """Every flag is collected as a list, so that one given twice can be noted under `remarks`."""
+    found, remarks = dict(given), []
+    for name in (each.name for each in parameters if not isinstance(each, Repeated)):
+        if isinstance(values := given[name], list):
+            found[name] = values[-1] if values else None
+            if len(set(values)) > 1:
+                dashed = f"--{name.replace('_', '-')}"
+                words = [
+                    f"{dashed} {each}" if isinstance(each, str) else dashed if each else "--incremental"
+                    for each in values
+                ]
+                remarks.append(masked(f"{' and '.join(words)} were given, and only the last counts."))
+    return found | {"remarks": remarks}
 
 
 def switch(name: str, text: str) -> Parameter:
@@ -67,8 +86,8 @@ def _is_list(parameter: Parameter) -> bool:
     )
 
 
-def flags_of(function: Callable[..., Any], leave_out: Collection[str] = ()) -> Iterator[Parameter]:
-    helps = {name: text.replace("`", "") for name, text in documented(function).items()}
+def flags_of(function: Callable[..., Any], leave_out: Collection[str] = (), **instead: str) -> Iterator[Parameter]:
+    helps = {name: text.replace("`", "") for name, text in documented(function).items()} | instead
     for name, parameter in keywords(function).items():
         if name in leave_out:
             continue
@@ -80,7 +99,7 @@ def flags_of(function: Callable[..., Any], leave_out: Collection[str] = ()) -> I
         text += f" [default: {default}]" * isinstance(default, str | int | float)
         given = Parameter.empty if default is Parameter.empty else None
         if members == (bool,):
-            yield _option(name, bool | None, text, "--cumulative/--incremental")
+            yield _option(name, list[bool] | None, text, "--cumulative/--incremental")
         else:
             metavar = "|".join(words) if only_words and len(words) < 7 else "FILE" if name in TABLES else "VALUE"
             text += f" One of: {', '.join(words)}." * (len(words) >= 7)

@@ -24,6 +24,7 @@ from credframe.jobs import fit as jobs
 from credframe.jobs.inputs import Input, Needs, side_files, with_tables
 from credframe.jobs.outputs import Outputs
 from credframe.results.layout import layout_of
+from credframe.stages.experience import UNCHECKED
 
 Given = dict[str, Any]
 VIEWS = {"reserves": "", "triangle": "completed_triangle", "payments": "future_payments"}
@@ -45,22 +46,26 @@ def _run(work: Callable[[], pl.DataFrame], label: str, inputs: list[Input], sett
     outputs.check(inputs, side_files(settings))
     with warnings.catch_warnings(record=True) as caught, terminal.progress(label):
         warnings.simplefilter("always", CredibilityWarning)
+        warnings.simplefilter("always", jobs.Decision)
         result = work()
+    decided = [str(each.message) for each in caught if each.category is jobs.Decision]
     said = dict.fromkeys(str(each.message) for each in caught if each.category is CredibilityWarning)
-    notes = [as_flags(note, given) for note in (*said, *terminal.notes_of(result))]
-    outputs.write(result, inputs[0], settings, notes)
+    notes = [*given["remarks"], *(as_flags(note, given) for note in (*said, *terminal.notes_of(result)))]
+    outputs.write(result, inputs[0], {**settings, **dict(line.split(": ", 1) for line in decided)}, notes)
     if sys.stdout.isatty() and not outputs.output_table:
         terminal.show(result, rows=not outputs.output)
     elif not outputs.output and not outputs.output_table:
         sys.stdout.flush()
         write_csv(result, sys.stdout.buffer, for_spreadsheet=outputs.for_spreadsheet)
+    sys.stderr.writelines(f"{line}\n" for line in decided)
     terminal.print_notes(notes)
 
 
 def sql(model: Model, given: Given) -> None:
     arguments = arguments_of(model.function, given)
     arguments = with_tables(arguments, Needs(model, arguments), Options())
-    print(to_sql(model.function, **arguments_of(to_sql, given), **arguments) + ";")
+    print((text := to_sql(model.function, **arguments_of(to_sql, given), **arguments)) + ";")
+    terminal.print_notes([*given["remarks"], *[f"{UNCHECKED} Name it with --period."] * (UNCHECKED in text)])
 
 
 def fit(model: Model, given: Given) -> None:

@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from credframe._figures import aligned, readable
+from credframe._figures import aligned, readable, total_reserve
+from credframe.results.display import with_standard_errors
 from credframe.results.layout import Layout, layout_of
 from credframe.results.structure import structure
 
@@ -50,7 +51,16 @@ def _print_frame(console: Console, frame: pl.DataFrame, layout: Layout, most: in
     texts = {column.name: aligned(column.to_list()) for column in frame.head(most)}
     keys = layout.keys
     ranked = sorted(
-        texts, key=lambda name: layout.columns[name][0].rank if name in layout.columns else -1 if name in keys else 9
+        texts,
+        key=lambda name: (
+            layout.columns[name][0].rank
+            if name in layout.columns
+            else -1
+            if name in keys
+            else 4
+            if name.endswith("standard_error")
+            else 9
+        ),
     )
     room, kept = console.width + 2, list[str]()
     for name in ranked:
@@ -80,10 +90,12 @@ def show(result: pl.DataFrame, *, rows: bool) -> None:
             _print_frame(console, segments, layout, _MOST_SEGMENTS)
         console.print()
     if rows:
-        rest = pl.DataFrame([column for column in result if column.name not in (*parameters, "note")])
+        rest = pl.DataFrame(
+            [column for column in with_standard_errors(result, layout) if column.name not in (*parameters, "note")]
+        )
         _print_frame(console, rest, layout, _MOST_ROWS)
     if "reserve" in layout.columns:
-        console.print(f"Total reserve: {readable(float(result['reserve'].sum()))}", highlight=False)
+        console.print(f"Total reserve: {total_reserve(result)}", highlight=False)
 
 
 def progress(label: str) -> AbstractContextManager[Any]:

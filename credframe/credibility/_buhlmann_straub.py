@@ -4,6 +4,7 @@ from typing import Any
 
 from credframe._arguments import (
     AUTO,
+    Blanks,
     Collective,
     Columns,
     Duplicates,
@@ -14,10 +15,11 @@ from credframe._arguments import (
     WithinVariance,
     choice,
 )
-from credframe.declarations.columns import BLENDED, COMMON
+from credframe.declarations.columns import BLENDED, COMMON, INTERVAL
 from credframe.declarations.model import Model
 from credframe.stages.estimators import ITERATIVE, fit
 from credframe.stages.experience import Experience
+from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
 
 _GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
@@ -29,7 +31,7 @@ _MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "inva
     summary="Blend each risk's weighted experience with the portfolio's.",
     method=_GROWS,
     reference="Bühlmann and Straub (1970)",
-    columns=COMMON,
+    columns=[*COMMON, *INTERVAL],
     eager=ITERATIVE,
     macro=_MACRO,
 )
@@ -44,6 +46,7 @@ def buhlmann_straub(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Collective = "credibility",
     within_variance: WithinVariance = None,
     between_variance: float | None = None,
@@ -51,6 +54,7 @@ def buhlmann_straub(
     prior: str | None = None,
     power: float = 1,
     estimator: Estimator = "unbiased",
+    level: float | None = None,
 ) -> Frame:
     """Blend each risk's weighted experience with the portfolio's.
 
@@ -68,8 +72,9 @@ def buhlmann_straub(
     summary="Blend each risk's mean with the portfolio's, without weights.",
     method=_GROWS,
     reference="Bühlmann (1967)",
-    columns=COMMON,
+    columns=[*COMMON, *INTERVAL],
     eager=ITERATIVE,
+    parameters_as="buhlmann_straub",
     macro=[name for name in _MACRO if name != "weight"],
 )
 def buhlmann(
@@ -82,6 +87,7 @@ def buhlmann(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Collective = "credibility",
     within_variance: WithinVariance = None,
     between_variance: float | None = None,
@@ -89,6 +95,7 @@ def buhlmann(
     prior: str | None = None,
     power: float = 1,
     estimator: Estimator = "unbiased",
+    level: float | None = None,
 ) -> Frame:
     """Blend each risk's mean with the portfolio's, every period counting alike.
 
@@ -106,4 +113,5 @@ def buhlmann(
 def _premiums(experience: Experience) -> Frame:  # type: ignore[type-var]
     choice("estimator", experience.call["estimator"], Estimator)
     fitted = fit(experience.risks(), experience.segment, Known.of(experience), iterative=experience.runs)
-    return experience.deliver(fitted.premiums())
+    priced, level = fitted.premiums(), experience.call["level"]
+    return experience.deliver(priced if level is None else with_interval(fitted.with_raised(priced), level))

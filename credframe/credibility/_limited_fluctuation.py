@@ -1,9 +1,10 @@
 """Limited-fluctuation credibility: the square-root rule."""
 
+import re
 from statistics import NormalDist
 from typing import Any, Literal
 
-from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, number
+from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule
 from credframe.declarations.columns import BLENDED, COMMON, Column
@@ -12,8 +13,11 @@ from credframe.engines import col, lit
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import NO_NUMBER, blend
+from credframe.stages.formulas import NO_NUMBER, blend, divide
 from credframe.stages.known import Known
+from credframe.stages.notes import NO_NOTE, note_if
+
+_MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
 
 
 @Model(
@@ -38,6 +42,7 @@ def limited_fluctuation(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Literal["weighted"] | float = "weighted",
     structure: Any = None,
     prior: str | None = None,
@@ -90,8 +95,17 @@ def limited_fluctuation(
         standard=known.get("standard", lit(full)),
         shortage=bs.first_reason(known, [(COLLECTIVE.is_null(), "no row has a positive weight")]),
     )
+    usual = divide(bs.TOTAL_WEIGHT, col("total_periods"))
+    money = (usual > 50_000) | ((usual > 1000) & (bs.MEAN < 1)) | bool(re.search(_MONEY, weight or ""))
+    doubt = note_if(
+        money, f"Column {weight!r} is taken as the number of claims, and looks like money. Name the count with claims=."
+    )
     priced = risks.join(
-        bs.settle_shortage(segments, refuse=not segment), segment, "collective", "standard", "note"
+        bs.settle_shortage(segments, refuse=not segment, notes=doubt if claims in (None, weight) else NO_NOTE),
+        segment,
+        "collective",
+        "standard",
+        "note",
     ).derive(
         "premiums",
         z=(col("claims") / col("standard")).sqrt().clip(most=1).fill_null(0),

@@ -1,23 +1,25 @@
 """Multidimensional credibility: several ratios of one risk, each of which tells about the others."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
-from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, numbered
+from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, names, numbered
 from credframe._errors import CredframeError
 from credframe._rules import components_schema, is_observed
-from credframe.declarations.columns import COVARIANCE, PERIODS, Column, variance
+from credframe.declarations.columns import COVARIANCE, INTERVAL, PERIODS, Column, variance
 from credframe.declarations.model import Model
-from credframe.engines import Expr, Table, col, lit, open_source, when
+from credframe.engines import Expr, Table, coalesce, col, lit, open_source, when
 from credframe.stages import estimators as bs
 from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE
 from credframe.stages.experience import period_column, pool, risk_key
 from credframe.stages.formulas import Moments, any_of, count_if, divide
 from credframe.stages.intake import VALID, Intake
+from credframe.stages.intervals import freedom, interval, no_error_note, raised, spread_of_weights
 from credframe.stages.known import Known
 from credframe.stages.matrices import Products, Sheet
-from credframe.stages.notes import joined, note_if, truncated
+from credframe.stages.notes import joined, negative_premium, note_if, truncated
 from credframe.stages.vectors import Evidence, estimate_collective, given_covariances, given_vector
 
 MOST_RATIOS = 7
@@ -39,6 +41,7 @@ MOST_RATIOS = 7
         variance("{}_within_variance", "How much one unit of weight varies by chance in {}."),
         variance("{}_between_variance", "How much the risks' true means of {} differ."),
         COVARIANCE,
+        *(replace(column, name=f"{{}}_{column.name}") for column in INTERVAL),
     ],
     reads={"ratios": "number", "weights": "number"},
 )
@@ -52,10 +55,12 @@ def multidimensional(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Literal["credibility"] | Sequence[float] = "credibility",
     within_variance: Sequence[float] | None = None,
     between_variance: Sequence[Sequence[float]] | None = None,
     structure: Any = None,
+    level: float | None = None,
 ) -> Frame:
     """Price several ratios of each risk together, such as small and large claims.
 
@@ -82,7 +87,7 @@ def multidimensional(
         f"weights_{i}": weights[i % len(weights)] for i in range(size) if weights
     }
     schema = components_schema(list(keys), measures)
-    intake = Intake(multidimensional, locals(), source, schema, keys | columns, unit=list(unit))
+    intake = Intake(multidimensional, locals(), source, schema, keys | columns, unit=list(unit), measures=measures)
 
     parameters = {f"collective_{i}": f"{name}_collective" for i, name in enumerate(ratios)}
     parameters |= {f"within_{i}": f"{name}_within_variance" for i, name in enumerate(ratios)}
@@ -93,14 +98,26 @@ def multidimensional(
         known = known.replaced_by(intake, structure, parameters | covariances)
 
     risks = _risks(intake, size, weighted=bool(weights), pooled=duplicates == "sum")
-    priced = _premiums(risks, _variances(risks, intake.segment, ratios, known), intake.segment, size, known)
+    segments = _variances(risks, intake.segment, ratios, known)
+    priced = _premiums(risks, segments, intake.segment, size, known)
+    notes, late = [negative_premium(f"_{i}", f"The premium of {name!r}") for i, name in enumerate(ratios)], {}
+    if level is not None:
+        priced = priced.join(_raised(risks, segments, intake, size, known), intake.keys)
+        priced = priced.derive(
+            "intervals", **{name: each for i in range(size) for name, each in interval(level, f"_{i}").items()}
+        )
+        notes.append(coalesce(*(no_error_note(f"_{i}") for i in range(size))))
+        late = {f"{column.name}_{i}": f"{name}_{column.name}" for i, name in enumerate(ratios) for column in INTERVAL}
+    priced = priced.join(segments, intake.segment, *(f"deepest_{i}" for i in range(size))).derive(
+        "noted_premiums", note=joined(col("note"), *notes)
+    )
     public: dict[str, str] = {}
     for i, name in enumerate(ratios):
         public |= {
             f"{part}_{i}": f"{name}_{part}" for part in ("weight", "individual", "z", "collective", "premium", "mse")
         }
         public |= {ours: parameters[ours] for ours in (f"within_{i}", f"between_{i}_{i}")}
-    return intake.deliver(priced, renamed=public | covariances)
+    return intake.deliver(priced, renamed=public | covariances, late=late)
 
 
 def _given(collective: Any, within: Any, between: Any, size: int) -> dict[str, float]:
@@ -130,6 +147,7 @@ def _risks(intake: Intake, size: int, *, weighted: bool, pooled: bool) -> Table:
     for i in range(size):
         moments = Moments(f"periods_{i}", f"weight_{i}", f"individual_{i}", f"within_squares_{i}")
         sums, finished = sums | moments.sums(weights[i], ratios[i]), finished | moments.finish()
+        sums[f"lowest_{i}"] = ratios[i].min()
     return intake.reduce(rows, "risk_sums", sums).derive("risks", **finished)
 
 
@@ -148,6 +166,8 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
             sums |= {
                 f"pooled_squares_{i}": col(f"within_squares_{i}").sum(),
                 f"total_periods_{i}": col(f"periods_{i}").sum(),
+                f"cubed_weights_{i}": (weight**3).sum(),
+                f"deepest_{i}": (-col(f"lowest_{i}")).max(),
             }
             pooled = divide(col(f"pooled_squares_{i}"), col(f"total_periods_{i}") - count)
             within = sheet.let(f"within_{i}", known.get(f"within_{i}", pooled))
@@ -181,6 +201,26 @@ def _variances(risks: Table, segment: Sequence[str], ratios: Sequence[str], know
     )
     segments = sheet.onto(known.attach(risks.group("portfolio_sums", segment, **sums)), "variances")
     return bs.settle_shortage(segments, refuse=not segment, notes=joined(*notes))
+
+
+def _raised(risks: Table, segments: Table, intake: Intake, size: int, known: Known) -> Table:
+    higher, fixed = {}, "between_0_0" in known
+    for i in range(size):
+        count, weight, squares = (col(f"{name}_{i}_{i}") for name in ("risks", "total_weight", "squared_weights"))
+        degrees = None if f"within_{i}" in known else col(f"total_periods_{i}") - count
+        higher[f"freedom_{i}"] = freedom(count, degrees, known_between=fixed)
+        if not fixed:
+            spread, effective = (
+                spread_of_weights(weight, squares, col(f"cubed_weights_{i}")),
+                bs.effective_weight(weight, squares),
+            )
+            higher[f"between_{i}_{i}"] = raised(
+                col(f"between_{i}_{i}"), col(f"within_{i}"), count - 1, effective, spread, degrees
+            )
+    segments, degrees_names = segments.derive("raised_variances", **higher), [f"freedom_{i}" for i in range(size)]
+    again = _premiums(risks, segments, intake.segment, size, known).join(segments, intake.segment, *degrees_names)
+    kept = {f"raised_{part}_{i}": col(f"{part}_{i}") for part in ("premium", "mse") for i in range(size)}
+    return again.select("raised_premiums", *intake.keys, *degrees_names, **kept)
 
 
 def _premiums(risks: Table, segments: Table, segment: Sequence[str], size: int, known: Known) -> Table:

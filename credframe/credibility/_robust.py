@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from credframe._arguments import AUTO, Collective, Columns, Duplicates, Frame, Invalid, Period
-from credframe.declarations.columns import COMMON, Column
+from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
+from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Model
 from credframe.engines import Table, col, when
 from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
 from credframe.stages.formulas import divide
+from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
 
 _MULTIPLE, _LEVEL = col("multiple"), col("robust_level")
@@ -23,6 +24,7 @@ _MARGIN = 1e-12
     reference="Gisler and Reinhard (1993)",
     columns=[
         *COMMON,
+        *INTERVAL,
         Column("robust_individual", "The risk's mean after the cuts."),
         Column("excess", "What was cut from outliers, charged evenly to each unit of weight.", parameter=True),
         Column(
@@ -43,12 +45,14 @@ def robust(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Collective = "credibility",
     within_variance: float | None = None,
     between_variance: float | None = None,
     structure: Any = None,
     prior: str | None = None,
     power: float = 1,
+    level: float | None = None,
 ) -> Frame:
     """Bühlmann-Straub on ratios with their outliers cut, plus a share of the excess.
 
@@ -87,7 +91,12 @@ def robust(
         weight=col("exposure"),
         within_squares=col("robust_squares").fill_null(0),
     )
-    fitted = fit(risks, segment, known, sums={"cut_amount": col("cut_amount").sum()})
+    # One slope serves all: a risk's own can be near 0, which would explode the variance.
+    slope = 1 - divide(col("cut_claim"), col("total_weight"))
+    within = divide(col("pooled_squares"), slope * slope * (col("total_periods") - col("risk_count")))
+    fitted = fit(
+        risks, segment, known, sums={name: col(name).sum() for name in ("cut_amount", "cut_claim")}, within=within
+    )
     excess = known.get("excess", divide(col("cut_amount"), col("total_weight")))
     shares = fitted.segments.select(
         "excess_shares", *segment, excess=excess.fill_null(divide(col("cut_amount"), col("total_weight")))
@@ -98,6 +107,9 @@ def robust(
         robust_individual=col("individual"),
         individual=divide(col("amount"), WEIGHT),
     )  # fmt: skip
+    if level is not None:  # the cuts narrow the premium, and not what can happen
+        uncut = fit(experience.risks(), segment, Known({}), refuse=False)
+        priced = with_interval(uncut.with_raised(priced), level)
     return experience.deliver(priced)
 
 
@@ -136,12 +148,7 @@ def _cut(rows: Table, keys: list[str]) -> Table:
         cut_claim=when(is_cut & (_LEVEL > 0)).then(WEIGHT * _MULTIPLE).sum(),
         cut_amount=(WEIGHT * (RATIO - kept)).sum(),
     )
-    slope = col("uncut_share")
-    sums = sums.derive("cut_risks", **RISK.finish(), uncut_share=1 - col("cut_claim") / WEIGHT)
+    sums = sums.derive("cut_risks", **RISK.finish())
     return sums.select(
-        "robust_risks",
-        *keys,
-        "individual",
-        "cut_amount",
-        robust_squares=divide(col("within_squares"), slope * slope),
+        "robust_risks", *keys, "individual", "cut_amount", "cut_claim", robust_squares=col("within_squares")
     )

@@ -15,6 +15,8 @@ class Column:
     rank: int = 9
     """Where not all columns fit, the lowest are shown."""
     optional: bool = False
+    late: bool = False
+    """Whether it follows `note`, as do all that were added to a released result."""
 
 
 def variance(name: str, meaning: str) -> Column:
@@ -33,6 +35,24 @@ BLEND = (
     variance("within_variance", "How much one unit of weight varies by chance from period to period."),
 )  # fmt: skip
 COMMON = (*BLEND, variance("between_variance", "How much the true means differ from one another."))
-COVARIANCE = Column("{}_covariance", "How far these go together across risks: {}.", parameter=True)
+COVARIANCE = Column("{}_covariance", "How far these go together across risks: {}.", parameter=True, optional=True)
 
+INTERVAL = (
+    Column(
+        "standard_error",
+        "With level=: the error, which allows for the estimated variances.",
+        rank=4,
+        optional=True,
+        late=True,
+    ),
+    Column("lower", "The interval's lower end.", rank=5, optional=True, late=True),
+    Column("upper", "The interval's upper end.", rank=5, optional=True, late=True),
+)
+PRIOR_POWER = Column(
+    "prior_power",
+    "With prior=: the results are factors on it, under this power.",
+    parameter=True,
+    optional=True,
+    late=True,
+)
 BLENDED = "Premium = z \N{MULTIPLICATION SIGN} own experience + (1 \N{MINUS SIGN} z) \N{MULTIPLICATION SIGN} collective"

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from inspect import signature
 from typing import Any, TypeVar
 
-from credframe.declarations.columns import Column
+from credframe.declarations.columns import PRIOR_POWER, Column
 from credframe.declarations.shared import Role, completed_docstring, shared_arguments
 
 Call = Mapping[str, Any]
@@ -44,11 +45,15 @@ class Model:
     """How to read from a file the columns that its own arguments name. None: that column is not used."""
     macro: Sequence[str] = ()
     """The arguments of its DuckDB and dbt macros, if it has them."""
+    parameters_as: str = ""
+    """Another model, if its parameters mean the same."""
     function: Callable[..., Any] = field(init=False)
 
     def __call__(self, function: Function) -> Function:
         self.function = function
         vars(function)["declaration"] = self
+        if self.family == "credibility" and "prior" in signature(function).parameters:
+            self.columns = (*self.columns, PRIOR_POWER)
         self.charts = (*self.charts, *_CHARTS.get(self.family, ()))
         about = f"After {self.reference}. " * bool(self.reference) + self._laziness()
         returns = {column.name.replace("{}", "<name>"): column.meaning.format("<name>") for column in self.columns}

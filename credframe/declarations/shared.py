@@ -30,12 +30,14 @@ _PREMIUMS = {
     "weight": Argument("Exposure, volume or claim count. None gives every row a weight of 1.", "number"),
     "duplicates": Argument('Refuse two rows for one risk and period, or pool them with "sum".'),
     "invalid": Argument('Refuse invalid rows, or leave them out with "drop".'),
+    "blanks": Argument('A missing loss or ratio with a positive weight is invalid, or with "zero" means no claims.'),
     "collective": Argument('The credibility-weighted mean, the "weighted" mean, or a known number.'),
     "within_variance": Argument('A known number, or "poisson" for the weighted mean. By default estimated.'),
     "between_variance": Argument("A known number. By default estimated."),
     "structure": Argument("An earlier result whose parameters are to be used. It is read at the call."),
     "prior": Argument("A column of expected ratios. Results are then factors on it.", "number"),
     "power": Argument("The power of the prior in the variance: 1 for Poisson, 2 for gamma."),
+    "level": Argument("The probability of an interval for the true mean, such as 0.95."),
     "estimator": Argument('"unbiased", or Bichsel and Straub\'s "iterative".'),
 }
 _RESERVES = _PREMIUMS | {
@@ -50,7 +52,11 @@ _RESERVES = _PREMIUMS | {
     "by": Argument("The column or columns that name a triangle, each of which is reserved on its own.", "text key"),
     "valuation": Argument("Use only what was known by the end of this year, quarter, month or date."),
     "tail": Argument("The factor for development beyond the triangle's last lag."),
-    "development_unit": Argument("How a numeric development counts. By default it is read from its values."),
+    "development_unit": Argument(
+        'How a numeric development counts, where "years" means valuation years. By default read from its values and '
+        "the triangle's shape."
+    ),
+    "origin_unit": Argument("How long an origin is. By default read from the origins."),
     "duplicates": Argument('Refuse two rows for one cell, or add them up with "sum".'),
     "pattern": Argument('The "additive" incremental loss ratios, or the "chain_ladder" shape at Cape Cod\'s level.'),
     "power": Argument("The power of the pattern in a cell's variance."),

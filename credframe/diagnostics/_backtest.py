@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from credframe import credibility
-from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, names, number, numbered
+from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, names, number, numbered
 from credframe._errors import CredframeError, CredibilityWarning, DataError
 from credframe.declarations.columns import EXPOSURE, PERIODS, Column
 from credframe.declarations.model import Eager, Model
@@ -50,6 +50,7 @@ def backtest(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     prior: str | None = None,
 ) -> Frame:
     """Hold out each of the last periods in turn, fit on what came before, and rank the models' predictions.
@@ -85,7 +86,7 @@ def backtest(
     )
     shared: dict[str, Any] = {
         "period": period, "ratio": ratio, "loss": loss, "weight": weight, "by": by,
-        "duplicates": duplicates, "invalid": invalid,
+        "duplicates": duplicates, "invalid": invalid, "blanks": blanks,
     }  # fmt: skip
     manual = {"prior": prior} if prior else None  # checked as a prior, but the scores stay in the ratio's own units
     experience = Experience(

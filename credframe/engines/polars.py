@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
@@ -11,8 +12,9 @@ import polars.selectors as cs
 from credframe._errors import ColumnError, DataError, warn
 from credframe.engines import period_masks
 from credframe.engines.expressions import Expr
+from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
 from credframe.engines.polars_expressions import native
-from credframe.engines.table import Audit, Join, Shortcut, Source, Table, types_of
+from credframe.engines.table import EMPTY, Audit, Join, Shortcut, Source, Table, types_of
 
 _PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
 
@@ -80,7 +82,7 @@ class PolarsTable(Table):
 
         def check(reduced: pl.DataFrame) -> pl.DataFrame:
             if audit.refuse_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
-                raise DataError("Too little data: no row has a positive weight, as the table is empty.")
+                raise DataError(EMPTY)
             suspects = reduced.filter(pl.col("invalid_rows") > 0) if audit.refuse_invalid else reduced.clear()
             if suspects.is_empty() and audit.unique_period:
                 suspects = period_masks.in_doubt(reduced, self.frame.filter(native(audit.counted)), keys)
@@ -147,7 +149,11 @@ def warn_of_notes(result: pl.DataFrame) -> None:
 class PolarsSource(Source):
     def __init__(self, data: Any) -> None:
         self.data = data
-        self.types = types_of(data)
+        self.types = {name: plain_type(self._sampled(name, dtype)) for name, dtype in types_of(data).items()}
+
+    def _sampled(self, name: str, dtype: pl.DataType) -> pl.DataType:
+        """The type of a column, where its own library does not tell."""
+        return dtype
 
     def _frame(self, columns: list[str]) -> pl.LazyFrame:
         frame: pl.LazyFrame = self.data.lazy()
@@ -159,7 +165,7 @@ class PolarsSource(Source):
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
         self.picked = names
         frame = pick(self._frame(list(dict.fromkeys(names.values()))), names)
-        return PolarsTable(frame.cast(dict.fromkeys(numbers, pl.Float64)), list(names))
+        return PolarsTable(with_plain_periods(frame).cast(dict.fromkeys(numbers, pl.Float64)), list(names))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, PolarsTable)
@@ -185,15 +191,37 @@ class PandasSource(PolarsSource):
         return frame.lazy()
 
     def _restore(self, result: pl.DataFrame, keys: list[str]) -> Any:
-        return result.to_pandas().astype({key: self.data[key].dtype for key in keys})
+        frame = result.to_pandas()
+        for key in keys:
+            dtype = self.data[key].dtype
+            if dtype.name == "object" and result[key].dtype == pl.Date:
+                frame[key] = frame[key].dt.date
+            elif dtype.name.startswith("period["):
+                originals = self.data[key].drop_duplicates()
+                labels = with_plain_periods(pl.from_pandas(originals.to_frame("time")).lazy()).collect()["time"]
+                frame[key] = originals.array.take(result[key].replace_strict(labels, range(len(labels))).to_numpy())
+            else:
+                frame[key] = frame[key].astype(dtype)
+        return frame
+
+    def _sampled(self, name: str, dtype: pl.DataType) -> pl.DataType:
+        if dtype in (pl.Unknown, pl.Object):
+            with suppress(TypeError, ValueError, NotImplementedError):
+                found: pl.DataType = pl.from_pandas(self.data[[name]].dropna().head(100)).dtypes[0]
+                return found if is_period(found) or found.is_temporal() else dtype
+        return dtype
 
 
 class ArrowSource(PolarsSource):
     def _frame(self, columns: list[str]) -> pl.LazyFrame:
         return pl.DataFrame(self.data.select(columns)).lazy()
 
+    def _sampled(self, name: str, dtype: pl.DataType) -> pl.DataType:
+        extension = getattr(self.data.schema.field(name).type, "extension_name", "") == "pandas.period"
+        return pl.DataFrame(self.data.select([name]).slice(0, 1)).dtypes[0] if extension else dtype
+
     def _restore(self, result: pl.DataFrame, keys: list[str]) -> Any:
         table = result.to_arrow()
-        for key in keys:
+        for key in (key for key in keys if not is_period(self._sampled(key, pl.Unknown()))):
             table = table.set_column(table.column_names.index(key), key, table[key].cast(self.data[key].type))
         return table

@@ -14,11 +14,11 @@ from sqlglot import exp
 
 from credframe._errors import DataError
 from credframe.engines.dialects import Dialect
-from credframe.engines.expressions import Expr, col
+from credframe.engines.expressions import ROWS, Expr, col, lit, when
 from credframe.engines.sql_expressions import binary, case, cast, literal, translate
 from credframe.engines.sql_layout import layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
-from credframe.engines.table import Audit, Join, Shortcut, Source, Table, cannot_be_sql, types_of
+from credframe.engines.table import EMPTY, Audit, Join, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE = 4
@@ -63,10 +63,14 @@ class SqlSource(Source):
         self.types = None
         self.stages: dict[str, _Stage] = {}
         self.messages: list[exp.Expr] = []
+        self.remarks: list[str] = []
         self._checks = self._unused("checks")
 
     def type_of(self, column: str) -> pl.DataType | None:
         return pl.Date() if column in self.dates else super().type_of(column)
+
+    def remark(self, text: str) -> None:
+        self.remarks.append(text)
 
     def must_run(self, what: str, alternative: str) -> None:
         raise cannot_be_sql(what, alternative)
@@ -108,7 +112,8 @@ class SqlSource(Source):
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, SqlTable)
-        text = self.render(table, names)
+        first, rest = self.render(table, names).split("\n", 1)
+        text = "\n".join([first, *(f"  -- {remark}" for remark in dict.fromkeys(self.remarks)), rest])
         if self.dialect.name == "spark" and len(self.stages) > 40:
             return f"-- Spark's analyser needs more passes for so many stages: SET {SPARK_PASSES}=1000;\n{text}"
         return text
@@ -248,6 +253,8 @@ class SqlTable(Table):
         if doubts:
             assert isinstance(audit.rows, SqlTable)
             audit.diagnose(audit.rows.if_any(first.where(reduce(operator.or_, doubts)))).guard(col("message"))
+        if audit.refuse_empty:
+            first.group("row_counts", [], found=ROWS).guard(when(col("found") == 0).then(lit(EMPTY)))
         return reduced
 
     def _by_shortcut(

@@ -14,6 +14,7 @@ from credframe._errors import CredframeError
 from credframe.engines.expressions import Expr
 
 Join = Literal["inner", "left"]
+EMPTY = "Too little data: no row has a positive weight, as the table is empty."
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,9 @@ class Source(ABC):
 
     def type_of(self, column: str) -> pl.DataType | None:
         return self.types[column] if self.types is not None else None
+
+    def remark(self, text: str) -> None:  # noqa: B027
+        """Something that the reader of SQL text should know."""
 
     def must_run(self, what: str, alternative: str) -> None:  # noqa: B027
         """Called before a step that has to read data. SQL text refuses."""

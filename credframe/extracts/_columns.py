@@ -7,10 +7,11 @@ from typing import NoReturn
 import polars as pl
 
 from credframe._errors import ExtractError
+from credframe._rules import EARLIER_ORIGINS
 from credframe.declarations.shared import Role
 from credframe.extracts._numbers import Written, present
 from credframe.extracts._options import Decimal, Options
-from credframe.extracts._sheet import PART, ROW, Part, where
+from credframe.extracts._sheet import PART, ROW, Part, stored, where
 from credframe.extracts._times import readings
 
 _WHOLE = r"^(?:0|-?[1-9][0-9]{0,17})$"
@@ -76,15 +77,17 @@ class Columns:
 
     def _numbers(self, names: Sequence[str], plain: set[str]) -> dict[str, pl.Expr]:
         separators, given = {part.separator for part in self.parts}, self.options.decimal
-        # Outside a text file, a plain number was stored as one, and says nothing of how the others were typed.
-        if None in separators or (plain == set(names) and ";" not in separators and given != "comma"):
-            chosen, names = (
-                {name: pl.col(name).cast(pl.Float64, strict=False) for name in plain},
-                [name for name in names if name not in plain],
-            )
-        else:
-            chosen = {}
-        written = {name: Written(pl.col(name)) for name in names}
+        # Text in a workbook or between semicolons was typed in someone's own locale.
+        local = ";" in separators or any(part.as_typed and part.separator is None for part in self.parts)
+        chosen = {}
+        if not local and given != "comma" and (None in separators or plain == set(names)):
+            chosen = {name: pl.col(name).cast(pl.Float64, strict=False) for name in plain}
+        names = [name for name in names if name not in chosen]
+        # A true number is never read again, and says nothing of how the others were typed.
+        written = {
+            name: Written(pl.when(pl.col(stored(name)).is_null()).then(name), dash_is_zero=self.roles[name] == "number")
+            for name in names
+        }
         questions = {(name, str(mark)): column.fits(mark).all() for name, column in written.items() for mark in _MARKS}
         questions |= {(name, "marked"): column.marked().any() for name, column in written.items()}
         questions |= {(name, "commas"): column.digits.str.contains(",").any() for name, column in written.items()}
@@ -99,14 +102,14 @@ class Columns:
             if len(marks) == 2 and facts[name, "marked"]:
                 if len(proven) == 1:
                     marks = list(proven)
-                elif proven or facts[name, "commas"] or ";" in separators:
+                elif proven or facts[name, "commas"] or local:
                     self._refuse(
                         name,
                         column.marked(),
                         'could be in thousands or a fraction. Pass decimal="point" or decimal="comma".',
                     )
             if marks and not facts[name, "currencies"]:
-                chosen[name] = column.value(marks[0])
+                chosen[name] = pl.coalesce(stored(name), column.value(marks[0]))
             elif self.roles[name] == "number":
                 self._explain(name, column, mixed=bool(marks))
         return chosen
@@ -132,16 +135,19 @@ class Columns:
             and not self.rows.select(text.str.contains("[0-9]").all() & text.is_not_null().any()).collect().item()
         ):
             return text
+        texts = self.rows.select(text.drop_nulls().unique()).collect().to_series()
+        earlier = texts.str.contains(EARLIER_ORIGINS) & strict
         table = readings(
-            self.rows.select(text.drop_nulls().unique()).collect().to_series(), self.options.date_order, named=named
+            texts.filter(~earlier), self.options.date_order, named=named, day_shift=self.parts[0].day_shift
         )
         ways = [way for way in table.columns[1:] if not table[way].has_nulls()]
         if table.is_empty():
-            return text.cast(pl.Int64)
+            return text if earlier.any() else text.cast(pl.Int64)
         if doubt := ways[:2] == ["dmy", "mdy"] and (table["dmy"] != table["mdy"]).any():
             ways = []
         if ways:
-            return text.replace_strict(table["text"], table[ways[0]], default=None)
+            times = text.replace_strict(table["text"], table[ways[0]], default=None)
+            return times.cast(pl.String).fill_null(text) if earlier.any() else times
         if strict and doubt:
             unclear = table.filter(pl.col("dmy") != pl.col("mdy"))["text"].implode()
             self._refuse(

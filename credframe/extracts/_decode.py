@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from credframe._errors import ExtractError, warn
+from credframe.extracts._drafts import discard, scratch_folder
 from credframe.extracts._options import LONGEST_LINE
 
 _CHUNK = 1 << 20
@@ -23,11 +24,14 @@ _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", 
 
 
 @cache
-def _scratch() -> str:
+def _scratch() -> Path:
     """A lazy scan may run at any later time, so the copies last as long as the process."""
-    folder = tempfile.mkdtemp(prefix="credframe-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    atexit.register(discard, folder := scratch_folder())
     return folder
+
+
+def is_copy(path: Path) -> bool:
+    return path.parent.name.startswith(".credframe-")
 
 
 def spool(stream: IO[bytes]) -> Path:

@@ -40,6 +40,10 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> int | None:
     return next(n for n, row in enumerate(rows) if filled(row) + (filled(row) > 1 and not row[0].strip()) >= usual)
 
 
+def title_above(rows: Sequence[Row], header: int) -> str:
+    return next((" ".join(" ".join(row).split()) for row in reversed(rows[:header]) if filled(row)), "")
+
+
 def column_names(header: Row, wanted: Collection[str], label: str) -> list[str]:
     """A name that differs from a wanted one only by case or spaces becomes it."""
     if len(header) > MOST_COLUMNS:

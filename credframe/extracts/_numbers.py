@@ -28,11 +28,13 @@ class Written:
     """A column of text, taken apart into sign, digits and unit."""
 
     text: pl.Expr
+    dash_is_zero: bool = False
 
     @property
     def _signed(self) -> pl.Expr:
         bare = present(self.text).str.replace("\N{MINUS SIGN}", "-", literal=True).str.replace("^'", "")
-        # An accounting format shows zero as a dash after the currency sign.
+        # An accounting format shows zero as a dash, after any currency sign.
+        bare = bare.str.replace("^[-\N{EN DASH}\N{EM DASH}]$", "0") if self.dash_is_zero else bare
         return (
             bare.str.replace(rf"^(?:{_CURRENCY})\s*-$|^-\s*(?:{_CURRENCY})$", "0")
             .str.replace(_CURRENCY, "")

@@ -27,6 +27,7 @@ class Options:
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
     totals: Totals | None = None
+    block: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in ("decimal", Decimal), ("date_order", DateOrder), ("totals", Totals):

@@ -1,6 +1,7 @@
 """Rows that are not data: blanks, rules, repeated headers, footers and totals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -14,29 +15,61 @@ _FOOTER = r"(?i)^\(?[0-9][0-9,. ]* (?:rows?|row\(s\)|records?|record\(s\))"
 _FOOTER += r"(?: affected| selected| fetched| returned| in set.*)?\)?\.?$|^Completion time:"
 _TOTAL = r"(?i)^(?:(?:grand|overall|sub)[- ]?)?(?:totals?|sum|summe|gesamt|totaal|totale):?$"
 _PERHAPS_TOTAL = r"(?i)\b(?:sub)?totals?\b"
+_WORD = r"\p{L}{2}"
 ODD_KEY = "|".join(f"(?:{pattern})" for pattern in (_RULE, _FOOTER, _TOTAL, _PERHAPS_TOTAL, r'^\s|\s$|^=?"|\xA0'))
 """A key that only a careful reading can vouch for."""
 
 
-def data_rows(part: Part) -> pl.LazyFrame:
+def _one_table(part: Part, headers: pl.Expr, title: pl.Expr, block: str | None) -> Part:
+    """A header that comes again under a title of its own starts another table. Without one it starts a page."""
+    row = pl.col(ROW).cast(pl.Int64)
+    starts = part.cells.select(row, title=title, header=headers).filter("header").select(ROW, "title").collect().rows()
+    titles = [part.title or part.names[0], *(title or "" for _, title in starts)]
+    edges = [-1, *(start for start, _ in starts), 1 << 40]
+    listed = "; ".join(f"{n + 1}, {title!r}, from {part.place(edges[n] + 1)}" for n, title in enumerate(titles[:9]))
+    if block is None and not any(titles[1:]):
+        return part
+    chosen = [n for n, title in enumerate(titles) if folded(str(block)) in (folded(title), str(n + 1))]
+    if block is None or len(chosen) != 1:
+        raise ExtractError(
+            f"{part.label} holds {len(titles)} tables: {listed}. Choose one with block=, by title or number."
+        )
+    start, end = edges[chosen[0]], edges[chosen[0] + 1]
+    width = len(part.names)
+    count = pl.sum_horizontal(pl.col(cell(n)).str.strip_chars().fill_null("") != "" for n in range(width))
+    next_title = (
+        (row >= end - 3) & (count == 1) & pl.concat_str(map(cell, range(width)), ignore_nulls=True).str.contains(_WORD)
+    )
+    return replace(part, cells=part.cells.filter(row > start, row < end, ~next_title))
+
+
+def data_rows(part: Part, block: str | None = None) -> pl.LazyFrame:
     """The part's cells, less the furniture round them."""
     if not part.as_typed:
         return part.cells
     width = len(part.names)
     texts = [pl.col(cell(n)).str.strip_chars().fill_null("") for n in range(width)]
     count, joined = pl.sum_horizontal(text != "" for text in texts), pl.concat_str(texts)
-    header = pl.all_horizontal(
-        text.str.to_lowercase() == folded(name) for text, name in zip(texts[:4], part.names, strict=False)
-    )
+    alike = [text.str.to_lowercase() == folded(name) for text, name in zip(texts[:4], part.names, strict=False)]
+    header = pl.all_horizontal(alike)
+    if width > 3:  # a table's title may stand in its header's corner
+        header = header | (pl.all_horizontal(alike[1:]) & texts[0].str.contains(_WORD))
     furniture = joined.str.contains(_RULE) | joined.str.contains(_FOOTER) | (header & (width > 1))
     beyond = pl.col(cell(width)).str.strip_chars().fill_null("") != "" if part.separator else pl.lit(False)
     row = pl.col(ROW).cast(pl.Int64)
     found = part.cells.select(
         furniture=furniture.any(),
+        headers=(header & (width > 1)).any(),
         last_full=pl.when(~furniture & (count > 1)).then(row).max(),
         last=pl.when(~furniture).then(row).max(),
         overflow=pl.when(beyond & ~furniture).then(row).min(),
     ).collect().row(0, named=True)  # fmt: skip
+    if found["headers"] or block is not None:
+        worded = (count == 1) & joined.str.contains(_WORD) & ~furniture
+        above = pl.when(count > 0).then(pl.when(worded).then(joined).otherwise(pl.lit(""))).forward_fill().shift()
+        title = pl.when(alike[0]).then(above).otherwise(texts[0])
+        if (chosen := _one_table(part, header, title, block)) is not part:
+            return data_rows(chosen)
     if found["overflow"] is not None:
         raise ExtractError(
             f"{part.label}, {part.place(found['overflow'])}, has more cells than the header's {width}. "

@@ -1,7 +1,8 @@
 """A file's cells before any are interpreted, with the means to say where each came from."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -21,6 +22,27 @@ class Part:
     """Whether rows are as a person or a SQL client laid them out, and may be blank, rules or footers."""
     separator: str | None = None
     """Of a text file, whose last cell then catches whatever lies beyond the header."""
+    title: str = ""
+    """What stands above the header."""
+    partition: Mapping[str, str | None] = field(default_factory=dict)
+    """Columns that its folders' names give."""
+    faults: Sequence["Fault"] = ()
+    day_shift: int = 0
+    """Of a workbook that counts its days from 1904."""
+
+
+class Fault(NamedTuple):
+    """A worksheet's cell that has no value, though it is not empty."""
+
+    row: int
+    position: int
+    message: str
+    fatal: bool
+
+
+def stored(name: str) -> str:
+    """The column that holds a worksheet's true numbers, beside their text."""
+    return f"stored_{name}"
 
 
 def cell(position: int) -> str:

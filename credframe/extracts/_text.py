@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe.extracts._header import column_names, filled, find_header, matches
+from credframe.extracts._header import column_names, filled, find_header, matches, title_above
 from credframe.extracts._options import LONGEST_LINE
 from credframe.extracts._sheet import ROW, Part, cell
 
@@ -24,6 +24,7 @@ class TextLayout:
     separator: str
     names: list[str]
     header_lines: int
+    title: str
 
     def scan(self, types: Mapping[int, pl.DataType] | None = None) -> pl.LazyFrame:
         """With one cell more than the header has, so that a row that overflows can be seen."""
@@ -66,7 +67,9 @@ def find_layout(path: Path, label: str, wanted: Collection[str], separator: str 
     rows, ends = _records(lines, separator)
     if (header := find_header(rows, wanted)) is None:
         raise ExtractError(f"{label} is empty.")
-    return TextLayout(path, separator, column_names(rows[header], wanted, label), ends[header])
+    return TextLayout(
+        path, separator, column_names(rows[header], wanted, label), ends[header], title_above(rows, header)
+    )
 
 
 def text_part(layout: TextLayout, label: str) -> Part:
@@ -76,4 +79,4 @@ def text_part(layout: TextLayout, label: str) -> Part:
         breaks = pl.sum_horizontal(pl.col(pl.String).str.count_matches("\n", literal=True)).sum()
         return f"line {layout.header_lines + row + 1 + cells.head(row).select(breaks).collect().item()}"
 
-    return Part(label, layout.names, cells, place, as_typed=True, separator=layout.separator)
+    return Part(label, layout.names, cells, place, as_typed=True, separator=layout.separator, title=layout.title)

@@ -2,13 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from credframe._arguments import Frame
-from credframe._errors import ColumnError
+from credframe._errors import ColumnError, warn
 from credframe.engines import PolarsTable, open_source
 from credframe.extracts._times import readings
 
@@ -24,28 +24,46 @@ def series_in(columns: Iterable[str]) -> dict[str, dict[int, str]]:
     return {stem: members for stem, members in found.items() if len(members) > 1}
 
 
+_BEFORE = r"(?:x|d[ypq]?|dev[a-z]*\.?|lag|age|year|yr|month|period)(?:[._ ]?(?:year|period|month|quarter)s?)?[._ ]?"
+_AFTER = r" ?(?:m|mos?|mths?|months?|days)?\.? ?(?:\+|and over)?"
+_VOLUMES = r"(?i)\D*(?:volume|prem|expos|weight|payroll|loss.ratio|manual|prior)\D*"
+
+
 def developments_in(columns: Iterable[str]) -> dict[str, Any]:
-    """The columns that are headed by a development, such as `12`, `dev1`, `X24` or a date, each with its value."""
+    """The columns that are headed by a development, such as `12`, `DY1`, `48 mths` or a date, each with its value."""
     names = list(columns)
     bare = pl.Series(
-        [
-            re.sub(r"(?i)^(?:x|d|dev|development|lag|age)[._ ]?(?=[0-9])|(?<=[0-9]) ?m(?:o|onths)?$", "", name)
-            for name in names
-        ]
+        [re.sub(rf"(?i)^{_BEFORE}(?=[0-9])|(?<=[0-9]){_AFTER}$", "", name) for name in names], dtype=pl.String
     )
     table = readings(bare, None, named=True)
-    table = table.with_columns(
-        date=pl.when(pl.col("dmy").is_null() | pl.col("mdy").is_null() | (pl.col("dmy") == pl.col("mdy"))).then(
-            pl.coalesce("dmy", "mdy")
-        )
-    )
-    way = min(("date", "quarter", "month", "whole"), key=lambda each: table[each].null_count())
+    one_way = pl.col("dmy").is_null() | pl.col("mdy").is_null() | (pl.col("dmy") == pl.col("mdy"))
+    table = table.with_columns(date=pl.when(one_way).then(pl.coalesce("dmy", "mdy")))
+    way = min(("date", "split", "half", "quarter", "month", "whole"), key=lambda each: table[each].null_count())
     for name, row in zip(names, table.rows(named=True), strict=True):
         if row[way] is None and any(row[other] is not None for other in table.columns[1:]):
             raise ColumnError(
                 f"Column {name!r} is not written like the other developments. Use whole numbers or 2024-12-31."
             )
     return {name: value for name, value in zip(names, table[way], strict=True) if value is not None}
+
+
+def check_developments(found: Mapping[str, Any], available: Sequence[str]) -> None:
+    if not found or len(set(found.values())) < len(found):
+        raise ColumnError(
+            f"A wide triangle needs one column for each development, such as 12 and 24. It has: {list(available[:30])}."
+        )
+
+
+def warn_of_unplaced(types: Mapping[str, pl.DataType], placed: Collection[str], what: str) -> None:
+    """Amounts that stand among or after the placed columns, or are headed by a number, may be one of them."""
+    first = min(map(list(types).index, placed))
+    for position, (name, dtype) in enumerate(types.items()):
+        beside = position > first or re.search("[0-9]", name)
+        if name not in placed and dtype.is_numeric() and beside and not re.fullmatch(_VOLUMES, name):
+            warn(
+                f"Column {name!r} holds numbers, but its heading is no {what}, so it takes no part. "
+                f"If it is one, head it like the others."
+            )
 
 
 def _stack(table: Frame, time: str, columns: Mapping[Any, Mapping[str, str]]) -> Frame:
@@ -109,10 +127,7 @@ def from_wide_triangle(table: Frame, *, development: str = "development", loss: 
     >>> extracts.from_wide_triangle(pl.DataFrame({"origin": [2023, 2024], "12": [40, 50], "24": [80, None]})).rows()
     [(2023, 12, 40.0), (2023, 24, 80.0), (2024, 12, 50.0), (2024, 24, None)]
     """
-    available = list(open_source(table).types or ())
-    found = developments_in(available)
-    if not found or len(set(found.values())) < len(found):
-        raise ColumnError(
-            f"A wide triangle needs one column for each development, such as 12 and 24. It has: {available[:30]}."
-        )
+    types = open_source(table).types or {}
+    check_developments(found := developments_in(types), list(types))
+    warn_of_unplaced(types, found, "development")
     return _stack(table, development, {value: {loss: name} for name, value in found.items()})

@@ -1,7 +1,8 @@
 """A DuckDB file as a command's input or output."""
 
+import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from credframe._errors import ExtractError
 from credframe._warehouse import parse_table
 from credframe.engines.duckdb import ArrowStream
 from credframe.engines.sql import data_error
+from credframe.jobs.protection import takes_in
 from credframe.results.layout import in_memory
 
 
@@ -25,30 +27,66 @@ def _connection(path: Path, *, read_only: bool) -> Iterator[duckdb.DuckDBPyConne
         raise data_error(error) or ExtractError(f"{path}: {str(error).splitlines()[0]}") from None
 
 
-def fit_table(path: Path, table: str | None, query: str | None, fit: Callable[[Any], Any]) -> pl.DataFrame:
+def _select(connection: duckdb.DuckDBPyConnection, table: str | None, query: str | None) -> str:
     if table is not None and query is not None:
         raise ExtractError("Give table= or query=, not both.")
+    sql = f"FROM {parse_table(table, 'duckdb').sql('duckdb')}" if table is not None else str(query)
+    if [statement.type for statement in connection.extract_statements(sql)] != [duckdb.StatementType.SELECT]:
+        raise ExtractError("query= takes one SELECT.")
+    return sql
+
+
+def fit_table(path: Path, table: str | None, query: str | None, fit: Callable[[Any], Any]) -> pl.DataFrame:
     with _connection(path, read_only=True) as connection:
-        sql = f"FROM {parse_table(table, 'duckdb').sql('duckdb')}" if table is not None else str(query)
-        if [statement.type for statement in connection.extract_statements(sql)] != [duckdb.StatementType.SELECT]:
-            raise ExtractError("query= takes one SELECT.")
-        return in_memory(fit(connection.sql(sql)))
+        return in_memory(fit(connection.sql(_select(connection, table, query))))
 
 
-def check_target(target: str, table: str | None, query: str | None) -> None:
-    """The table to write must not be one that is read from the same file."""
-    name = parse_table(target, "duckdb").name.casefold()
-    if table is not None:
-        read = {parse_table(table, "duckdb").name}
-    else:
-        from sqlglot import Tokenizer, errors
+def locations_read(path: Path, table: str | None, query: str | None) -> list[str]:
+    """The files and patterns that the query reads, through any views and macros."""
+    with _connection(path, read_only=True) as connection:
+        sql = _select(connection, table, query)
+        connection.execute("CALL enable_logging('FileSystem')")
+        connection.sql(sql).limit(0).fetchall()
+        opened = [
+            name for (name,) in connection.sql("SELECT DISTINCT path FROM duckdb_logs_parsed('FileSystem')").fetchall()
+        ]
+        texts = (
+            connection.sql(
+                "SELECT sql FROM duckdb_views() WHERE NOT internal "
+                "UNION ALL SELECT macro_definition FROM duckdb_functions() WHERE NOT internal"
+            ).fetchall()
+            if opened
+            else []
+        )
+    # Only the first of several files is opened so soon. The others stand in the text that names it.
+    found = list(opened)
+    for text in (sql, *(text for (text,) in texts)):
+        names = [
+            single.replace("''", "'") or double
+            for single, double in re.findall(r"""'((?:[^']|'')*)'|"([^"]*)\"""", text or "")
+        ]
+        names = [name for name in names if name and len(name) < 250 and not Path(name).is_dir()]
+        found += names * any(takes_in(name, Path(file)) for name in names for file in opened)
+    return found
 
-        try:
-            read = {token.text for token in Tokenizer().tokenize(query or "")}
-        except errors.TokenError:
-            read = set()
-    if name in map(str.casefold, read):
-        raise ExtractError(f"output_table= names {target}, which is the input. Choose another name.")
+
+def check_target(path: Path, target: str, table: str | None, query: str | None) -> None:
+    """The input must still be readable without the table to write. Dropping that on trial sees through any view."""
+    with _connection(path, read_only=False) as connection:
+        sql, name = _select(connection, table, query), parse_table(target, "duckdb").sql("duckdb")
+        connection.sql(sql)
+        for kind in ("TABLE", "VIEW"):
+            connection.begin()
+            try:
+                with suppress(duckdb.CatalogException):  # it is of the other kind
+                    connection.execute(f"DROP {kind} IF EXISTS {name}")
+                connection.sql(sql)
+            except duckdb.TransactionException:
+                continue
+            except duckdb.Error:
+                raise ExtractError(f"output_table= names {target}, which is the input. Choose another name.") from None
+            finally:
+                connection.rollback()
 
 
 def write_table(result: pl.DataFrame, path: Path, target: str, *, replace: bool) -> None:

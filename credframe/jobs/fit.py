@@ -1,6 +1,7 @@
 """Calling a model on an input, with each column read in the role that the model declares for it."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,12 @@ from credframe import extracts
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
 from credframe.jobs.inputs import Input, Needs, fit_file, tidy_keys, with_tables
-from credframe.results.layout import Layout, layout_of
+from credframe.reserving._views import clock_line
+from credframe.results.layout import Layout, in_memory, layout_of
+
+
+class Decision(UserWarning):
+    """How a job read its input. Unlike a note, it needs no attention."""
 
 
 def fit(
@@ -18,6 +24,8 @@ def fit(
 ) -> pl.DataFrame:
     arguments = with_tables(arguments, needs, data.options)
     call = partial(view.function, model=model.function, **arguments) if view else partial(model.function, **arguments)
+    if model.family == "reserving":
+        call = partial(_with_clock, call, model, arguments)
     if data.in_database:
         from credframe.jobs.database import fit_table
 
@@ -26,6 +34,12 @@ def fit(
         every_key_shows = model.family == "credibility" and "at" not in arguments and arguments.get("invalid") != "drop"
         result = fit_file(data, needs, call, hasty=every_key_shows)
     return tidy_keys(result, layout_of(result), from_text=data.is_text)
+
+
+def _with_clock(call: Callable[[Any], Any], model: Model, arguments: Mapping[str, Any], rows: Any) -> pl.DataFrame:
+    result = in_memory(call(rows))
+    warnings.warn(f"Triangle: {clock_line(rows, model, arguments)}", Decision, stacklevel=1)
+    return result
 
 
 def experience(model: Model, claims: Input, exposure: Input, arguments: Mapping[str, Any]) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """Reading what a job was given: the data, with each column in the role that the model has for it."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,18 +10,20 @@ from typing import Any
 import polars as pl
 
 from credframe._arguments import AUTO, by_position, keywords, names
-from credframe._errors import DataError, missing_column
+from credframe._errors import CredframeError, DataError, missing_column
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
 from credframe.engines.polars import pick
 from credframe.extracts import from_wide, from_wide_triangle
 from credframe.extracts._columns import all_whole
-from credframe.extracts._files import find_files, format_of
+from credframe.extracts._files import find_files
+from credframe.extracts._formats import format_of
 from credframe.extracts._options import Options
 from credframe.extracts._quick import has_odd_keys, quick_layout, quick_scan
 from credframe.extracts._read import Extract
-from credframe.extracts._wide import developments_in, series_in
+from credframe.extracts._wide import check_developments, developments_in, series_in, warn_of_unplaced
 from credframe.results.layout import Layout, in_memory, layout_of
+from credframe.stages.intake import REPEATS
 
 TABLES = ("structure", "previous", "at")
 """The arguments that take a table, and so the name of a file."""
@@ -85,21 +88,62 @@ def fit_file(data: Input, needs: Needs, fit: Callable[[Any], Any], *, hasty: boo
             if not has_odd_keys(result[:, : len(layout_of(result).keys)]):
                 return result
     extract = data.open(needs)
-    return in_memory(fit(_long(extract, needs) if data.wide else extract.read(needs.roles(extract.columns))))
+    try:
+        return in_memory(fit(_long(extract, needs) if data.wide else extract.read(needs.roles(extract.columns))))
+    except DataError as error:
+        problem, repeats, _ = str(error).partition(REPEATS)
+        if repeats and (name := _separating_column(extract, needs)):
+            flag = f'by="{name}"' if name.isidentifier() else f"by= {name!r}"
+            raise DataError(
+                f"{problem}Column {name!r} tells them apart. Pass {flag} to fit each on its own. "
+                'Only if they are parts of one amount, pass duplicates="sum" to pool them.'
+            ) from None
+        raise
 
 
 def _long(extract: Extract, needs: Needs) -> pl.LazyFrame:
-    call, roles = needs.call, needs.roles(extract.columns, check=False)
-    rest = [name for name in extract.columns if name not in roles]
-    if "cumulative" in call:
-        wide = extract.read(roles | dict.fromkeys(developments_in(rest), "number"))
-        return from_wide_triangle(wide, development=call["development"], loss=call["loss"])
+    call, triangle = needs.call, "cumulative" in needs.call
+    rest = [name for name in extract.columns if name not in needs.roles(extract.columns, check=False)]
     stems = {name.casefold(): name for name in needs.wanted}
-    series = {stem: members for stem, members in series_in(rest).items() if stem in stems}
-    wide = extract.read(roles | {name: "number" for members in series.values() for name in members.values()})
+    series = {} if triangle else {stem: members for stem, members in series_in(rest).items() if stem in stems}
+    placed = list(developments_in(rest)) if triangle else [name for each in series.values() for name in each.values()]
+    # R and pandas write a triangle's origins under no heading.
+    extract.name_blanks(
+        call["origin"] if triangle and rest == placed and call["origin"] not in extract.columns else None
+    )
+    if triangle:
+        check_developments(developments_in(rest), extract.columns)
+        for column, argument in needs.required.items():
+            if argument not in ("development", "loss") and column not in extract.columns:
+                raise missing_column(column, argument, extract.columns)
+    roles = needs.roles(extract.columns, check=False)
+    others: dict[str, Role] = {name: "unknown" for name in extract.columns[1:] if name not in (*roles, *placed)}
+    wide = extract.read(roles | others | dict.fromkeys(placed, "number"))
+    if placed:
+        types = {name: dtype for name, dtype in wide.collect_schema().items() if name not in roles}
+        warn_of_unplaced(types, placed, "development" if triangle else "period")
+    wide = pick(wide, {name: name for name in (*roles, *placed)})
+    if triangle:
+        return from_wide_triangle(wide, development=call["development"], loss=call["loss"])
     return from_wide(wide, period=call["period"] if isinstance(call["period"], str) else "period").rename(
         {stem: stems[stem] for stem in series}
     )
+
+
+def _separating_column(extract: Extract, needs: Needs) -> str | None:
+    """A column that the call does not name, and that tells all the repeated rows apart."""
+    roles = needs.roles(extract.columns, check=False)
+    keys: dict[str, Role] = {name: "text key" for name, role in roles.items() if role != "number"}
+    others: dict[str, Role] = {name: "text key" for name in extract.columns if name not in roles}
+    with suppress(CredframeError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rows = extract.read(keys | others).collect()
+        classes = {name: rows[name].n_unique() for name in others}
+        for name in sorted(classes, key=classes.__getitem__):
+            whole = pl.DataFrame([rows[each] for each in (*keys, name)]).n_unique() == rows.height
+            if whole and classes[name] <= rows.height / 2:
+                return name
+    return None
 
 
 def side_files(arguments: Mapping[str, Any]) -> dict[str, str]:
@@ -111,7 +155,7 @@ def with_tables(arguments: Mapping[str, Any], needs: Needs, data_options: Option
     found = dict(arguments)
     for name, location in side_files(arguments).items():
         # A result that we wrote needs none of the data's settings, and has no row of totals.
-        options = replace(data_options, sheet=None) if name == "at" else Options(totals="keep")
+        options = replace(data_options, sheet=None, block=None) if name == "at" else Options(totals="keep")
         extract = Extract(location, find_files(location), needs.wanted, options)
         roles = {
             column: role

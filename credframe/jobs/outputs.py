@@ -8,10 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from credframe._errors import ExtractError
-from credframe.extracts import write
-from credframe.extracts._write import check_extension, replacing
+from credframe._errors import ExtractError, masked
+from credframe.extracts._drafts import Drafts
+from credframe.extracts._files import files_at
+from credframe.extracts._formats import format_of
+from credframe.extracts._write import check_extension, writer
 from credframe.jobs.inputs import Input
+from credframe.jobs.protection import Protected
 
 
 @dataclass(frozen=True)
@@ -34,31 +37,48 @@ class Outputs:
         if report and Path(report).suffix.lower() not in (".html", ".htm"):
             raise ExtractError(f"report= takes a name that ends in .html, not {report}.")
         # previous= is state, which a nightly job writes back.
-        named = [Path(location) for name, location in side_files.items() if name != "previous"]
-        files = [*(file for each in inputs for file in each.files), *(path for path in named if path.exists())]
-        for name in filter(None, [report, None if table else output]):
-            path = Path(name).expanduser()
-            if path.exists() and any(path.samefile(file) for file in files):
-                raise ExtractError(f"{name} is the input, and is never overwritten. Choose another name.")
-            if not path.parent.is_dir():
-                raise ExtractError(f"{name} cannot be written: there is no folder {path.parent}.")
-        if table and data.in_database and Path(output or data.files[0]).resolve() == data.files[0].resolve():
+        guarded = protected(inputs, [location for name, location in side_files.items() if name != "previous"])
+        if report:
+            protected(inputs, list(side_files.values())).check(report)
+            import_module("credframe.plots")  # fails without the extra
+        target = Path(output or data.files[0]).expanduser()
+        if table and data.in_database and target.exists() and target.samefile(data.files[0]):
             from credframe.jobs.database import check_target
 
-            check_target(table, data.table, data.query)
-        if report:
-            import_module("credframe.plots")  # fails without the extra
+            check_target(target, table, data.table, data.query)
+        elif output:
+            guarded.check(output)
+            if table and target.exists() and format_of(target) != "duckdb":
+                raise ExtractError(f"{output} is not a DuckDB file, so output_table= cannot go into it.")
+        else:
+            guarded.check_standard_output()
 
     def write(self, result: pl.DataFrame, data: Input, settings: Mapping[str, Any], notes: Sequence[str]) -> None:
-        if self.report:
-            from credframe.report.page import render
+        """All or none."""
+        with Drafts() as drafts:
+            if self.report:
+                from credframe.report.page import render
 
-            page = render(result, Path(data.location).name, settings, notes)
-            with replacing(self.report) as draft:
-                draft.write_text(page, encoding="utf-8")
-        if self.output_table:
-            from credframe.jobs.database import write_table
+                page = render(result, Path(masked(data.location)).name, settings, notes)
+                drafts.add(self.report, lambda draft: draft.write_text(page, encoding="utf-8"))
+            if self.output_table:
+                from credframe.jobs.database import write_table
 
-            write_table(result, Path(self.output or data.files[0]), self.output_table, replace=self.replace)
-        elif self.output:
-            write(result, self.output, for_spreadsheet=self.for_spreadsheet)
+                target = Path(self.output or data.files[0]).expanduser()
+                write_table(result, target, self.output_table, replace=self.replace)
+            elif self.output:
+                drafts.add(self.output, writer(result, self.output, for_spreadsheet=self.for_spreadsheet))
+
+
+def protected(inputs: Sequence[Input], others: Sequence[str] = ()) -> Protected:
+    locations = list(others)
+    for data in inputs:
+        if data.in_database:
+            from credframe.jobs.database import locations_read
+
+            locations += locations_read(data.files[0], data.table, data.query)
+    files = [
+        *(file for data in inputs for file in data.files),
+        *(file for each in locations for file in files_at(each)),
+    ]
+    return Protected([*(data.location for data in inputs), *locations], files)

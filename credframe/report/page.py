@@ -11,7 +11,9 @@ from typing import Any
 import polars as pl
 
 from credframe import __version__, plots
-from credframe._figures import aligned, readable
+from credframe._errors import masked
+from credframe._figures import aligned, readable, total_reserve
+from credframe.results.display import with_standard_errors
 from credframe.results.layout import Layout, layout_of
 from credframe.results.structure import structure
 
@@ -95,10 +97,10 @@ def _facts(result: pl.DataFrame, source: str, notes: Sequence[str], *, reserves:
         "periods": "Observations used",
         "weight": "Total weight",
         "latest": "Losses so far",
-        "reserve": "Total reserve",
     }
     facts |= {label: readable(float(result[name].sum())) for name, label in totals.items() if name in result.columns}
     if reserves:
+        facts["Total reserve"] = total_reserve(result)
         facts["With no reserve"] = f"{result['reserve'].null_count():,}"
     else:
         facts["With no experience"] = f"{(result['periods'] == 0).sum():,}"
@@ -142,7 +144,8 @@ def render(result: pl.DataFrame, source: str, settings: Mapping[str, Any], notes
     lone = segments.row(0, named=True) if segments.height == 1 else {}
     size = next(name for name in result.columns[len(keys) :] if name.endswith(("weight", "latest")))
     shown = result.filter(pl.nth(result.columns.index(size)).rank("ordinal", descending=True) <= _MOST_ROWS)
-    wanted = [name for name in result.columns if name not in layout.parameters and name != "note"]
+    shown = with_standard_errors(shown, layout)
+    wanted = [name for name in shown.columns if name not in layout.parameters and name != "note"]
     template = jinja2.Environment(autoescape=True).from_string(
         files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     )
@@ -153,7 +156,8 @@ def render(result: pl.DataFrame, source: str, settings: Mapping[str, Any], notes
         detail=model.method,
         made=f"{date.today().isoformat()}, credframe {__version__}",
         settings={
-            name: ", ".join(map(str, value)) if isinstance(value, list) else value for name, value in settings.items()
+            name: masked(", ".join(map(str, value)) if isinstance(value, list) else str(value))
+            for name, value in settings.items()
         },
         facts=_facts(result, source, notes, reserves=reserves),
         parameters=[(name, readable(lone.get(name)), layout.meaning(name)) for name in parameters],

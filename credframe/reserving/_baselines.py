@@ -1,15 +1,16 @@
 """The methods that a credibility reserve is compared with. All four share the chain ladder's pattern."""
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, number
+from credframe._valuation import Valuation
 from credframe.declarations.model import Model
-from credframe.engines import col, lit
+from credframe.engines import col, lit, when
 from credframe.reserving import _patterns
-from credframe.reserving._clock import DevelopmentUnit, Valuation
+from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
 from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
 from credframe.stages.formulas import divide
-from credframe.stages.notes import joined
+from credframe.stages.notes import figure, joined, note_if
 
 
 @Model(
@@ -28,6 +29,7 @@ def chain_ladder(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -65,6 +67,7 @@ def bornhuetter_ferguson(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -101,6 +104,7 @@ def cape_cod(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -135,6 +139,7 @@ def benktander(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -160,10 +165,36 @@ def _on_prior(triangle: Triangle, loss_ratio: float | str | None, *, iterated: b
         origins = origins.join(_patterns.cape_cod_ratio(triangle, origins), triangle.segment)
     elif not isinstance(loss_ratio, str):
         origins = origins.derive("priors", loss_ratio=lit(number("loss_ratio", loss_ratio, least=0)))
+    notes = [lit(note)] * (note is not None)
+    if loss_ratio is not None:
+        seen = _patterns.cape_cod_ratio(triangle, origins).select(
+            "seen_ratio", *triangle.segment, seen_ratio=col("loss_ratio")
+        )
+        origins, given, ratio = origins.join(seen, triangle.segment), col("loss_ratio"), col("seen_ratio")
+        percent = note_if(
+            (given > ratio * 30) & (given < ratio * 300) & (given > 2),
+            " If it is a percentage, pass ",
+            figure("as_share"),
+            ".",
+        )
+        origins = origins.derive(
+            "plausible_ratios", as_share=given / 100, seen_rounded=(ratio * 100 + 0.5).floor() / 100
+        )
+        notes.append(
+            note_if(
+                (ratio > 0) & (((given > ratio * 10) & (given > 2)) | (given * 10 < ratio)),
+                "loss_ratio= is ",
+                figure("loss_ratio"),
+                ", but the losses are about ",
+                when(ratio >= 0.1).then(figure("seen_rounded")).otherwise(figure("seen_ratio")),
+                " of the volume.",
+                percent.fill_null(""),
+            )
+        )
     origins = origins.derive(
         "scales",
         z=DEVELOPED if iterated else lit(0.0),
         scale=LATEST + REMAINING * prior if iterated else prior,
-        note=joined(col("note"), *[lit(note)] * (note is not None)),
+        note=joined(col("note"), *notes),
     )
     return project(triangle, pattern, origins, otherwise="it has no loss ratio")

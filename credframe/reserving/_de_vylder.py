@@ -3,15 +3,18 @@
 from typing import Any
 
 from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, choice, number
+from credframe._valuation import Valuation
 from credframe.declarations.columns import MSE, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
-from credframe.reserving._clock import DevelopmentUnit, Valuation
+from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._patterns import INSURED, REMAINING, SHARE, Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, project
-from credframe.reserving._triangle import INCREMENT, PAST, VOLUME, Triangle
+from credframe.reserving._shape import PAST
+from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.estimators import ITERATIVE, WITHIN, fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, against_prior
+from credframe.stages.formulas import Moments, beyond_rounding, count_if, divide
 from credframe.stages.known import Known
 from credframe.stages.notes import joined
 
@@ -53,6 +56,7 @@ def de_vylder_mack(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -92,6 +96,7 @@ def de_vylder(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:
@@ -126,15 +131,37 @@ def _noise(share: Expr, power: float) -> Expr:
     return (when(share != 0).then(share).abs() ** power).fill_null(0)
 
 
+def _residuals(triangle: Triangle, cells: Table) -> Table:
+    """The squares that are left after each origin's mean, and then each lag's, is taken out."""
+    lag = Moments("lag_cells", "lag_weight", "lag_residual", "lag_squares")
+    own = divide(LOSS.sum().over(triangle.keys), WEIGHT.sum().over(triangle.keys))
+    lags = cells.derive("residuals", residual=RATIO - own).group(
+        "lag_residual_sums", [*triangle.segment, "lag_number"], **lag.sums(WEIGHT, col("residual"))
+    )
+    squares = beyond_rounding(col("lag_squares"), col("lag_weight"), lit(1.0))
+    return lags.derive("lag_residuals", **lag.finish()).group(
+        "residual_sums", triangle.segment, residual_squares=squares.sum(), used_lags=count_if(col("lag_cells") > 0)
+    )
+
+
 def levels(triangle: Triangle, pattern: Pattern, power: float, known: Known, *, iterative: bool = False) -> Table:
     """The pattern's origins, with `level`, `level_mse`, `z` and the variances."""
     future = when(~PAST).then
     sums = {"future_noise": future(_noise(SHARE, power)).sum(), "future_squares": future(SHARE * SHARE).sum()}
-    risks = observations(pattern, power).group("level_sums", triangle.keys, **RISK.sums(WEIGHT, RATIO, LOSS), **sums)
+    cells = observations(pattern, power)
+    risks = cells.group("level_sums", triangle.keys, **RISK.sums(WEIGHT, RATIO, LOSS), **sums)
     risks, origins = risks.derive("origin_levels", periods=col("observations"), **RISK.finish()), pattern.origins
+    risks = risks.join(_residuals(triangle, cells), triangle.segment, how="left")
     if iterative:
         risks, origins = PolarsTable(risks.collect()), PolarsTable(origins.collect())
-    fitted = fit(risks, triangle.segment, known, iterative=iterative, refuse=False).premiums()
+    # The pattern is estimated too, which takes a degree of freedom for each lag but one.
+    degrees = col("total_periods") - col("risk_count") - (col("used_lags") - 1)
+    fitted = fit(
+        risks, triangle.segment, known, iterative=iterative, refuse=False,
+        sums={name: col(name).max() for name in ("residual_squares", "used_lags")},
+        within=when(degrees > 0).then(divide(col("residual_squares"), degrees)),
+        no_within="the triangle has too few cells for a within variance",
+    ).premiums()  # fmt: skip
     kept = ["z", "within_variance", "between_variance", *sums]
     fitted = fitted.select(
         "levels", *triangle.keys, *kept, level=col("premium"), level_mse=col("mse"), level_note=col("note")

@@ -3,9 +3,10 @@
 from typing import Literal
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid, choice
+from credframe._valuation import Valuation
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
-from credframe.reserving._clock import DevelopmentUnit, Valuation
+from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
 from credframe.reserving._projection import ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
@@ -33,6 +34,7 @@ def hurlimann(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:

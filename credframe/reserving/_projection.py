@@ -5,8 +5,10 @@ import polars as pl
 from credframe._arguments import Frame
 from credframe.declarations.columns import Column
 from credframe.engines import PolarsTable, Table, col, lit, when
+from credframe.reserving._clock import LENGTH, NUMBERED, STEP
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
-from credframe.reserving._triangle import INCREMENT, LAG, PAST, Triangle
+from credframe.reserving._shape import LAG, PAST
+from credframe.reserving._triangle import INCREMENT, Triangle
 from credframe.stages.formulas import first_of
 from credframe.stages.notes import joined, note_if
 
@@ -68,6 +70,8 @@ def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
         calendar_year=dated(end // 12),
         calendar_month=dated(end % 12 + 1).cast(int),
         observed=PAST & ~_TAIL,
+        shared_note=triangle.shared_note,
+        odd_years=(STEP == 12) & (LENGTH == 12) & (end % 12 != 11) & ~NUMBERED & ~col("opens_period"),
         incremental=when(_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
-        cumulative=first_of((_TAIL, LATEST + _RESERVE), (~col("payment").is_null(), col("running"))),
+        cumulative=first_of((_TAIL, LATEST + _RESERVE), (PAST | ~col("payment").is_null(), col("running"))),
     )  # fmt: skip

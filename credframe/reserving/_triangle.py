@@ -1,23 +1,24 @@
 """A long triangle, checked and laid out as a full grid of origins by lags."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
-from credframe._arguments import choice, names, number
+from credframe._arguments import names, number
 from credframe._errors import CredframeError
-from credframe._rules import missing, triangle_schema
+from credframe._rules import EARLIER_ORIGINS, missing, triangle_schema
 from credframe.declarations.model import Call
-from credframe.engines import ROWS, Table, col, open_source, when
-from credframe.reserving._clock import Clock, DevelopmentUnit, Valuation
+from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
+from credframe.reserving import _shape
+from credframe.reserving._clock import LENGTH, NUMBERED, STEP, WHOLE, Clock, moment
+from credframe.reserving._shape import END, KNOWN, LAG, LAG_FACTS, PAID, PAST
+from credframe.stages import calendar
 from credframe.stages.calendar import time_rules
 from credframe.stages.formulas import count_if, first_of
 from credframe.stages.intake import VALID, Intake, segment_key
-from credframe.stages.notes import NO_NOTE, note_if, text
+from credframe.stages.notes import joined, note_if, shown, text
 
-LAG, PAST, INCREMENT, VOLUME = map(col, ("lag_number", "past", "incremental_loss", "volume"))
-_PAID, _END = col("paid"), col("end_month")
-_WHOLE = col("origin_value") * 0  # Spark would drop a literal from a window's partition, and warn
+INCREMENT, VOLUME = col("incremental_loss"), col("volume")
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,11 @@ class Triangle(Intake):
     """
 
     def __init__(self, function: Callable[..., Any], call: Call) -> None:
-        data, cumulative, development_unit = call["data"], call["cumulative"], call["development_unit"]
+        data, cumulative = call["data"], call["cumulative"]
         attributes = {"volume": call["volume"]} if "volume" in call else {}
         attributes |= {"loss_ratio": call["loss_ratio"]} if isinstance(call.get("loss_ratio"), str) else {}
         if not isinstance(cumulative, bool):
             raise CredframeError(f"cumulative= takes True or False, not {cumulative!r}.")
-        choice("development_unit", development_unit, DevelopmentUnit)
         self.view, self.tail = data if isinstance(data, View) else None, number("tail", call["tail"], above=0)
         source, segment = open_source(self.view.data if self.view else data), segment_key(call)
         given = {"origin": call["origin"], "period": call["development"], "loss": call["loss"], **attributes}
@@ -55,6 +55,10 @@ class Triangle(Intake):
             if source.types is None or columns[ours] in source.types
         ]
         rules = [rule for ours, theirs in times for rule in time_rules(ours, theirs, source.type_of(theirs))]
+        earlier = None
+        if calendar.is_text(source.type_of(columns["origin"]) if ("origin", columns["origin"]) in times else None):
+            earlier = shown("origin").matches(EARLIER_ORIGINS)
+            rules = [replace(rule, broken=rule.broken & ~earlier) for rule in rules]
         schema = triangle_schema([*segment, "origin"], ["loss", *attributes], rules)
         super().__init__(
             function, call, source, schema, segment | columns, unit=["origin"], period_argument="development"
@@ -62,11 +66,22 @@ class Triangle(Intake):
         self.attributes = list(attributes)
         self.part = self.segment or ["whole"]
         """What to partition a window by: the segment, or a constant."""
-        self.clock = Clock(self.type_of("origin"), self.type_of("period"), development_unit)
+        self.clock = Clock(self)
         rows = self.rows.derive("observed_rows", observed=VALID & ~missing("loss"))
         cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=col("loss").sum())
+        origins, self._notes = self._origins(rows, attributes), list(_tail_notes(self.tail))
+        if earlier is not None:
+            left_out = origins.group("earlier_origins", [], earlier_label=when(earlier).then(shown("origin")).min())
+            origins, cells = origins.where(~earlier).join(left_out, []), cells.where(~earlier)
+            self._notes.append(
+                text(
+                    "The row '",
+                    col("earlier_label"),
+                    "' stands for several origins. It takes no part in the pattern, and gets no reserve here.",
+                )
+            )
         cells, conventions = self.clock.conventions(cells)
-        grid = self._grid(self._origins(rows, attributes), cells, conventions, call["valuation"], cumulative=cumulative)
+        grid = self._grid(origins, cells, conventions, cumulative=cumulative)
         self.grid = self._from_cumulative(grid) if cumulative else self._from_increments(grid)
 
     def _origins(self, rows: Table, attributes: Mapping[str, str]) -> Table:
@@ -81,65 +96,81 @@ class Triangle(Intake):
                 f"Column {theirs!r} has several values for ", self.label(self.keys), ". It needs one for each origin."
             )
             origins = origins.guard(when(col(f"least_{name}") < col(name)).then(several))
+        if attributes:
+            counted = origins.group(
+                "attribute_counts", [], origins=ROWS, **{name: col(name).count() for name in attributes}
+            )
+            empty = (
+                (
+                    (col(name) == 0) & (col("origins") > 0),
+                    lit(f"Column {theirs!r} is empty, and {name}= needs a number for each origin."),
+                )
+                for name, theirs in attributes.items()
+            )
+            origins = origins.join(counted.guard(first_of(*empty)), [], "origins")
         origins = origins.where(col("valid_rows") > 0) if self.drops else origins
         return origins.select(
-            "origins", *self.keys, "observations", *attributes, origin_value=self.clock.origin_value()
+            "origins", *self.keys, "observations", "valid_rows", *attributes, origin_value=self.clock.origin_value()
         )
 
-    def _grid(
-        self, origins: Table, cells: Table, conventions: Table, valuation: Valuation, *, cumulative: bool
-    ) -> Table:
-        clock, part = self.clock, self.part
-        cells = cells.join(conventions, []).derive(
-            "placed_cells", whole=_WHOLE, start_month=clock.start(), lag_number=clock.lag(), end_month=clock.end(LAG)
+    def _grid(self, origins: Table, cells: Table, conventions: Table, *, cumulative: bool) -> Table:
+        clock, part, cut = self.clock, self.part, col("cut_month")
+        cells = (
+            cells.join(conventions, [])
+            .derive(
+                "placed_cells",
+                whole=WHOLE,
+                start_month=clock.start(),
+                lag_number=clock.lag(),
+                end_month=clock.own_end(),
+            )
+            .where(LAG >= 0)
         )
-        origins = origins.join(conventions, []).derive("placed_origins", whole=_WHOLE, start_month=clock.start())
-        latest = _END.max()
-        if valuation is not None:
-            cut = clock.cut(valuation)
-            early = origins.group("first_origin", [], late=(col("start_month") - cut).min() > 0)
-            too_early = note_if(col("late"), f"valuation={valuation} is before the first origin.")
-            origins = origins.join(early, []).guard(too_early).where(col("start_month") <= cut)
-            if not cumulative:  # a segment that has gone quiet is still known up to the valuation
-                cells = cells.join(cells.group("last_cell", [], last_end=latest), [])
-                latest = col("last_end").clip(most=cut).max()
-            cells = cells.where(_END <= cut)
-        lags = cells.group("lags", [*part, "lag_number"], lag_end=latest)
-        lags = lags.derive(
-            "lag_order",
-            known_until=col("lag_end").max().over(part),
-            lag_before=LAG.shift(1).over(part, order_by="lag_number").fill_null(-1),
-            lag_after=LAG.shift(-1).over(part, order_by="lag_number"),
-        )
-        amounts = cells.group("amounts", [*self.keys, "lag_number"], paid=_PAID.sum(), valuations=ROWS)
-        shape = ["lag_number", "lag_before", "lag_after", "known_until"]
-        grid = origins.join(lags, part, *shape, how="left").select("frame", *origins.columns, *shape)
+        origins = origins.join(conventions, []).derive("placed_origins", whole=WHOLE, start_month=clock.start())
+        origins = origins if clock.valuation is None else origins.where(col("start_month") <= cut)
+        lags = _shape.lags(cells, conventions, clock, part, self.names, cumulative=cumulative)
+        known = cells if clock.valuation is None else cells.where(END <= cut)
+        amounts = known.group("amounts", [*self.keys, "lag_number"], paid=PAID.sum(), valuations=ROWS)
+        grid = origins.join(lags, part, *LAG_FACTS, how="left").select("frame", *origins.columns, *LAG_FACTS)
         return grid.join(amounts, [*self.keys, "lag_number"], how="left").derive(
             "grid",
             end_month=clock.end(LAG),
-            past=(_END <= col("known_until")).fill_null(False),
-            is_latest=PAST & (clock.end(col("lag_after")) > col("known_until")).fill_null(True),
+            past=(END <= KNOWN).fill_null(False),
+            is_latest=PAST & (clock.end(col("lag_after")) > KNOWN).fill_null(True),
+            paid_before=self.before(PAID),
+            **_shape.movements(part),
         )
 
+    def before(self, value: Expr) -> Expr:
+        """Its value in the origin's cell before."""
+        return value.shift(1).over(self.keys, order_by="lag_number")
+
+    def _shape_note(self, form: Expr, *notes: Expr) -> Expr:
+        """Built on one cell of each origin. `form` is about the whole triangle."""
+        self.shared_note = joined(*self._notes, col("segment_note"), form)
+        one = col("is_latest") | (col("lag_before") < 0)
+        return when(one).then(joined(*self._notes, col("segment_note"), form, _shape.young_origin(), *notes))
+
     def _from_cumulative(self, grid: Table) -> Table:
-        before = col("lag_before")
+        before, steps = col("lag_before"), col("steps_count")
+        recorded = PAST & (END >= col("records_from")).fill_null(True)
         grid = grid.derive(
             "differences",
-            to_date=when(PAST).then(_PAID.fill_null(0)),
-            to_date_before=col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
+            to_date=when(recorded).then(PAID.fill_null(0)),
+            to_date_before=when(before < 0).then(0.0).otherwise(self.before(col("to_date"))),
             incremental_loss=col("to_date") - col("to_date_before"),
             # An origin with no claims yet has no cells at all, and is no gap.
-            gap=when(PAST & (col("observations") > 0)).then(
-                first_of((LAG > before + 1, before + 1), (_PAID.is_null(), LAG))
+            gap=when(recorded & (col("observations") > 0)).then(
+                first_of(((LAG > before + 1) & ~col("uneven"), before + 1), (PAID.is_null(), LAG))
             ),
         )
         cell = text(self.label(self.keys), f", {self.names['period']} = ")
+        increments = "pass cumulative=False if the losses are increments."
+        remedy = when(col("drops_count") * 4 > steps).then(lit(f"Add it, or {increments}")).otherwise(lit("Add it."))
         absent = text(
-            "The cumulative triangle has no cell for ",
-            cell,
-            self.clock.describe(col("gap")),
-            ". Add it, or pass cumulative=False if the losses are increments.",
-        )
+            "The cumulative triangle has no cell for ", cell, self.clock.describe(col("gap")), ". ",
+            col("stray_note").fill_null(remedy),
+        )  # fmt: skip
         twice = text(
             "The cumulative triangle has two valuations in one month, for ",
             cell,
@@ -147,23 +178,84 @@ class Triangle(Intake):
             ". Keep one.",
         )
         faults = first_of((~col("gap").is_null(), absent), (col("valuations") > 1, twice))
-        return grid.guard(faults).derive("triangle", shape_note=NO_NOTE)
+        falling = note_if(
+            (steps >= 3) & (col("drops_count") * 2 >= steps),
+            f"Most rows fall steeply, as running totals seldom do: {increments}",
+        )
+        stale = note_if(
+            col("is_latest") & (END + STEP <= KNOWN) & ~col("lag_after").is_null(),
+            "Its last cell is from ",
+            moment(END),
+            ", so its reserve includes what has been paid since.",
+        )
+        return grid.guard(faults).derive("triangle", shape_note=self._shape_note(falling, stale))
 
     def _from_increments(self, grid: Table) -> Table:
-        # Absent cells are zeros, so a misread calendar would pass in silence. It shows as an empty latest diagonal.
-        on_diagonal = when(_END == col("known_until")).then
-        diagonal = grid.group(
-            "diagonals", self.part, cells_due=on_diagonal(1).count(), cells_given=on_diagonal(_PAID).count()
+        steps, diagonal = col("steps_count"), [*self.part, "end_month"]
+        rising = note_if(
+            (steps >= 3) & (col("falls_count") * 10 <= steps) & (col("rises_count") * 2 > steps),
+            "The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.",
         )
-        thin = note_if(
-            (col("cells_due") > 3) & (col("cells_given") == 1),
-            "Only one origin has a row in the latest period, and the others count as zeros. "
-            "If that is not so, check development_unit=.",
-        )
-        return grid.join(diagonal, self.part).derive(
+        # Absent cells are zeros, so a period that the extract lacks would pass in silence.
+        empty = PAST & (ROWS.over(diagonal) >= 3) & (PAID.count().over(diagonal) == 0) & (END < KNOWN)
+        return grid.derive(
             "triangle",
-            incremental_loss=when(PAST).then(_PAID.fill_null(0)),
+            incremental_loss=when(PAST).then(PAID.fill_null(0)),
             to_date=when(PAST).then(INCREMENT.cum_sum().over(self.keys, order_by="lag_number")),
-            to_date_before=col("to_date").shift(1).over(self.keys, order_by="lag_number").fill_null(0),
-            shape_note=thin,
+            to_date_before=self.before(col("to_date")).fill_null(0),
+            empty_end=when(empty).then(END),
+            first_empty=col("empty_end").min().over(self.part),
+            blank_cells=count_if(PAST & PAID.is_null())
+            .over(self.keys)
+            .clip(most=col("valid_rows") - col("observations")),
+            shape_note=self._shape_note(
+                rising,
+                text("No origin has a row for ", moment(col("first_empty")), ", whose cells count as zeros."),
+                note_if(
+                    (col("blank_cells") > 0) & (col("observations") > 0), "A blank among its past cells counts as zero."
+                ),
+            ),
+        )
+
+    def need_increments(self, cells: Table) -> Table:
+        """For a method that cannot do with link ratios alone."""
+        absent = text(
+            "This method needs every past increment, and the triangle has no diagonals before ",
+            moment(col("records_from")),
+            ". Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.",
+        )
+        return cells.guard(absent) if self.call["cumulative"] else cells
+
+    def summary(self) -> str:
+        """What the clock decided, in a line. It runs the query."""
+        start = col("start_month")
+        facts = {name: col(name).max() for name in ("origin_months", "step", "development_unit", "known_until")}
+        flags = self.grid.derive("flags", is_numbered=when(NUMBERED).then(1).otherwise(0))
+        found = flags.group(
+            "summary", [], first=start.min(), last=start.max(), is_numbered=col("is_numbered").max(), **facts
+        )
+        line = text(
+            "Origins of ",
+            shown("origin_months"),
+            " months, ",
+            moment(col("first") + LENGTH - 1),
+            " to ",
+            moment(col("last") + LENGTH - 1),
+            ". Development in ",
+            col("development_unit"),
+            ", ",
+            shown("step"),
+            " months a step. Valued at the end of ",
+            moment(KNOWN),
+            ".",
+        )
+        said = found.derive("flag", numbered=col("is_numbered") == 1).select("line", line=line).collect().item() or ""
+        return said.replace(" 1 months", " 1 month").replace("in years,", "in valuation years,").replace("_", " ")
+
+
+def _tail_notes(tail: float) -> Iterator[Expr]:
+    if not 0.8 <= tail <= 3:
+        meant = 1 + tail if tail < 1 else 1 + tail % 100 / 100
+        yield lit(
+            f"tail= is a factor on each ultimate, and {tail:g} is an unlikely one. {meant - 1:.1%} more is {meant:g}."
         )

@@ -3,12 +3,13 @@
 import polars as pl
 
 from credframe._arguments import Columns, Duplicates, Frame, Invalid
+from credframe._valuation import Valuation
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import parse_terms
 from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
-from credframe.reserving._clock import DevelopmentUnit, Valuation
+from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
@@ -40,6 +41,7 @@ def two_way(
     valuation: Valuation = None,
     tail: float = 1,
     development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
 ) -> Frame:

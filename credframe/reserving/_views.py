@@ -1,19 +1,20 @@
 """Any method's projection, cell by cell or by calendar period."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from credframe._arguments import Frame
+from credframe._arguments import Frame, keywords
 from credframe._errors import CredframeError
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model, declaration_of
-from credframe.engines import Table, col, when
+from credframe.engines import Table, col, lit, when
 from credframe.reserving._projection import BY_ORIGIN
 from credframe.reserving._triangle import Triangle, View
-from credframe.stages.formulas import count_if
-from credframe.stages.notes import counted, note_if
+from credframe.stages.formulas import count_if, first_of
+from credframe.stages.notes import counted, joined, note_if
 
+_MONTHS = "January February March April May June July August September October November December"
 _CALENDAR = (
     Column("calendar_year", "The year in which the cell ends.", "time"),
     Column("calendar_month", "Its month.", "time"),
@@ -85,12 +86,24 @@ def _payments(triangle: Triangle, cells: Table) -> Any:
         total=amount.sum(),
         origins=amount.count(),
         unknown=count_if(amount.is_null()),
+        odd_years=count_if("odd_years"),
+        own_note=col("shared_note").max(),
     )
+    month = first_of(*((col("calendar_month") == number, lit(name)) for number, name in enumerate(_MONTHS.split(), 1)))
     payments = sums.derive(
         "future_payments",
         payment=when(col("origins") > 0).then("total"),
-        note=note_if(
-            col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
+        note=joined(
+            col("own_note"),
+            note_if(
+                col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
+            ),
+            note_if(col("odd_years") > 0, "These years end in ", month, "."),
         ),
     )
     return triangle.deliver(payments, keys=[*triangle.segment, *calendar], model=declaration_of(future_payments))
+
+
+def clock_line(data: Any, model: Model, arguments: Mapping[str, Any]) -> str:
+    defaults = {name: each.default for name, each in keywords(model.function).items()}
+    return Triangle(model.function, defaults | dict(arguments) | {"data": data}).summary()

@@ -10,7 +10,7 @@ from credframe.engines import ROWS, Expr, Table, coalesce, col, lit, when
 from credframe.stages.formulas import first_of
 
 DType = pl.DataType | None
-_SPELLING = "^[0-9]{4}([- ]?Q[1-4]|-(0[1-9]|1[0-2])(-[0-3][0-9])?)?$"
+_SPELLING = "^[0-9]{4}([- ]?Q[1-4]|[- ]?H[12]|/[0-9]{2}|-(0[1-9]|1[0-2])(-[0-3][0-9])?)?$"
 _STEPS = (12, 6, 3)
 
 
@@ -26,11 +26,13 @@ def time_rules(name: str, theirs: str, dtype: DType, *, whole: bool = True) -> l
     """What a column must hold to be put in order of time."""
     column, where = col(name), f"in column {{{name}}}"
     if is_text(dtype):
-        problem = f"a time {where} that is not written like 2024, 2024Q1, 2024-03 or 2024-03-31"
-        return [Rule(f"readable_{name}", ~column.cast(str).matches(_SPELLING), problem)]
-    if dtype is None or dtype.is_integer() or is_dated(dtype) or dtype == pl.Unknown:
+        problem = f"a time {where} that is not written like 2024, 2024Q1, 2024H1, 2024/25, 2024-03 or 2024-03-31"
+        written = column.cast(str)
+        misfit = (written.matches("/") & ~names_next_year(name)).fill_null(False)
+        return [Rule(f"readable_{name}", ~written.matches(_SPELLING) | misfit, problem)]
+    if (dtype is None and not whole) or is_dated(dtype) or (dtype and (dtype.is_integer() or dtype == pl.Unknown)):
         return []
-    if not dtype.is_numeric():
+    if dtype and not dtype.is_numeric():
         raise ColumnError(f"Column {theirs!r} holds {dtype}, and this model needs numbers or dates for its time.")
     number = column.cast(float)
     fraction = [Rule(f"whole_{name}", number != number.floor(), f"a fraction {where}, which must count whole periods")]
@@ -44,25 +46,42 @@ def _digits(text: Expr, pattern: str, start: int, length: int) -> Expr:
     return when(text.matches(pattern)).then(text.slice(start, length)).cast(int)
 
 
+def names_next_year(name: str) -> Expr:
+    """Of text such as 2020/21."""
+    year, following = (_digits(col(name).cast(str), "^[0-9]{4}[-/][0-9]{2}$", *part) for part in ((0, 4), (5, 2)))
+    return (year + 1) % 100 == following
+
+
+def last_month_index(name: str, dtype: DType) -> Expr:
+    """As `month_index`, with a year, half-year or quarter at its last month."""
+    if not is_text(dtype):
+        return month_index(name, dtype)
+    spans = {"Q": 2, "H": 5, "^[0-9]{4}(/|$)": 11}
+    more = first_of(*((col(name).cast(str).matches(mark), lit(months)) for mark, months in spans.items()))
+    return month_index(name, dtype) + more.fill_null(0)
+
+
 def month_index(name: str, dtype: DType) -> Expr:
     """Months since the year 0. A year or a quarter written as text stands at its first month."""
     column = col(name)
     if not is_text(dtype):
         return column.year().cast(int) * 12 + column.month() - 1
     text = column.cast(str)
-    quarter = first_of(*((text.matches(f"Q{number + 1}"), lit(3 * number)) for number in range(1, 4)))
+    quarter = first_of(*((text.matches(mark), lit(3 * n)) for n, mark in enumerate(("Q2", "Q3|H2", "Q4"), 1)))
     return _digits(text, _SPELLING, 0, 4) * 12 + coalesce(
         _digits(text, "^[0-9]{4}-[0-9]{2}", 5, 2) - 1, quarter, lit(0)
     )
 
 
+def day_in(name: str, dtype: DType, otherwise: int = 1) -> Expr:
+    if is_text(dtype):
+        return _digits(col(name).cast(str), "^[0-9]{4}-[0-9]{2}-[0-9]{2}", 8, 2).fill_null(otherwise)
+    return col(name).day().cast(int)
+
+
 def day_of_month(name: str, dtype: DType) -> Expr:
     """Capped at 28, so that all month ends are the same day."""
-    if is_text(dtype):
-        day = _digits(col(name).cast(str), "^[0-9]{4}-[0-9]{2}-[0-9]{2}", 8, 2).fill_null(1)
-    else:
-        day = col(name).day().cast(int)
-    return day.clip(most=28)
+    return day_in(name, dtype).clip(most=28)
 
 
 def in_order(name: str, dtype: DType) -> Expr:
@@ -75,9 +94,10 @@ def day_index(name: str) -> Expr:
     return col(name).days_since_1970() + 719_528
 
 
-def spacing(months: Expr) -> Expr:
+def spacing(months: Expr, over: Sequence[str] = ()) -> Expr:
     """An aggregate: the longest of a year, half-year, quarter and month that all the values are multiples apart."""
-    even = ((((months % step).max() == (months % step).min()), lit(step)) for step in _STEPS)
+    ends = (((months % step).min(), (months % step).max(), step) for step in _STEPS)
+    even = (((low.over(over) == high.over(over)) if over else low == high, lit(step)) for low, high, step in ends)
     return first_of(*even).fill_null(1).cast(int)
 
 

@@ -10,8 +10,9 @@ from credframe.declarations.model import Eager
 from credframe.engines import Expr, Table, col, lit, when
 from credframe.stages.fixed_point import iterate_variance
 from credframe.stages.formulas import Moments, any_of, blend, blend_error, credibility_factor, divide, first_of
+from credframe.stages.intervals import freedom, raised, spread_of_weights
 from credframe.stages.known import Known
-from credframe.stages.notes import NO_NOTE, text, truncated
+from credframe.stages.notes import NO_NOTE, joined, text, truncated
 
 PORTFOLIO = Moments(count="risk_count", weight="total_weight", mean="weighted_mean", squares="between_squares")
 WEIGHT, INDIVIDUAL, Z = col("weight"), col("individual"), col("z")
@@ -83,6 +84,7 @@ def first_reason(known: Known, reasons: Sequence[Reason]) -> Expr:
 
 def settle_shortage(segments: Table, *, refuse: bool, notes: Expr = NO_NOTE) -> Table:
     """Too little data stops a lone portfolio. One segment among many gets a note, so that the rest are priced."""
+    notes = joined(notes, col("doubt_note")) if "doubt_note" in segments.columns else notes
     if refuse:
         remedy = ". Add data, or give the variances or structure=."
         segments = segments.guard(text("Too little data to estimate the structure: ", SHORTAGE, remedy))
@@ -102,6 +104,29 @@ class Fit:
     segments: Table
     """One row a segment, with the variances, `collective`, `collective_mse` and `note`."""
     segment: Sequence[str]
+    known: Known
+
+    def with_raised(self, priced: Table) -> Table:
+        """Add what `intervals.interval` needs, to a table with each risk's `weight` and `individual`."""
+        segment, known = self.segment, self.known
+        cubes = self.risks.group("weight_cubes", segment, cubed_weights=(WEIGHT**3).sum())
+        variances = self.segments.join(cubes, segment).derive("raised_variances", **raise_portfolio(known))
+        variances = variances.select(
+            "raised_structure", *(name for name in variances.columns if name not in ("total_z", "credible_total"))
+        )
+        risks = self.risks.select("raised_risks", *segment, "weight", "individual")
+        higher = _collective(_factors(risks, variances, segment), variances, segment, known)
+        kept = {
+            f"raised_{name}": col(name)
+            for name in ("between_variance", "within_variance", "collective", "collective_mse")
+        }
+        z, between = col("raised_z"), col("raised_between_variance")
+        return priced.join(higher.select("raised", *segment, "freedom", **kept), segment).derive(
+            "raised_premiums",
+            raised_z=credibility_factor(WEIGHT, between, col("raised_within_variance")),
+            raised_premium=blend(z, INDIVIDUAL, col("raised_collective")),
+            raised_mse=blend_error(z, between, col("raised_collective_mse")),
+        )
 
     def premiums(self, *more: str) -> Table:
         """`more` names further columns to bring over from `segments`."""
@@ -119,23 +144,43 @@ def fit(
     iterative: bool = False,
     refuse: bool | None = None,
     sums: Mapping[str, Expr] | None = None,
+    within: Expr | None = None,
+    no_within: str = "no risk has two periods",
 ) -> Fit:
-    """`risks` has `periods`, `weight`, `individual` and `within_squares`. `sums` are further aggregates by segment."""
+    """`risks` has `periods`, `weight`, `individual` and `within_squares`. `sums` are further aggregates by segment,
+    from which a model may have its own estimator `within`.
+    """
     variances = known.attach(portfolio(risks, segment, **sums or {})).derive(
         "variances",
-        within_variance=within_variance(known),
+        within_variance=within_variance(known) if within is None else known.get("within_variance", within),
         raw_between_variance=known.get("between_variance", between_variance()),
         between_variance=col("raw_between_variance").clip(least=0),
-        shortage=shortage(known, (BETWEEN.is_null(), "fewer than two risks have experience")),
+        shortage=shortage(known, (BETWEEN.is_null(), "fewer than two risks have experience"), no_within=no_within),
     )
     refuse = not segment if refuse is None else refuse
     variances = settle_shortage(variances, refuse=refuse, notes=truncated("raw_between_variance", "between variance"))
     if iterative and "between_variance" not in known:
         variances = iterate_variance(risks, variances, segment, segment)
-    factors = risks.join(variances, segment, "within_variance", "between_variance").derive(
+    factors = _factors(risks, variances, segment)
+    return Fit(factors, _collective(factors, variances, segment, known), segment, known)
+
+
+def _factors(risks: Table, variances: Table, segment: Sequence[str]) -> Table:
+    return risks.join(variances, segment, "within_variance", "between_variance").derive(
         "credibility_factors", z=credibility_factor(WEIGHT, BETWEEN, WITHIN)
     )
-    return Fit(factors, _collective(factors, variances, segment, known), segment)
+
+
+def within_degrees(known: Known) -> Expr | None:
+    return None if "within_variance" in known or known.poisson else col("total_periods") - RISKS
+
+
+def raise_portfolio(known: Known) -> dict[str, Expr]:
+    """`between_variance` raised, and `freedom`, from the portfolio's sums and `cubed_weights`."""
+    squares, degrees, fixed = col("squared_weights"), within_degrees(known), "between_variance" in known
+    spread = spread_of_weights(TOTAL_WEIGHT, squares, col("cubed_weights"))
+    higher = raised(BETWEEN, WITHIN, RISKS - 1, effective_weight(TOTAL_WEIGHT, squares), spread, degrees)
+    return {"between_variance": BETWEEN if fixed else higher, "freedom": freedom(RISKS, degrees, known_between=fixed)}
 
 
 def _collective(factors: Table, variances: Table, segment: Sequence[str], known: Known) -> Table:

@@ -5,18 +5,22 @@ from typing import Any, Literal
 
 from credframe._arguments import AUTO, Columns, Period, names, number, numbered
 from credframe._errors import CredframeError
-from credframe._rules import Rule, experience_schema, is_observed
+from credframe._rules import Rule, experience_schema, is_observed, missing
 from credframe.declarations.model import Call
 from credframe.engines import Expr, Source, Table, col, lit, open_source, when
 from credframe.stages.calendar import time_rules
 from credframe.stages.formulas import Moments, count_if, divide
 from credframe.stages.intake import VALID, Intake, segment_key
+from credframe.stages.notes import text
 
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
+UNCHECKED = "No period is named, so every row counts as an observation, and repeated rows go unchecked."
 WEIGHT, RATIO, LOSS = col("weight"), col("ratio"), col("loss")
 
 
 def period_column(source: Source, period: Period, taken: Iterable[str]) -> dict[str, str]:
+    if period is AUTO and source.types is None:
+        source.remark(UNCHECKED)
     if period is AUTO:
         return {"period": "period"} if "period" in (source.types or ()) and "period" not in taken else {}
     return {} if period is None else {"period": names("period", period)[0]}
@@ -86,7 +90,9 @@ class Experience(Intake):
             list(keys), ours, next(iter(weights), None), list(extra), rules, list(optional or ())
         )
         columns = keys | value | weights | extra | dict(optional or {})
-        super().__init__(function, call, source, schema, columns, unit=list(unit))
+        super().__init__(
+            function, call, source, schema, columns, unit=list(unit), measures={ours: next(iter(weights), None)}
+        )
         self.observations = self._observe(list(extra))
         if call["duplicates"] == "sum" and self.period:
             self.observations = self._pool(self.observations, list(extra))
@@ -125,6 +131,17 @@ class Experience(Intake):
         sums, shortcut = RISK.sums(WEIGHT, RATIO, LOSS), RISK.shortcut(RATIO, LOSS, self.segment)
         reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, shortcut=shortcut)
         return reduced.derive("risks", periods=col("observations"), **RISK.finish())
+
+    def with_own_value(self, risks: Table, name: str) -> Table:
+        """Add an optional column that has one value a risk, on any of its rows."""
+        rows, value = self.rows.where(VALID & ~missing(name)), col(name)
+        given = rows.group(f"given_{name}s", self.keys, least=value.min(), **{name: value.max()})
+        several = text(
+            f"Column {self.names[name]!r} has several values for ",
+            self.label(self.keys),
+            f". {name}= needs one a risk.",
+        )
+        return risks.join(given.guard(when(col("least") < value).then(several)), self.keys, name, how="left")
 
     def need_period(self, why: str) -> None:
         if not self.period:

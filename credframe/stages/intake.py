@@ -7,16 +7,19 @@ from typing import Any
 import pandera.polars as pa
 import polars as pl
 
-from credframe._arguments import Duplicates, Frame, Invalid, choice, names, numbered
+from credframe._arguments import Blanks, Duplicates, Frame, Invalid, choice, names, numbered
 from credframe._errors import ColumnError, missing_column
-from credframe._rules import missing, numbers_of, rules_of
+from credframe._rules import Rule, is_observed, missing, numbers_of, rules_of
+from credframe.declarations.columns import PRIOR_POWER
 from credframe.declarations.model import Call, Model
 from credframe.engines import ROWS, Audit, Expr, PolarsTable, Shortcut, Source, Table, col, lit, when
 from credframe.results.layout import labelled
+from credframe.stages.calendar import is_text
 from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.notes import counted, joined, note_if, shown, text
 
 VALID = col("fault").is_null()
+REPEATS = "Remove the repeats."
 _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor": "regressors"}
 
 
@@ -37,6 +40,7 @@ class Intake:
         *,
         unit: Sequence[str],
         period_argument: str = "period",
+        measures: Mapping[str, str | None] | None = None,
     ) -> None:
         duplicates, invalid, segment = call["duplicates"], call["invalid"], segment_key(call)
         choice("duplicates", duplicates, Duplicates)
@@ -58,7 +62,13 @@ class Intake:
             for rule in rules_of(schema)
         ]
         fault = first_of(*((rule.broken, lit(code, "int8")) for code, rule in enumerate(self.rules, 1)))
-        self.rows = source.read(self.names, self.numbers).derive("checked_rows", fault=fault)
+        choice("blanks", blanks := call.get("blanks", "error"), Blanks)
+        zeros = {
+            name: when(missing(name) & is_observed(weight)).then(0.0).otherwise(name)
+            for name, weight in (measures or {}).items()
+            if blanks == "zero"
+        }
+        self.rows = source.read(self.names, self.numbers).derive("checked_rows", **zeros, fault=fault)
         self.may_be_empty = False
         self._dropped_from: Table | None = None
 
@@ -150,11 +160,22 @@ class Intake:
             wrong.append(repeats)
             counts["observations"] = count_if("observed")
             branches.append((VALID, lit(f"the same {' and '.join(quoted[key] for key in place)} as another row")))
-        remedy = (
-            when(VALID)
-            .then(lit('Remove the repeats, or pass duplicates="sum" to pool them.'))
-            .otherwise(lit('Correct the data, or pass invalid="drop" to leave such rows out.'))
+        spare = [
+            repr(name)
+            for name, dtype in (self.source.types or {}).items()
+            if name not in self.names.values() and is_text(dtype)
+        ]
+        hint = f", such as {' or '.join(spare[:3])}," * bool(spare)
+        pooling = (
+            f"{REPEATS} If another column{hint} tells them apart, name it with by=. "
+            'If they are parts of one amount, pass duplicates="sum" to pool them.'
         )
+        special = (
+            (col("fault") == code, lit(rule.remedy))
+            for code, rule in enumerate(self.rules, 1)
+            if rule.remedy != Rule.remedy
+        )
+        remedy = first_of((VALID, lit(pooling)), *special).fill_null(Rule.remedy)
         return (
             rows.group("suspect_rows", [*place, "fault"], **counts)
             .where(any_of(wrong))
@@ -177,19 +198,26 @@ class Intake:
         table: Table,
         *,
         renamed: Mapping[str, str] | None = None,
+        late: Mapping[str, str] | None = None,
         keys: Sequence[str] | None = None,
         model: Model | None = None,
     ) -> Frame:
-        """`renamed` gives, in their order, the public names of the columns that are built from the user's own."""
+        """`renamed` gives, in their order, the public names of the columns that are built from the user's own.
+        `late` gives those of them that follow `note`.
+        """
         keys, renamed, model = self.keys if keys is None else keys, renamed or {}, model or self.model
-        plain = [
-            column.name
+        if PRIOR_POWER in model.columns and self.call.get("prior") is not None:
+            table = table.derive("with_prior_power", prior_power=lit(float(self.call.get("power", 1))))
+        declared = [
+            column
             for column in model.columns
             if "{}" not in column.name and column.name not in renamed.values()
             if column.name in table.columns or not column.optional
         ]
+        early, last = ([column.name for column in declared if column.late is flag] for flag in (False, True))
         names = {key: renamed.get(key) or self.names.get(key, key) for key in keys}
-        names |= {name: renamed.get(name, name) for name in (*plain, *renamed, "note")}
+        names |= {name: renamed.get(name, name) for name in (*early, *renamed, "note")}
+        names |= dict(late or {}) | {name: name for name in last}
         folded = [name.casefold() for name in names.values()]  # SQL engines ignore case
         for name in names.values():
             if folded.count(name.casefold()) > 1:

@@ -9,7 +9,10 @@ import polars as pl
 from credframe._arguments import choice, number
 from credframe._errors import ColumnError, CredframeError
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source
+from credframe.stages.formulas import divide
 from credframe.stages.intake import Intake
+from credframe.stages.notes import figure, note_if
+from credframe.stages.reuse import WEIGHTED, check_reuse
 
 
 def read_stored(intake: Intake, stored: Any, parameters: Mapping[str, str]) -> pl.DataFrame:
@@ -58,6 +61,8 @@ class Known:
     stored: pl.DataFrame | None = None
     weighted: bool = False
     poisson: bool = False
+    period_weight: float | None = None
+    """The stored result's mean weight of a period, if this call has no weights to vouch for it."""
 
     @classmethod
     def of(
@@ -84,6 +89,8 @@ class Known:
             choice("within_variance", within_variance, ("poisson",))
         elif within_variance is not None:
             values["within_variance"] = number("within_variance", within_variance, least=0)
+        if within_variance == "poisson" and call.get("prior") is not None and call.get("power", 1) != 1:
+            raise CredframeError('With a prior, within_variance="poisson" needs power=1.')
         known = cls(values, weighted=collective == "weighted", poisson=within_variance == "poisson")
         columns = {name: name for name in ("collective", "within_variance")}
         columns |= {ours: column for ours, (column, _) in variances.items()}
@@ -93,13 +100,46 @@ class Known:
         """The parameters {our name: its column} of an earlier result."""
         if self.values or self.weighted or self.poisson:
             raise CredframeError("structure= supplies every parameter. Leave out the collective and the variances.")
-        return Known({}, read_stored(intake, structure, {f"stored_{ours}": name for ours, name in columns.items()}))
+        stored = read_stored(intake, structure, {f"stored_{ours}": name for ours, name in columns.items()})
+        return Known({}, stored, period_weight=check_reuse(intake, structure, "structure"))
 
     def attach(self, segments: Table) -> Table:
+        """Bring in the stored parameters, and as `doubt_note` whatever the portfolio's sums say against the given."""
+        mean, periods = col("weighted_mean"), col("total_periods")
+        has_sums = {"weighted_mean", "total_periods"} <= set(segments.columns)
+        if self.poisson and has_sums:
+            doubt = note_if(
+                (col("seen_variance") > 100 * mean) & (mean > 0),
+                "The losses do not look like counts, as a Poisson variance needs: the within variance is about ",
+                figure("seen_variance"),
+                " and the mean ",
+                figure("weighted_mean"),
+                ". Leave out within_variance= to estimate it.",
+            )
+            seen = divide(col("pooled_squares"), periods - col("risk_count"))
+            return segments.derive("poisson_check", seen_variance=seen, doubt_note=doubt)
         if self.stored is None:
             return segments
         keys = [name for name in self.stored.columns if name.startswith("segment")]
-        return segments.join(segments.adopt("stored_structure", self.stored), keys, how="left")
+        segments = segments.join(segments.adopt("stored_structure", self.stored), keys, how="left")
+        if self.period_weight and has_sums:
+            share = divide(col("total_weight").sum(), periods.sum()) / self.period_weight
+            other = segments.group("weight_check", [], share=share).guard(
+                note_if(col("share") < 0.25, WEIGHTED.format("structure"))
+            )
+            segments = segments.join(other, [])
+        if "stored_collective" not in segments.columns or not has_sums:
+            return segments
+        apart = divide(mean, col("stored_collective"))
+        doubt = note_if(
+            (apart > 10) | ((apart > 0) & (apart < 0.1)),
+            "The stored collective is ",
+            figure("stored_collective"),
+            ", and these rows average ",
+            figure("weighted_mean"),
+            ". Check that it was fitted in the same units, and with the same prior= or none.",
+        )
+        return segments.derive("reuse_check", doubt_note=doubt)
 
     def __contains__(self, parameter: str) -> bool:
         return self.stored is not None or parameter in self.values

@@ -40,3 +40,11 @@ def joined(*notes: Expr) -> Expr:
 
 def truncated(raw: str, what: str) -> Expr:
     return note_if(col(raw) < 0, f"The {what} was estimated at ", figure(raw), " and set to 0.")
+
+
+def negative_premium(suffix: str = "", subject: str = "The premium") -> Expr:
+    """`deepest` is the segment's lowest observation, with its sign turned."""
+    return note_if(
+        (col(f"premium{suffix}") < 0) & (col(f"deepest{suffix}") <= 0),
+        f"{subject} is negative though no observation is, as a linear model allows. Do not charge it as it stands.",
+    )

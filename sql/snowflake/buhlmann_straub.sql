@@ -80,11 +80,18 @@ fault_messages AS (
         WHEN fault IS NULL THEN 'the same \'risk\' and \'period\' as another row'
       END
       || ', for example ' || example || '. '
-      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
+),
+row_counts AS (
+  SELECT COUNT(*) AS found
+  FROM risk_sums
 ),
 with_periods AS (
   SELECT
@@ -220,6 +227,7 @@ checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN found = 0 THEN 'Too little data: no row has a positive weight, as the table is empty.' END) FROM row_counts),
       (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
     ) AS message
 )

@@ -52,7 +52,7 @@ def test_any_calendar_gives_the_same_premiums(engine, calendar, method):
 @on(["postgres", "spark_sql"])
 def test_dates_in_sql(engine):
     rows = hachemeister().with_columns(period=pl.Series([CALENDARS["weeks"](n) for n in hachemeister()["period"]]))
-    close(engine(regression, rows)["premium"], REFERENCE["barycenter"]["premium"])
+    close(engine(regression, rows, method="barycenter")["premium"], REFERENCE["barycenter"]["premium"])
 
 
 def with_regressors(count, seed):
@@ -157,7 +157,7 @@ def test_collinear_regressors_are_named():
 
 def test_each_risk_at_its_own_point():
     at = pl.DataFrame({"risk": [4, 2], "period": [13, 20]})
-    result = regression(hachemeister(), at=at)
+    result = regression(hachemeister(), at=at, method="barycenter")
     assert result.select("risk", "at_period").rows() == [(2, 20), (4, 13)]
     close(result["premium"][1], REFERENCE["barycenter"]["premium"][3])
     with pytest.raises(DataError, match="at= names risk = 9"):

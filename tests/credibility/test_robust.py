@@ -13,7 +13,7 @@ from credframe.credibility import buhlmann_straub, robust
 def test_against_a_root_finder(seed):
     rows, random = ragged(simulate.portfolio(30, 8, seed=seed), seed), np.random.default_rng(seed)
     rows = rows.with_columns(ratio=random.pareto(1.2, rows.height) * (random.random(rows.height) > 0.2) * rows["risk"])
-    result, levels, squares, cut = robust(rows), [], 0, 0
+    result, levels, squares, cut, slope = robust(rows), [], 0, 0, 1
     for _, own in rows.sort("risk").group_by("risk", maintain_order=True):
         w, x = own["weight"].to_numpy(), own["ratio"].to_numpy()
         c = 1 + np.sqrt(rows["weight"].mean() / w)
@@ -23,14 +23,14 @@ def test_against_a_root_finder(seed):
 
         level = brentq(gap, 1e-12, x.max() + 1, xtol=1e-15) if gap(1e-12) > 0 else 0
         kept = np.minimum(x, c * level)
-        slope = 1 - (c * w)[x > kept].sum() / w.sum() if level else 1
+        slope -= (c * w)[x > kept].sum() / rows["weight"].sum() if level else 0
         levels, squares, cut = (
             [*levels, level],
-            squares + (w * (kept - level) ** 2).sum() / slope**2,
+            squares + (w * (kept - level) ** 2).sum(),
             cut + w @ (x - kept),
         )
     close(result["robust_individual"], levels)
-    close(result["within_variance"], squares / (rows.height - len(levels)))
+    close(result["within_variance"], squares / slope**2 / (rows.height - len(levels)))
     close(result["excess"], cut / rows["weight"].sum())
     totals = pl.DataFrame({"risk": result["risk"], "ratio": levels, "weight": result["weight"]}, strict=False)
     close(

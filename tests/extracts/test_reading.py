@@ -257,7 +257,7 @@ def test_a_workbook_keeps_its_digits_and_keys(tmp_path):
 
 
 def test_a_workbook_that_unpacks_too_large(tmp_path, monkeypatch):
-    monkeypatch.setattr("credframe.extracts._workbook.LARGEST_WORKBOOK", 100_000)
+    monkeypatch.setattr("credframe.extracts._survey.LARGEST_WORKBOOK", 100_000)
     with zipfile.ZipFile(path := tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 200_000)
     with pytest.raises(ExtractError, match="unpacks to more than"):

@@ -28,6 +28,7 @@ def test_structure(name):
     model = getattr(credibility, function, None) or getattr(reserving, function)
     rows = pl.read_parquet(path.with_name("triangles.parquet" if "cumulative" in arguments else "experience.parquet"))
     stored = pl.read_parquet(f"{path}.parquet")
+    arguments = arguments | ({"method": "barycenter"} if path.name == "barycenter" else {})  # 0.1.0's default
     amount = next(column for column in ("premium", "ratio_premium", "reserve") if column in stored.columns)
     for structure in stored, pl.read_csv(f"{path}_structure.csv"):
         result = model(rows, by="line", structure=structure, **arguments)

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Literal
 
-from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid, Period, choice, number
+from credframe._arguments import AUTO, Auto, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe.credibility._bayes.conjugates import Conjugate, conjugate
 from credframe.declarations.columns import BLENDED, COMMON, Column
@@ -29,6 +29,7 @@ Likelihood = Literal[
         Column("lower", "The interval's lower end.", optional=True),
         Column("upper", "The interval's upper end.", optional=True),
     ],
+    parameters_as="buhlmann_straub",
     eager=Eager(
         "An interval",
         "Leave out level=, and take the quantiles of the posterior's parameters.",
@@ -47,6 +48,7 @@ def bayes(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     shape: float | None = None,
     rate: float | None = None,
     alpha: float | None = None,

@@ -7,6 +7,7 @@ import polars as pl
 
 from credframe._arguments import (
     AUTO,
+    Blanks,
     Collective,
     Columns,
     Duplicates,
@@ -21,11 +22,12 @@ from credframe._arguments import (
 from credframe._errors import CredframeError
 from credframe.credibility._crossed.premiums import price_cells
 from credframe.credibility._crossed.terms import TermName, Terms, given_variances, parse_terms
-from credframe.declarations.columns import BLEND, Column, variance
+from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import col
-from credframe.stages.experience import Experience
+from credframe.stages.experience import RATIO, Experience
 from credframe.stages.known import Known, read_keyed
+from credframe.stages.notes import joined, negative_premium
 
 ClassWeights = Literal["natural", "equal"]
 
@@ -37,6 +39,7 @@ ClassWeights = Literal["natural", "equal"]
     reference="Dannenburg (1995)",
     columns=[
         *BLEND,
+        *INTERVAL,
         Column("{}_effect", "What the cell's class of {} adds to its premium."),
         variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
     ],
@@ -56,6 +59,7 @@ def crossed(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Collective = "credibility",
     within_variance: WithinVariance = None,
     variances: Mapping[TermName, float] | None = None,
@@ -64,6 +68,7 @@ def crossed(
     power: float = 1,
     class_weights: ClassWeights = "natural",
     at: Any = None,
+    level: float | None = None,
 ) -> Frame:
     """Price the cells of crossed rating factors, each class with its own credible effect.
 
@@ -90,12 +95,17 @@ def crossed(
     known = Known.of(experience, given_variances(variances, parsed, unit))
 
     keys, segment = experience.keys, experience.segment
-    cells = experience.risks().select("cells", *keys, "periods", "weight", "individual", "within_squares").collect()
+    risks = experience.risks(deepest=(-RATIO).max())
+    cells = risks.select("cells", *keys, "periods", "weight", "individual", "within_squares", "deepest").collect()
     if at is not None:
         wanted = _cells_to_price(experience, at, cells)
         cells = cells.join(wanted.with_columns(wanted=True), on=keys, how="full", coalesce=True)
         cells = cells.with_columns(pl.col("periods", "weight", "within_squares").fill_null(0))
-    priced = price_cells(cells, segment, list(unit), parsed, known, equal=class_weights == "equal", refuse=not segment)
+    cells = cells.with_columns(pl.col("deepest").max().over(segment or pl.lit(0)))
+    priced = price_cells(
+        cells, segment, list(unit), parsed, known, equal=class_weights == "equal", refuse=not segment, level=level
+    )
+    priced = priced.derive("signs", note=joined(col("note"), negative_premium()))
     if at is not None:
         priced = priced.where(col("wanted"))
     renamed = {term.effect: f"{term.label}_effect" for term in parsed}

@@ -8,10 +8,11 @@ import polars as pl
 from credframe.credibility._crossed.effects import MOST_EXACT, Design, solve_effects
 from credframe.credibility._crossed.terms import Term
 from credframe.credibility._crossed.variances import estimate_variances
-from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import INDIVIDUAL, SHORTAGE, WEIGHT, WITHIN, Z
 from credframe.stages.formulas import NO_NUMBER, divide, total
+from credframe.stages.intervals import freedom, raised, spread_of_weights, with_interval
 from credframe.stages.known import Known
 from credframe.stages.notes import joined, note_if
 
@@ -20,7 +21,7 @@ _CENTRE, _PRECISION = col("centre"), col("precision")
 
 def price_cells(
     cells: pl.DataFrame, segment: Sequence[str], factors: Sequence[str], terms: Sequence[Term], known: Known,
-    *, equal: bool = False, refuse: bool = False,
+    *, equal: bool = False, refuse: bool = False, level: float | None = None,
 ) -> Table:  # fmt: skip
     """`cells` has the keys, `periods`, `weight`, `individual` and `within_squares`. An empty cell has no weight."""
     segments = known.attach(bs.portfolio(PolarsTable(cells), segment)).collect().with_row_index("segment_id")
@@ -28,6 +29,33 @@ def price_cells(
     cells = PolarsTable(cells).join(ids, segment).collect()
     estimates = estimate_variances(cells, segments, tuple(factors), terms, known, equal=equal)
     estimates = bs.settle_shortage(estimates, refuse=refuse, notes=col("variance_note"))
+    priced = _price(cells, estimates, factors, terms, known)
+    if level is None:
+        return priced
+    estimates, keys = _raised(PolarsTable(cells), estimates, terms, known), ["segment_id", *factors]
+    again = _price(cells, estimates, factors, terms, known).join(estimates, ["segment_id"], "freedom")
+    again = again.select("raised", *keys, "freedom", raised_premium=col("premium"), raised_mse=col("mse"))
+    return with_interval(priced.join(again, keys), level)
+
+
+def _raised(cells: Table, estimates: Table, terms: Sequence[Term], known: Known) -> Table:
+    """Each term's variance is raised as if its classes were the risks of a portfolio."""
+    degrees = bs.within_degrees(known)
+    if degrees is not None:  # without two observations in a cell, the noise is told from the spread of the cells
+        degrees = when(degrees > 0).then(degrees).otherwise(bs.RISKS - 1)
+    free = [term for term in terms if term.variance not in known]
+    for term in free:
+        classes = cells.where(WEIGHT > 0).group("classes", ["segment_id", *term.factors], weight=WEIGHT.sum())
+        sums = classes.group("sums", ["segment_id"], classes=ROWS, squares=(WEIGHT**2).sum(), cubes=(WEIGHT**3).sum())
+        effective = bs.effective_weight(bs.TOTAL_WEIGHT, col("squares"))
+        spread = spread_of_weights(bs.TOTAL_WEIGHT, col("squares"), col("cubes"))
+        higher = raised(col(term.variance), WITHIN, col("classes") - 1, effective, spread, degrees)
+        table = estimates.join(sums, ["segment_id"], how="left").derive("raised", **{term.variance: higher})
+        estimates = PolarsTable(table.collect().select(estimates.columns).sort("segment_id"))
+    return estimates.derive("freedom", freedom=freedom(bs.RISKS, degrees, known_between=not free))
+
+
+def _price(cells: pl.DataFrame, estimates: Table, factors: Sequence[str], terms: Sequence[Term], known: Known) -> Table:
     own = next((term for term in terms if len(term.factors) == len(factors)), None)
     shared = [term for term in terms if term is not own]
     segments = _settle(estimates, terms, own, known).collect()

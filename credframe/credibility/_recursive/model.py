@@ -1,24 +1,37 @@
 """The call, and the recursion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import polars as pl
 
-from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, WithinVariance, choice, number
+from credframe._arguments import (
+    AUTO,
+    Blanks,
+    Columns,
+    Duplicates,
+    Frame,
+    Invalid,
+    Period,
+    WithinVariance,
+    choice,
+    number,
+)
 from credframe._errors import CredframeError
 from credframe.credibility._recursive.histories import read_histories
 from credframe.credibility._recursive.previous import PARAMETERS, read_previous
 from credframe.credibility._recursive.segments import next_period, with_parameters, with_time_line
-from credframe.declarations.columns import COMMON, Column
+from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
 from credframe.stages.experience import Experience
 from credframe.stages.formulas import credibility_factor, divide
+from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
+from credframe.stages.reuse import check_reuse
 
 
 @Model(
@@ -28,6 +41,7 @@ from credframe.stages.known import Known
     reference="Gerber and Jones (1975) and Sundt (1981)",
     columns=[
         *COMMON,
+        *INTERVAL,
         Column(
             "rho",
             "The share of a risk's difference from the collective that lasts into the next period.",
@@ -51,6 +65,7 @@ def recursive(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     collective: Literal["weighted"] | float = "weighted",
     within_variance: WithinVariance = None,
     between_variance: float | None = None,
@@ -60,6 +75,7 @@ def recursive(
     period_months: int | None = None,
     prior: str | None = None,
     power: float = 1,
+    level: float | None = None,
 ) -> Frame:
     """Let each risk's level drift, so that newer periods count for more.
 
@@ -99,6 +115,7 @@ def recursive(
         old_risks = old_risks.cast({key: risks.schema[key] for key in experience.keys})
         risks = risks.join(old_risks, on=experience.keys, how="full", coalesce=True)
         risks = risks.with_columns(pl.col("periods", "weight", r"^(weight|loss)_\d+$").fill_null(0))
+        check_reuse(experience, previous, "previous")
         known = replace(known, stored=old_segments.cast({key: risks.schema[key] for key in segment}))
     segments = known.attach(bs.portfolio(PolarsTable(risks), segment))
     table = with_time_line(segments, experience, histories, period_months).collect().with_row_index("segment_id")
@@ -106,11 +123,34 @@ def recursive(
         PolarsTable(risks).join(PolarsTable(table), segment, "segment_id", "weighted_mean", "period_months").collect()
     )
     table = with_parameters(table, risks, histories, known, refuse=not segment).collect()
-    table = table.select(*PARAMETERS, "start", "end", "note", next_period=next_period(dated=histories.dated))
 
-    priced = _recurse(_initial(PolarsTable(risks.hstack(table[risks["segment_id"]]))), histories.times)
+    def priced_with(segments: pl.DataFrame) -> Table:
+        given = segments.select(*PARAMETERS, "start", "end", "note", next_period=next_period(dated=histories.dated))
+        return _recurse(_initial(PolarsTable(risks.hstack(given[risks["segment_id"]]))), histories.times)
+
+    priced = priced_with(table)
+    if level is not None:
+        again = _raised(PolarsTable(risks), table, known, priced_with, experience.keys)
+        priced = with_interval(priced.join(again, experience.keys), level)
     kept = (name for name in priced.columns if name != "period_months" or histories.dated)
     return experience.deliver(priced.select("result", *kept))
+
+
+def _raised(
+    risks: Table,
+    segments: pl.DataFrame,
+    known: Known,
+    priced_with: Callable[[pl.DataFrame], Table],
+    keys: Sequence[str],
+) -> Table:
+    """The collective and rho are kept, and the collective's own error is added."""
+    cubes = risks.group("cubes", ["segment_id"], cubed_weights=(WEIGHT**3).sum())
+    higher = PolarsTable(segments).join(cubes, ["segment_id"]).derive("raised", **bs.raise_portfolio(known))
+    segments = higher.collect().sort("segment_id")
+    again = PolarsTable(priced_with(segments).collect()).join(PolarsTable(segments), ["segment_id"], "freedom")
+    precision = divide(WEIGHT, BETWEEN * WEIGHT + WITHIN).sum().over(["segment_id"])
+    error = lit(0.0) if "collective" in known else divide((1 - Z) ** 2, precision).fill_null(0)
+    return again.select("raised", *keys, "freedom", raised_premium=col("premium"), raised_mse=col("mse") + error)
 
 
 def _initial(risks: Table) -> Table:

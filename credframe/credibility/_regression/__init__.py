@@ -1,1 +1,1 @@
-"""Hachemeister's regression model. `lines` fits each risk, `barycenter` or `iteration` finds the structure."""
+"""Hachemeister's regression model. `lines` fits each risk, `diagonal` or `iteration` finds the variances."""

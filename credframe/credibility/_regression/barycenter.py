@@ -3,39 +3,22 @@
 from collections.abc import Sequence
 
 from credframe.credibility._regression.lines import FULL, Lines
-from credframe.engines import Expr, Table, col, when
-from credframe.stages import estimators as bs
+from credframe.engines import Expr, Table, col
 from credframe.stages import matrices as m
-from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.formulas import Moments, credibility_factor, divide
+from credframe.stages.estimators import WITHIN
+from credframe.stages.formulas import any_of, credibility_factor, divide
 from credframe.stages.matrices import Matrix, Sheet, Vector
-from credframe.stages.notes import joined, truncated
+from credframe.stages.notes import note_if
 
 
-def _weights(lines: Lines) -> list[Expr]:
-    """The diagonal of G."""
+def diagonal_of_g(lines: Lines) -> list[Expr]:
     return [m.value(m.dot(row, row)) for row in lines.root]
 
 
-def variances(lines: Lines, segments: Table, segment: Sequence[str], labels: Sequence[str]) -> Table:
-    """Add `between_<i>_<i>` for each coefficient."""
-    sums, found, notes = dict[str, Expr](), dict[str, Expr](), []
-    for i, (weight, own, label) in enumerate(zip(_weights(lines), lines.own, labels, strict=True)):
-        moments = Moments(f"count_{i}", f"coefficient_weight_{i}", f"coefficient_mean_{i}", f"coefficient_squares_{i}")
-        sums |= moments.sums(weight, m.value(own)) | {f"squared_weights_{i}": (weight * weight).sum()}
-        excess = bs.excess_squares(col(moments.squares), col(moments.count), WITHIN)
-        effective = bs.effective_weight(col(moments.weight), col(f"squared_weights_{i}"))
-        found |= moments.finish() | {f"raw_between_{i}": when(SHORTAGE.is_null()).then(divide(excess, effective))}
-        found[f"between_{i}_{i}"] = col(f"raw_between_{i}").clip(least=0)
-        notes.append(truncated(f"raw_between_{i}", f"variance of {label}"))
-    totals = lines.risks.where(FULL).group("coefficient_sums", segment, **sums)
-    return segments.join(totals, segment, how="left").derive(
-        "between_variances", **found, note=joined(col("note"), *notes)
-    )
-
-
 def factors(lines: Lines) -> list[Expr]:
-    return [credibility_factor(weight, col(f"between_{i}_{i}"), WITHIN) for i, weight in enumerate(_weights(lines))]
+    return [
+        credibility_factor(weight, col(f"between_{i}_{i}"), WITHIN) for i, weight in enumerate(diagonal_of_g(lines))
+    ]
 
 
 def collective(lines: Lines, segments: Table, segment: Sequence[str]) -> Table:
@@ -59,4 +42,15 @@ def error(sheet: Sheet, lines: Lines, z: Vector, point: Vector, between: Matrix,
     )
     return m.value(m.dot(left, m.apply(m.plus(between, collective_error), left))) + WITHIN * m.value(
         m.dot(noise, noise)
+    )
+
+
+def one_sided(lines: Lines) -> Expr:
+    """The method takes a risk's coefficients as uncorrelated, which they are far from if its history lies to one
+    side."""
+    g = m.multiply(lines.root, m.transpose(lines.root))
+    skewed = (m.value(g[i][k]) ** 2 * 4 > m.value(g[i][i]) * m.value(g[k][k]) for i, k in m.lower(len(g)) if k < i)
+    return note_if(
+        FULL & any_of(skewed),
+        "This risk's history lies to one side of the portfolio's, where this method fails. Use method=\"diagonal\".",
     )

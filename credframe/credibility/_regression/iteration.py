@@ -117,6 +117,6 @@ def iterate_covariances(lines: Lines, segments: Table, segment: Sequence[str], *
     state = PolarsTable(pl.concat([*settled, landed]))
     found = segments.join(state, segment, "settled", *(f"between_{i}_{k}" for i, k in iteration.entries), how="left")
     unsettled = note_if(
-        ~col("settled"), 'The iteration did not converge, and its last step is used. Compare method="barycenter".'
+        ~col("settled"), 'The iteration did not converge, and its last step is used. Compare method="diagonal".'
     )
     return found.derive("iterated", note=joined(col("note"), unsettled))

@@ -4,30 +4,32 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from credframe._arguments import AUTO, Columns, Duplicates, Frame, Invalid, Period, choice, names
+from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, names
 from credframe._errors import CredframeError
-from credframe.credibility._regression import barycenter
+from credframe.credibility._regression import barycenter, diagonal
 from credframe.credibility._regression.lines import FULL, Basis, Lines, fit_lines
 from credframe.credibility._regression.parameters import (
     Structure,
     coefficient_names,
     find_structure,
+    find_variances,
     parameter_names,
     read_known,
 )
 from credframe.credibility._regression.points import Regressors
-from credframe.declarations.columns import COMMON, COVARIANCE, Column, variance
+from credframe.declarations.columns import COMMON, COVARIANCE, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import Table, col, lit, open_source, when
 from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE, WITHIN
-from credframe.stages.experience import Experience, period_column
+from credframe.stages.experience import RATIO, Experience, period_column
 from credframe.stages.formulas import any_of, blend
+from credframe.stages.intervals import with_interval
 from credframe.stages.matrices import Sheet
-from credframe.stages.notes import joined, note_if
+from credframe.stages.notes import joined, negative_premium, note_if
 from credframe.stages.vectors import Evidence
 
-Method = Literal["barycenter", "hachemeister"]
+Method = Literal["diagonal", "barycenter", "hachemeister"]
 MOST_REGRESSORS = 6
 
 
@@ -52,13 +54,14 @@ MOST_REGRESSORS = 6
         variance("level_variance", "How much the risks' true levels differ at the portfolio's centre."),
         variance("{}_slope_variance", "How much the risks' true slopes in {} differ."),
         COVARIANCE,
+        *INTERVAL,
         Column("{}_centre", "The weighted mean of {}, at which the level is measured.", parameter=True),
-        Column("{}_tilt", "The part of one regressor that an earlier one explains: {}.", parameter=True),
+        Column("{}_tilt", "The part of one regressor that an earlier one explains: {}.", parameter=True, optional=True),
     ],
     charts=("regression_lines",),
     eager=Eager(
         "Hachemeister's iteration",
-        'Use method="barycenter", or fit in Python and pass structure=.',
+        'Use method="diagonal", or fit in Python and pass structure=.',
         when=lambda call: call["method"] == "hachemeister" and call["structure"] is call["between_variance"] is None,
     ),
     reads={"regressors": "number", "period": "period"},
@@ -74,8 +77,9 @@ def regression(
     by: Columns | None = None,
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    blanks: Blanks = "error",
     regressors: Columns | None = None,
-    method: Method = "barycenter",
+    method: Method = "diagonal",
     at: Any = None,
     collective: Literal["credibility"] | Sequence[float] = "credibility",
     within_variance: float | None = None,
@@ -83,6 +87,7 @@ def regression(
     structure: Any = None,
     prior: str | None = None,
     power: float = 1,
+    level: float | None = None,
 ) -> Frame:
     """Blend each risk's own trend line with the portfolio's.
 
@@ -91,7 +96,8 @@ def regression(
 
     Args:
         regressors: Up to 6 columns. By default the period, which counts in years if it holds dates.
-        method: "barycenter" blends the level at the portfolio's centre and each slope separately.
+        method: "diagonal" takes the level at the portfolio's centre and each slope to vary independently.
+            "barycenter" also blends each on its own, as R's actuar does, which fails on a one-sided history.
             "hachemeister" iterates to the full covariance matrix.
         at: The regressors' values to price: a mapping, or a table, which may have key columns.
             By default the next period.
@@ -118,18 +124,27 @@ def regression(
 
     design = Regressors(experience, columns)
     points = design.read_points(at)
-    lines = fit_lines(experience, design.rows, len(columns), known, **design.aggregates)
-    found = find_structure(lines, experience.segment, columns, known, covariances=covariances)
+    lines = fit_lines(experience, design.rows, len(columns), known, **design.aggregates, deepest=(-RATIO).max())
+    segment, kind = experience.segment, {"covariances": covariances, "exact": covariances or method != "barycenter"}
     parameters = parameter_names(columns, covariances=covariances)
-    wanted = [
-        name for name in found.segments.columns if name.startswith(("between_", "estimate_error_", "collective_"))
-    ]
-    risks = lines.risks.join(found.segments, experience.segment, "within_variance", "shortage", "note", *wanted)
-    priced = _price(
-        design.place(risks, lines.segments, points), lines, found, exact=covariances or method == "hachemeister"
-    )
-
     at_names = {f"point_{i}": f"at_{name}" for i, name in enumerate(columns)}
+
+    def priced_with(segments: Table) -> Table:
+        found = find_structure(lines, segments, segment, known, **kind)
+        prefixes = ("between_", "estimate_error_", "collective_", "freedom")
+        wanted = [name for name in found.segments.columns if name.startswith(prefixes)]
+        risks = lines.risks.join(found.segments, segment, "within_variance", "shortage", "note", "deepest", *wanted)
+        return _price(design.place(risks, lines.segments, points), lines, found, exact=kind["exact"])
+
+    segments = find_variances(lines, segment, columns, known, **kind)
+    priced = priced_with(segments)
+    if level is not None:
+        again, place = (
+            priced_with(diagonal.raise_variances(lines, segments, segment, known)),
+            [*experience.keys, *at_names],
+        )
+        again = again.select("raised", *place, "freedom", raised_premium=col("premium"), raised_mse=col("mse"))
+        priced = with_interval(priced.join(again, place, how="left"), level)
     own = {
         f"{prefix}line_{i}": prefix + name
         for prefix in ("", "individual_")
@@ -176,7 +191,6 @@ def _price(risks: Table, lines: Lines, found: Structure, *, exact: bool) -> Tabl
     sheet.let("mse", when(usable).then(mse))
     sheet.let("between_variance", m.dot(point, m.apply(found.between, point)))
     nowhere = any_of(entry.is_null() for entry in m.vector_in("point", size - 1))
-    sheet.let(
-        "note", joined(col("note"), note_if(nowhere, "The next period cannot be told from these rows. Give at=."))
-    )
+    notes = [note_if(nowhere, "The next period cannot be told from these rows. Give at=."), negative_premium()]
+    sheet.let("note", joined(col("note"), *notes, *[barycenter.one_sided(lines)] * (not exact)))
     return sheet.onto(risks, "premiums")

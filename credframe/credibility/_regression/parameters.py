@@ -1,14 +1,14 @@
 """The regression's structure parameters: given, stored or estimated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from credframe._arguments import number
-from credframe.credibility._regression import barycenter
+from credframe.credibility._regression import barycenter, diagonal
 from credframe.credibility._regression.iteration import iterate_covariances
 from credframe.credibility._regression.lines import FULL, Basis, Lines
-from credframe.engines import Table, col, open_source, when
+from credframe.engines import Expr, Table, col, open_source, when
 from credframe.stages import estimators as bs
 from credframe.stages import matrices as m
 from credframe.stages.estimators import SHORTAGE, WITHIN
@@ -60,42 +60,42 @@ class Structure:
     collective_error: Matrix
 
 
-def find_structure(
-    lines: Lines, segment: Sequence[str], regressors: Sequence[str], known: Known, *, covariances: bool
-) -> Structure:
+def _matrix(entry: Callable[[int, int], Expr], size: int, *, full: bool) -> Matrix:
+    return [[entry(max(i, k), min(i, k)) if full or i == k else None for k in range(size)] for i in range(size)]
+
+
+def find_variances(
+    lines: Lines, segment: Sequence[str], regressors: Sequence[str], known: Known, *, covariances: bool, exact: bool
+) -> Table:
     size, sheet = len(regressors) + 1, Sheet()
-    segments = _within(lines.segments, segment, regressors, known)
-    entries = [(i, k) for i, k in m.lower(size) if covariances or i == k]
-
-    def matrix(name: str) -> Matrix:
-        return [
-            [m.symmetric_in(name, size)[i][k] if covariances or i == k else None for k in range(size)]
-            for i in range(size)
-        ]
-
     basis, free = Basis(size - 1), "collective_line_0" not in known
     if not free:
         level, *slopes = basis.from_user([known[f"collective_line_{i}"] for i in range(size)])
         sheet.vector("given_collective", [m.value(level) - col("weighted_mean"), *slopes])
     if "between_0_0" in known:
-        given: Matrix = [
-            [known[f"between_{max(i, k)}_{min(i, k)}"] if covariances or i == k else None for k in range(size)]
-            for i in range(size)
-        ]
+        given = _matrix(lambda i, k: known[f"between_{i}_{k}"], size, full=covariances)
         if known.stored is None:  # given in the user's units
             given = [basis.from_user(column) for column in m.transpose([basis.from_user(row) for row in given])]
         sheet.symmetric("between", given)
-    segments = sheet.onto(segments, "given_structure")
-    if "between_0_0" not in known and covariances:
-        segments = iterate_covariances(lines, segments, segment, known_collective=not free)
-    elif "between_0_0" not in known:
-        segments = barycenter.variances(
-            lines, segments, segment, ["the level", *(f"the slope in {name!r}" for name in regressors)]
-        )
+    segments = sheet.onto(_within(lines.segments, segment, regressors, known), "given_structure")
+    if "between_0_0" in known:
+        return segments
+    if covariances:
+        return iterate_covariances(lines, segments, segment, known_collective=not free)
+    labels = ["the level", *(f"the slope in {name!r}" for name in regressors)]
+    return diagonal.variances(lines, segments, segment, labels, None if exact else barycenter.diagonal_of_g(lines))
 
-    if free and covariances:
-        evidence = Evidence.of(sheet, lines.root, lines.readings, [WITHIN] * size, matrix("between"))
-        risks = lines.risks.join(segments, segment, "within_variance", *(f"between_{i}_{k}" for i, k in entries))
+
+def find_structure(
+    lines: Lines, segments: Table, segment: Sequence[str], known: Known, *, covariances: bool, exact: bool
+) -> Structure:
+    """The collective line that goes with the variances in `segments`."""
+    size, sheet, free = len(lines.own), Sheet(), "collective_line_0" not in known
+    between = _matrix(lambda i, k: col(f"between_{i}_{k}"), size, full=covariances)
+    if free and exact:
+        evidence = Evidence.of(sheet, lines.root, lines.readings, [WITHIN] * size, between)
+        entries = (f"between_{i}_{k}" for i, k in m.lower(size) if covariances or i == k)
+        risks = lines.risks.join(segments, segment, "within_variance", *entries)
         segments = segments.join(
             estimate_collective(sheet.onto(risks.where(FULL), "evidence"), segment, evidence), segment, how="left"
         )
@@ -104,11 +104,10 @@ def find_structure(
     # With too little data the line is flat, at the weighted mean.
     found = m.vector_in("estimate" if free else "given_collective", size)
     sheet.vector("collective", [when(SHORTAGE.is_null()).then(entry).fill_null(0) for entry in found])
-    return Structure(
-        sheet.onto(segments, "structure"),
-        matrix("between"),
-        matrix("estimate_error") if free else m.diagonal([None] * size),
+    error = (
+        _matrix(lambda i, k: col(f"estimate_error_{i}_{k}"), size, full=exact) if free else m.diagonal([None] * size)
     )
+    return Structure(sheet.onto(segments, "structure"), between, error)
 
 
 def _within(segments: Table, segment: Sequence[str], regressors: Sequence[str], known: Known) -> Table:

@@ -154,23 +154,20 @@ pooled AS (
 {% endif %}{% if by is not none %}  GROUP BY segment, risk
 {% else %}  GROUP BY risk
 {% endif %}),
-{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+{% if by is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
   SELECT
-{% if by is not none %}    segment, risk, period, fault,
-{% else %}    risk, period, fault,
-{% endif %}    COUNT(*) AS row_count
+    segment, risk, period, fault,
+    COUNT(*) AS row_count
   FROM checked_rows
   WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
-{% if by is not none %}  GROUP BY segment, risk, period, fault
-{% else %}  GROUP BY risk, period, fault
-{% endif %}),
+  GROUP BY segment, risk, period, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-{% if by is not none %}    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
-{% else %}    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
-{% endif %}  FROM suspect_rows
+    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
+  FROM suspect_rows
   WHERE NOT fault IS NULL
   GROUP BY fault
 ),
@@ -178,7 +175,7 @@ fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
-{% if by is not none %}        WHEN fault = 1 THEN 'a missing key in column \'{{ text(by) }}\''
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(by) }}\''
         WHEN fault = 2 THEN 'a missing key in column \'{{ text(risk) }}\''
         WHEN fault = 3 THEN 'a missing key in column \'{{ text(period) }}\''
 {% if weight is not none %}{% if loss is not none %}        WHEN fault = 4 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
@@ -189,42 +186,33 @@ fault_messages AS (
 {% else %}        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
 {% endif %}{% else %}{% if loss is not none %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
 {% else %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}{% else %}        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
-        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
-{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
-{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
-{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
-{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
-{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}{% endif %}      END
+{% endif %}{% endif %}      END
       || ', for example ' || example || '. '
-      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
 {% endif %}{% else %}suspect_rows AS (
   SELECT
-{% if by is not none %}    segment, risk, period, fault,
-{% else %}    risk, period, fault,
-{% endif %}    COUNT(*) AS row_count,
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
     COUNT(CASE WHEN observed THEN 1 END) AS observations
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-{% if by is not none %}  GROUP BY segment, risk, period, fault
-{% else %}  GROUP BY risk, period, fault
-{% endif %}),
+  GROUP BY segment, risk, period, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-{% if by is not none %}    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
-{% else %}    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
-{% endif %}  FROM suspect_rows
+    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
+  FROM suspect_rows
 {% if invalid == 'drop' %}  WHERE observations > 1
 {% else %}  WHERE NOT fault IS NULL OR observations > 1
 {% endif %}  GROUP BY fault
@@ -232,7 +220,7 @@ faults AS (
 fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-{% if by is not none %}{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(by) }}\' and \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END
+{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(by) }}\' and \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END
 {% else %}      || CASE
         WHEN fault = 1 THEN 'a missing key in column \'{{ text(by) }}\''
         WHEN fault = 2 THEN 'a missing key in column \'{{ text(risk) }}\''
@@ -248,7 +236,125 @@ fault_messages AS (
 {% endif %}{% endif %}        WHEN fault IS NULL THEN 'the same \'{{ text(by) }}\' and \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row'
       END
 {% endif %}      || ', for example ' || example || '. '
-{% else %}{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END || ', for example '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+  SELECT
+    segment, risk, fault,
+    COUNT(*) AS row_count
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
+  GROUP BY segment, risk, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(by) }}\''
+        WHEN fault = 2 THEN 'a missing key in column \'{{ text(risk) }}\''
+{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
+{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
+{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
+{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
+{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
+{% endif %}{% endif %}      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endif %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count
+  FROM checked_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
+        WHEN fault = 2 THEN 'a missing key in column \'{{ text(period) }}\''
+{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
+{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
+{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
+        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
+{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
+{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
+{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
+{% endif %}{% endif %}      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endif %}{% else %}suspect_rows AS (
+  SELECT
+    risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY risk, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null') || ', {{ text(period) }} = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
+  FROM suspect_rows
+{% if invalid == 'drop' %}  WHERE observations > 1
+{% else %}  WHERE NOT fault IS NULL OR observations > 1
+{% endif %}  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+{% if invalid == 'drop' %}      || CASE WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row' END || ', for example '
       || example || '. '
 {% else %}      || CASE
         WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
@@ -264,29 +370,30 @@ fault_messages AS (
 {% endif %}{% endif %}        WHEN fault IS NULL THEN 'the same \'{{ text(risk) }}\' and \'{{ text(period) }}\' as another row'
       END
       || ', for example ' || example || '. '
-{% endif %}{% endif %}      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+{% endif %}      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 5 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 3 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
 {% endif %}{% else %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
   SELECT
-{% if by is not none %}    segment, risk, fault,
-{% else %}    risk, fault,
-{% endif %}    COUNT(*) AS row_count
+    risk, fault,
+    COUNT(*) AS row_count
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM risk_sums WHERE invalid_rows > 0)
-{% if by is not none %}  GROUP BY segment, risk, fault
-{% else %}  GROUP BY risk, fault
-{% endif %}),
+  GROUP BY risk, fault
+),
 faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
-{% if by is not none %}    MIN('{{ text(by) }} = ' || COALESCE(CAST(segment AS STRING), 'null') || ', {{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null')) AS example
-{% else %}    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null')) AS example
-{% endif %}  FROM suspect_rows
+    MIN('{{ text(risk) }} = ' || COALESCE(CAST(risk AS STRING), 'null')) AS example
+  FROM suspect_rows
   WHERE NOT fault IS NULL
   GROUP BY fault
 ),
@@ -294,17 +401,7 @@ fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
-{% if by is not none %}        WHEN fault = 1 THEN 'a missing key in column \'{{ text(by) }}\''
-        WHEN fault = 2 THEN 'a missing key in column \'{{ text(risk) }}\''
-{% if weight is not none %}{% if loss is not none %}        WHEN fault = 3 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 3 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
-{% endif %}        WHEN fault = 4 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
-{% if loss is not none %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\' with a positive weight'
-        WHEN fault = 6 THEN 'a loss in column \'{{ text(loss) }}\' with a weight of zero in column \'{{ text(weight) }}\''
-{% else %}        WHEN fault = 5 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
-{% endif %}{% else %}{% if loss is not none %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
-{% else %}        WHEN fault = 3 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}{% else %}        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
+        WHEN fault = 1 THEN 'a missing key in column \'{{ text(risk) }}\''
 {% if weight is not none %}{% if loss is not none %}        WHEN fault = 2 THEN 'a value in column \'{{ text(loss) }}\' but no weight in column \'{{ text(weight) }}\''
 {% else %}        WHEN fault = 2 THEN 'a value in column \'{{ text(ratio) }}\' but no weight in column \'{{ text(weight) }}\''
 {% endif %}        WHEN fault = 3 THEN 'a negative or infinite weight in column \'{{ text(weight) }}\''
@@ -313,15 +410,23 @@ fault_messages AS (
 {% else %}        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\' with a positive weight'
 {% endif %}{% else %}{% if loss is not none %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(loss) }}\''
 {% else %}        WHEN fault = 2 THEN 'a missing, NaN or infinite value in column \'{{ text(ratio) }}\''
-{% endif %}{% endif %}{% endif %}      END
+{% endif %}{% endif %}      END
       || ', for example ' || example || '. '
-      || CASE
-        WHEN fault IS NULL THEN 'Remove the repeats, or pass duplicates="sum" to pool them.'
-        ELSE 'Correct the data, or pass invalid="drop" to leave such rows out.'
-      END AS message
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+{% if weight is not none %}          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% else %}          WHEN fault = 2 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+{% endif %}        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
   FROM faults
 ),
-{% endif %}{% endif %}with_periods AS (
+{% endif %}{% endif %}row_counts AS (
+  SELECT COUNT(*) AS found
+  FROM risk_sums
+),
+{% endif %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -592,21 +697,14 @@ noted AS (
 ),
 {% else %}{% endif %}checks AS (
   SELECT
-{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}    (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances) AS message
-{% else %}    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
+    COALESCE(
+{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}      (SELECT MIN(message) FROM fault_messages),
+{% endif %}{% else %}      (SELECT MIN(message) FROM fault_messages),
+{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}      (SELECT MIN(message) FROM fault_messages),
+{% endif %}{% endif %}      (SELECT MIN(CASE WHEN found = 0 THEN 'Too little data: no row has a positive weight, as the table is empty.' END) FROM row_counts),
       (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
     ) AS message
-{% endif %}{% else %}    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
-    ) AS message
-{% endif %}{% else %}{% if invalid == 'drop' %}    (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances) AS message
-{% else %}    COALESCE(
-      (SELECT MIN(message) FROM fault_messages),
-      (SELECT MIN('Too little data to estimate the structure: ' || shortage || '. Add data, or give the variances or structure=.') FROM variances)
-    ) AS message
-{% endif %}{% endif %}{% endif %})
+{% endif %})
 SELECT
 {% if by is not none %}  segment AS {{ name(by) }},
 {% else %}{% endif %}  risk AS {{ name(risk) }},

@@ -1,0 +1,170 @@
+"""What a triangle's shape says: where its known part ends, which cells may be absent, and what looks wrong.
+
+`lags` works on one row a segment and lag. The others work on the grid, and give its `shape_note`.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from credframe.engines import Expr, Table, col, lit, when
+from credframe.reserving._clock import LENGTH, STEP, Clock, moment, overall
+from credframe.stages import calendar
+from credframe.stages.formulas import count_if
+from credframe.stages.notes import joined, note_if, shown, text
+
+LAG, PAST, PAID, END = map(col, ("lag_number", "past", "paid", "end_month"))
+KNOWN, _START, _CUT = map(col, ("known_until", "start_month", "cut_month"))
+_LAST, _ACTIVE, _FIRST = map(col, ("last_end", "last_active", "records_from"))
+LAG_FACTS = [
+    "lag_number",
+    "lag_before",
+    "lag_after",
+    "known_until",
+    "records_from",
+    "uneven",
+    "stray_note",
+    "segment_note",
+]
+
+
+def lags(
+    cells: Table, conventions: Table, clock: Clock, part: Sequence[str], names: Mapping[str, str], *, cumulative: bool
+) -> Table:
+    """`known_until` is the last month of the segment's latest diagonal, and `records_from` that of its first."""
+
+    def each(aggregate: Expr) -> Expr:
+        return aggregate.over(part)
+
+    known = when((END <= _CUT).fill_null(True)).then
+    table = cells.group(
+        "lags",
+        list(dict.fromkeys([*part, "whole", "lag_number"])),
+        uncut_end=END.max(),
+        lag_end=known(END).max(),
+        lag_first=known(END).min(),
+        lag_active=known(when(PAID != 0).then(END)).max(),
+        lag_origin=known(shown("origin") if calendar.is_text(clock.origin_type) else col("origin")).max(),
+    ).join(conventions, [])
+    end, first, age, natural = col("lag_end"), col("lag_first"), col("first_age") + LAG * STEP, col("natural_end")
+    spans = {
+        "last_end": each(end.max()),
+        "last_active": each(col("lag_active").max()),
+        "table_end": overall(col("uncut_end").max()),
+        "table_active": overall(col("lag_active").max()),
+        "first_start": each((first - age + 1).min()),
+        "last_start": each((end - age + 1).max()),
+        # The diagonal on which the last origin first appears.
+        "natural_end": col("last_start") + col("first_age").clip(least=LENGTH) - 1,
+    }
+    if cumulative:  # running totals that all fall to zero, beyond that diagonal, are padding
+        spans["fall_lag"] = each(when(col("lag_active") == _ACTIVE).then(LAG).min())
+        spans["falls"] = each(count_if((LAG > col("fall_lag")) & (end > _ACTIVE))) > 0
+        until = when(col("falls") & (_LAST > natural)).then(_ACTIVE).otherwise(_LAST)
+    elif clock.valuation is None:  # increments of zero may be real, unless they fill the whole rectangle
+        filled = col("last_start") + each(age.max()) - 1 == _LAST
+        until = when(filled).then(natural.clip(least=col("table_active")).clip(most=_LAST)).fill_null(_LAST)
+    else:  # a segment that has gone quiet is still known up to the valuation
+        until = col("table_end").clip(most=_CUT)
+    table = table.derive("spans", **spans, known_until=until).where(first <= KNOWN)
+
+    before, stride, missed = (
+        col("lag_before"),
+        col("stride"),
+        each(first.min()) - (col("first_start") + col("first_age") - 1),
+    )
+    previous, due = col("previous_end"), col("cells_due")
+    alone = (col("cells_given") == 1) & ((KNOWN - previous > STEP.clip(least=LENGTH)) | ((due > 3) & (not cumulative)))
+    place = text(
+        f"{names['origin']} = ", shown("lag_origin"), f", {names['period']} = ", clock.lag_label(LAG).cast(str)
+    )
+    stray = note_if(
+        alone & (end == KNOWN),
+        "The row ",
+        place,
+        " alone sets the latest diagonal, at ",
+        moment(KNOWN),
+        ", and the other rows end by ",
+        moment(previous),
+        ". If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.",
+    )
+    return table.derive(
+        "lag_order",
+        lag_before=LAG.shift(1).over(part, order_by="lag_number").fill_null(-1),
+        lag_after=LAG.shift(-1).over(part, order_by="lag_number"),
+        stride=LAG - before,
+        # Ages such as 6, 12, 24, 36 widen by design. Where they narrow again, a column is missing.
+        narrows=stride < stride.shift(1).over(part, order_by="lag_number"),
+        uneven=each(count_if("narrows")) == 0,
+        records_from=when(missed >= 2 * STEP.clip(least=LENGTH)).then(each(first.min())),
+        cells_given=each(count_if(end >= KNOWN)),
+        cells_due=each(count_if(age <= KNOWN - col("first_start") + 1)),
+        previous_end=each(when(end < KNOWN).then(end).max()),
+        stray_note=each(stray.max()),
+        segment_note=joined(*_segment_notes(clock, cumulative=cumulative, segmented="whole" not in part)),
+    )
+
+
+def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterator[Expr]:
+    yield col("clock_note")
+    yield col("stray_note")
+    yield note_if(
+        KNOWN < _LAST,
+        "The zeros after ",
+        moment(KNOWN),
+        " were taken as not yet known.",
+        *[" If they are real, pass valuation=."] * (not cumulative),
+    )
+    if clock.valuation is not None:
+        yield note_if(
+            _CUT - col("table_end") >= STEP,
+            "The rows end in ",
+            moment(col("table_end")),
+            ", before the valuation, so the reserves are as at then.",
+        )
+    elif not cumulative:
+        suspect = (KNOWN > col("natural_end")) | (col("table_active") < KNOWN) if segmented else lit(True)
+        yield note_if(
+            (_ACTIVE < KNOWN) & suspect,
+            "The diagonals after ",
+            moment(_ACTIVE),
+            " hold only zeros. If they are not yet known, pass valuation=.",
+        )
+    if segmented:
+        lead = col("table_active") - KNOWN
+        yield note_if(
+            (lead >= STEP) & (lead <= 1200),
+            "This triangle ends in ",
+            moment(KNOWN),
+            " and the table in ",
+            moment(col("table_active")),
+            ", so its reserve includes what fell due between. ",
+            "Add its later rows, or pass valuation= with the earlier date."
+            if cumulative
+            else "If it had no losses since, pass valuation=.",
+        )
+    if not cumulative:
+        yield text("There are no rows before ", moment(_FIRST), ", and the earlier cells count as zeros.")
+
+
+def movements(part: Sequence[str]) -> dict[str, Expr]:
+    """How the figures as given move along each row. `paid_before` is the cell before."""
+    before = col("paid_before")
+    step = PAST & (before > 0) & ~PAID.is_null()
+    conditions = {
+        "steps": step,
+        "rises": step & (PAID > before),
+        "falls": step & (PAID < before),
+        "drops": step & (PAID < before * 0.8),
+    }
+    return {f"{name}_count": count_if(condition).over(part) for name, condition in conditions.items()}
+
+
+def young_origin() -> Expr:
+    age = KNOWN - _START + 1
+    return note_if(
+        (age > 0) & (age < LENGTH) & ~col("opens_period"),
+        "Origin ",
+        shown("origin"),
+        " is ",
+        age.cast(str),
+        " months old, so its reserve includes claims yet to occur.",
+    )
