@@ -20,7 +20,7 @@ RUNS = {5: 1000, 20: 300, 200: 40}
 def limits(folder: Path) -> None:
     random, command = np.random.default_rng(0), [sys.executable, "-m", "credframe"]
     tree = pl.DataFrame({f"l{n}": random.integers(2, size=10_000) for n in range(12)})
-    tree.with_columns(ratio=random.normal(100, 9, 10_000) + pl.sum_horizontal(pl.all()) * 5, weight=1).write_csv(
+    tree.with_columns(ratio=pl.sum_horizontal(pl.all()) * 5 + random.normal(100, 9, 10_000), weight=1).write_csv(
         folder / "t.csv"
     )
     deep, shallow = race(

@@ -12,6 +12,6 @@ def with_standard_errors(result: pl.DataFrame, layout: Layout) -> pl.DataFrame:
         declared = layout.columns[column.name][0].name if column.name in layout.columns else ""
         if declared not in ("mse", "{}_mse"):
             columns.append(column)
-        elif (name := column.name.removesuffix("mse") + "standard_error") not in result.columns:
+        elif (name := column.name.removesuffix("mse") + "standard_error") not in result.columns and column.count():
             columns.append(column.alias("mse").replace(0.0, None).sqrt().alias(name))
     return pl.DataFrame(columns)

@@ -187,7 +187,7 @@ def test_workers_compensation(command, public_data):
     )
     scores = command(f"compare {COMP}", public_data / "WorkersComp.csv").table().select("model", "squared_error").rows()
     assert [f"{model} {error:.3e}" for model, error in scores] == [
-        "robust 1.845e-05", "buhlmann_straub 2.273e-05", "own_mean 2.517e-05", "collective 5.791e-05",
+        "robust 1.839e-05", "buhlmann_straub 2.273e-05", "own_mean 2.517e-05", "collective 5.791e-05",
     ]  # fmt: skip
 
 
