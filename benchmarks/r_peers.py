@@ -67,6 +67,8 @@ def main() -> None:
         agree(ours().sort("risk")["premium"], premiums)
         row("`buhlmann_straub`, 10,000,000 rows", race(ours)[0], theirs, "actuar", faster=10)
         climb("hierarchical", tree, 32_000, ["region", "risk"], 1e-9, levels=["region", "risk"])
-        climb("regression", lambda risks: portfolio(risks, trend_variance=4), 16_000, ["risk"], 1e-9, method="barycenter")
+        climb(
+            "regression", lambda risks: portfolio(risks, trend_variance=4), 16_000, ["risk"], 1e-9, method="barycenter"
+        )
     if installed("lme4"):  # it estimates the variances by REML, not by moments, so the premiums agree only roughly
         climb("crossed", cells, 20_000, ["a", "b"], 0.05, factors=["a", "b"])

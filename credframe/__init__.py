@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from credframe._errors import ColumnError, CredframeError, CredibilityWarning, DataError, ExtractError
 
 if TYPE_CHECKING:
-    from credframe import credibility, diagnostics, extracts, plots, reserving, schemas, simulate
+    from credframe import credibility, diagnostics, extracts, plots, pricing, reserving, schemas, simulate
     from credframe._warehouse import install_macros, to_sql
 
 __version__ = "0.1.0"
@@ -21,6 +21,7 @@ __all__ = [
     "extracts",
     "install_macros",
     "plots",
+    "pricing",
     "reserving",
     "schemas",
     "simulate",

@@ -14,6 +14,7 @@ Columns = str | Sequence[str]
 Duplicates = Literal["error", "sum"]
 Invalid = Literal["error", "drop"]
 Blanks = Literal["error", "zero"]
+Spread = Literal["proportional", "flat"]
 Collective = Literal["credibility", "weighted"] | float
 WithinVariance = Literal["poisson"] | float | None
 Estimator = Literal["unbiased", "iterative"]
@@ -65,6 +66,12 @@ def number(
     raise CredframeError(f"{argument}= takes a finite number{' that is' * bool(wanted)}{wanted}, not {value!r}.")
 
 
+def whole_number(argument: str, value: Any, *, least: int = 1) -> int:
+    if number(argument, value, least=least) % 1:
+        raise CredframeError(f"{argument}= takes a whole number, not {value!r}.")
+    return int(value)
+
+
 def numbered(role: str, columns: Sequence[str]) -> dict[str, str]:
     """Our names for the user's columns: `risk`, or `risk_1` and `risk_2`."""
     if len(columns) == 1:
@@ -75,6 +82,12 @@ def numbered(role: str, columns: Sequence[str]) -> dict[str, str]:
 def by_position(columns: Iterable[str]) -> dict[str, str]:
     """Our names for columns that have no role, whatever the user's names hold."""
     return {f"column_{position}": name for position, name in enumerate(columns)}
+
+
+def tables_of(function: Callable[..., Any]) -> list[str]:
+    """Its leading arguments, which take tables."""
+    leading = (name for name, each in signature(function).parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD)
+    return [name for name in leading if name != "model"]
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, Parameter]:

@@ -41,6 +41,7 @@ def to_sql(
     table: str,
     dialect: DialectName = "duckdb",
     dates: Columns | None = None,
+    columns: Columns | None = None,
     **arguments: Any,
 ) -> str:
     """A model as one SELECT with a CTE for each stage. It needs no connection, and carries the data checks.
@@ -48,10 +49,11 @@ def to_sql(
     There is no table to inspect, so an unnamed `period` means that there is none.
 
     Args:
-        model: A function of `credibility` or `reserving`.
+        model: A function of `credibility`, `reserving`, `pricing` or `diagnostics`.
         table: The table or view to read, written as in SQL, such as mart.experience.
         dialect: The engine that will run the query.
         dates: Those of the time columns that hold dates. The others are taken for numbers.
+        columns: All of the table's columns, for `trend_and_develop`, which replaces some and keeps the rest.
         arguments: The model's own arguments.
 
     >>> import credframe
@@ -62,7 +64,7 @@ def to_sql(
     choice("dialect", dialect, DialectName)
     if not callable(model):
         raise CredframeError(f"to_sql takes a model, such as credibility.buhlmann_straub, not {model!r}.")
-    source = SqlSource(parse_table(table, dialect), DIALECTS[dialect], names("dates", dates))
+    source = SqlSource(parse_table(table, dialect), DIALECTS[dialect], names("dates", dates), names("columns", columns))
     return str(model(source, **arguments))
 
 

@@ -14,7 +14,21 @@ import polars as pl
 
 from credframe._rules import experience_schema, triangle_schema
 
-__all__ = ["EXPERIENCE", "LOSS_EXPERIENCE", "PREMIUMS", "RESERVES", "TRIANGLE"]
+__all__ = [
+    "EXPERIENCE",
+    "LIFT",
+    "LOSS_EXPERIENCE",
+    "MODS",
+    "MOVEMENT",
+    "PREMIUMS",
+    "PRICED",
+    "RELATIVITIES",
+    "RESERVES",
+    "REVISION",
+    "SCORES",
+    "TARIFF",
+    "TRIANGLE",
+]
 
 
 def _number(*checks: pa.Check, nullable: bool = True) -> pa.Column:
@@ -58,3 +72,75 @@ RESERVES = pa.DataFrameSchema(
     name="reserves",
 )
 """The columns that every reserving method gives, after the keys."""
+
+
+_NOTE, _NOT_NEGATIVE, _SHARE = pa.Column(pl.String, nullable=True), pa.Check.ge(0), pa.Check.in_range(0, 1)
+_RATE_TABLE = {
+    "term": pa.Column(pl.String),
+    "weight": _number(_NOT_NEGATIVE, nullable=False),
+    "z": _number(_SHARE, nullable=False),
+    "relativity": _number(_NOT_NEGATIVE, nullable=False),
+    "base": _number(_NOT_NEGATIVE, nullable=False),
+    "note": _NOTE,
+}
+
+TARIFF = pa.DataFrameSchema(
+    _RATE_TABLE | {name: _number(_NOT_NEGATIVE) for name in ("individual", "within_variance", "between_variance")},
+    name="tariff",
+)
+"""The result of `credibility.multiplicative`, bar its factors."""
+
+RELATIVITIES = pa.DataFrameSchema(_RATE_TABLE | {"unseen": _number(_NOT_NEGATIVE)}, name="relativities")
+"""That of `pricing.relativities`."""
+
+PRICED = pa.DataFrameSchema(
+    {"premium": _number(), "expected_loss": pa.Column(pl.Float64, nullable=True, required=False), "note": _NOTE},
+    name="priced",
+)
+"""What `pricing.price` adds."""
+
+REVISION = pa.DataFrameSchema(
+    {
+        "indicated_change": _number(pa.Check.ge(-1)),
+        "off_balance": _number(_NOT_NEGATIVE, nullable=False),
+        "rate": _number(_NOT_NEGATIVE, nullable=False),
+        "change": _number(pa.Check.ge(-1)),
+        "limited": pa.Column(pl.Boolean),
+    },
+    name="revision",
+)
+"""What `pricing.revise` adds."""
+
+MOVEMENT = pa.DataFrameSchema(
+    {
+        **{name: _number() for name in ("old_premium", "new_premium", "change")},
+        "^from_.+$": pa.Column(pl.Float64, nullable=True, regex=True),
+        "note": _NOTE,
+    },
+    name="movement",
+)
+"""The result of `pricing.movement`, after its keys."""
+
+MODS = pa.DataFrameSchema(
+    {name: _number(nullable=False) for name in ("expected", "primary", "excess", "mod")}, name="mods"
+)
+"""That of `pricing.experience_mod`."""
+
+SCORES = pa.DataFrameSchema(
+    {
+        "deviance": _number(),
+        "gini": _number(),
+        "efficiency": _number(_NOT_NEGATIVE),
+        "balance": _number(),
+        "note": _NOTE,
+    },
+    name="scores",
+)
+"""That of `diagnostics.score`."""
+
+LIFT = pa.DataFrameSchema(
+    {"group": pa.Column(pl.Int64, pa.Check.ge(1))}
+    | {name: _number() for name in ("weight", "actual", "predicted", "before", "after")},
+    name="lift",
+)
+"""That of `diagnostics.lift`."""

@@ -11,9 +11,11 @@ from typing import Any
 import polars as pl
 import typer
 
+from credframe._arguments import tables_of
 from credframe._errors import CredframeError, masked
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model
+from credframe.declarations.shared import documented
 
 with warnings.catch_warnings():  # Pandera imports every table library that is installed, and some of them warn
     warnings.simplefilter("ignore")
@@ -38,6 +40,7 @@ _DATA = [
 ]
 _FILE = positional("file", "A file, a quoted pattern, a folder, or - for standard input.")
 _REPORT = flag("report", "FILE.html", "Also write a self-contained page about the result.")
+_CHART = flag("chart", "FILE", "Also draw the result's main chart, as .svg or .png.")
 _SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, the completed triangle, or the future payments.")
 
 
@@ -54,26 +57,37 @@ def add_command(app: typer.Typer, name: str, function_name: str) -> None:
     if name == "experience":
         files = positional("claims_file", "One row a claim."), positional("exposure_file", "One row a risk and period.")
         return _register(app, name, model, [*files, *own, *_FILES], runs.experience)
+    shown = [_REPORT, _CHART] * bool(model.charts)
+    if model.family == "pricing":
+        helps = documented(model.function)
+        tables = [positional(each, helps[each].replace("`", "")) for each in tables_of(model.function)]
+        return _register(app, name, model, [*tables, *own, *shown, *_DATA[1:]], runs.price)
     if name == "compare":
         what = "A model's command name. Repeat for several. [default: buhlmann-straub and robust]"
         own += [flag("models", "NAME", what, "--model", "--models", "-m", repeated=True)]
         own += [flag(each, "VALUE", f"For the model that takes {each}.", repeated=True) for each in runs.COMPARED_OWN]
         run = runs.compare
-    return _register(app, name, model, [_FILE, *own, *[_REPORT] * bool(model.charts), *_DATA], run)
+    return _register(app, name, model, [_FILE, *own, *shown, *_DATA], run)
 
 
 def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
     group, reserves = typer.Typer(no_args_is_help=True), name == "reserve"
     app.add_typer(group, name=name, help="Choose a method." if reserves else "Choose a model.")
-    for model in (({} if reserves else catalogue.models("credibility")) | methods()).values():
+    others = {} if reserves else catalogue.models("credibility", "pricing", "diagnostics")
+    others = {name: model for name, model in others.items() if model.family == "credibility" or not model.eager}
+    for model in (others | methods()).values():
         member = model.name.replace("_", "-")
         own = (
             list(flags_of(model.function, (), **{} if reserves else _NO_TABLE_TO_SEE)) if member in following else []
         )  # else it is only listed
         if reserves:
-            _register(group, member, model, [_FILE, *own, _SHOW, _REPORT, *_DATA] if own else [], runs.fit)
+            _register(group, member, model, [_FILE, *own, _SHOW, _REPORT, _CHART, *_DATA] if own else [], runs.fit)
         else:
-            _register(group, member, model, [*flags_of(to_sql), *own] if own else [], runs.sql)
+            tables = [
+                flag(each, "FILE", f"The file of the {each}.", default=Parameter.empty)
+                for each in tables_of(model.function)[1:]
+            ]
+            _register(group, member, model, [*flags_of(to_sql), *tables, *own] if own else [], runs.sql)
 
 
 def _register(

@@ -18,6 +18,9 @@ _HINTS = {
     "at": "A file, or NAME=VALUE for each regressor.",
     "variances": "Written TERM=VALUE, with a:b for an interaction.",
     "terms": "Repeat the flag for each term, with a:b for an interaction.",
+    "fixed": "Repeat the flag for each term, with a:b for an interaction.",
+    "bands": "Written FACTOR=21,26,31, with a flag for each factor.",
+    "base": "Written FACTOR=CLASS, with a flag for each factor.",
     "structure": "A file.",
     "previous": "A file.",
 }
@@ -95,7 +98,8 @@ def flags_of(function: Callable[..., Any], leave_out: Collection[str] = (), **in
         words = [word for member in members if get_origin(member) is Literal for word in get_args(member)]
         only_words = all(get_origin(member) is Literal or member is NoneType for member in members)
         text = re.sub(r"\bNone\b", f"--no-{name}", helps[name]) if default is not None else helps[name]
-        text += f" {_HINTS[name]}" if name in _HINTS else " Repeat the flag for several." * listed
+        hint = _HINTS.get(name) or "Written KEY=VALUE, with a flag for each." * (Mapping[Any, float] in members)
+        text += f" {hint}" if hint else " Repeat the flag for several." * listed
         text += f" [default: {default}]" * isinstance(default, str | int | float)
         given = Parameter.empty if default is Parameter.empty else None
         if members == (bool,):
@@ -131,6 +135,17 @@ def _term(text: str, factors: Collection[str]) -> str | tuple[str, ...]:
 def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collection[str]) -> Any:
     if name == "variances":
         return {_term(term, factors): _number(name, value) for term, value in pairs(name, texts).items()}
+    if name == "bands":
+        return {
+            column: [_number(name, start) for start in text.split(",")] for column, text in pairs(name, texts).items()
+        }
+    if name == "base":
+        return pairs(name, texts)
+    if Mapping[Any, float] in members:
+        column = str in members and len(texts) == 1 and "=" not in texts[0]
+        return texts[0] if column else {key: _number(name, value) for key, value in pairs(name, texts).items()}
+    if name == "fixed":
+        return [_term(text, factors) for text in texts]
     if name == "at":
         if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).exists()):
             return texts[0]

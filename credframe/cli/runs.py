@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from credframe._arguments import keywords
+from credframe._arguments import keywords, tables_of
 from credframe._errors import CredframeError, CredibilityWarning
 from credframe._warehouse import to_sql
 from credframe.cli import terminal
@@ -21,14 +21,16 @@ from credframe.extracts._files import find_files
 from credframe.extracts._options import Options
 from credframe.extracts._write import write_csv
 from credframe.jobs import fit as jobs
+from credframe.jobs import pricing as pricing_jobs
 from credframe.jobs.inputs import Input, Needs, side_files, with_tables
 from credframe.jobs.outputs import Outputs
+from credframe.jobs.pricing import as_typed
 from credframe.results.layout import layout_of
 from credframe.stages.experience import UNCHECKED
 
 Given = dict[str, Any]
 VIEWS = {"reserves": "", "triangle": "completed_triangle", "payments": "future_payments"}
-COMPARED_OWN = ("levels", "factors", "terms")
+COMPARED_OWN = ("levels", "factors", "terms", "bands", "fixed")
 
 
 def _fields(kind: Any, given: Given) -> Any:
@@ -63,7 +65,12 @@ def _run(work: Callable[[], pl.DataFrame], label: str, inputs: list[Input], sett
 
 def sql(model: Model, given: Given) -> None:
     arguments = arguments_of(model.function, given)
-    arguments = with_tables(arguments, Needs(model, arguments), Options())
+    if model.family == "pricing":
+        inputs = {name: _input(given[name], {}) for name in tables_of(model.function)[1:]}
+        arguments, _ = pricing_jobs.side_tables(model, inputs, arguments)
+        arguments |= {"fit": as_typed(arguments["fit"], layout_of(arguments["fit"]).keys)} if "fit" in inputs else {}
+    else:
+        arguments = with_tables(arguments, Needs(model, arguments), Options())
     print((text := to_sql(model.function, **arguments_of(to_sql, given), **arguments)) + ";")
     terminal.print_notes([*given["remarks"], *[f"{UNCHECKED} Name it with --period."] * (UNCHECKED in text)])
 
@@ -77,11 +84,21 @@ def fit(model: Model, given: Given) -> None:
     _run(work, f"Fitting {data.location}", [data], arguments, given)
 
 
+def price(model: Model, given: Given) -> None:
+    arguments, (first, *others) = arguments_of(model.function, given), tables_of(model.function)
+    plain = {name: value for name, value in given.items() if name not in ("table", "query", "sheet", "block")}
+    inputs = {first: _input(given[first], given)} | {name: _input(given[name], plain) for name in others}
+    inputs |= {name: _input(location, plain) for name, location in side_files(arguments).items()}
+    work = partial(pricing_jobs.apply, model, inputs, arguments)
+    _run(work, f"Reading {given[first]}", list(inputs.values()), arguments, given)
+
+
 def compare(model: Model, given: Given) -> None:
     chosen, known, own = given.pop("models"), catalogue.models("credibility"), dict[str, Any]()
-    for name in ("hierarchical", "crossed"):
+    for name in ("hierarchical", "multiplicative"):
         own |= {key: value for key, value in arguments_of(known[name].function, given).items() if key in COMPARED_OWN}
     usual = ["buhlmann-straub", "robust", *["hierarchical"] * ("levels" in own), *["crossed"] * ("factors" in own)]
+    usual = ["multiplicative"] if "bands" in own or "fixed" in own else usual
     models = {name.replace("-", "_"): _compared(name, known, own) for name in chosen or usual}
     arguments, data = arguments_of(model.function, given), _input(given["file"], given)
     needs = Needs(model, arguments | own, optional=["risk"] * (bool(own) and given["risk"] is None))

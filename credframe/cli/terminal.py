@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from credframe._figures import aligned, readable, total_reserve
-from credframe.results.display import with_standard_errors
+from credframe._figures import readable, total_reserve
+from credframe.results.display import column_texts, for_reading, note_column
 from credframe.results.layout import Layout, layout_of
 from credframe.results.structure import structure
 
@@ -21,11 +21,15 @@ _MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES = 40, 10, 10
 
 def notes_of(result: pl.DataFrame) -> list[str]:
     """Each distinct note, with the segment or the number of segments that it is about."""
-    if "note" not in result.columns or result["note"].null_count() == result.height:
+    name = note_column(result)
+    if name is None or result[name].null_count() == result.height:
         return []
     by = layout_of(result).segment or []
-    keys = [f"{name} " + pl.nth(result.columns.index(name)).cast(pl.String) for name in by]
-    noted = result.select("note", place=pl.concat_str(keys, separator=", ") if by else pl.lit("")).drop_nulls("note")
+    keys = [f"{key} " + pl.nth(result.columns.index(key)).cast(pl.String) for key in by]
+    noted = result.select(
+        pl.nth(result.columns.index(name)).alias("note"),
+        place=pl.concat_str(keys, separator=", ") if by else pl.lit(""),
+    ).drop_nulls("note")
     rows = noted.group_by("note", maintain_order=True).agg(pl.first("place"), others=pl.n_unique("place") - 1).rows()
     return [f"{place}{f' and {others:,} more' * bool(others)}: {note}" if by else note for note, place, others in rows]
 
@@ -46,25 +50,25 @@ def _table(columns: Mapping[str, list[str]], left: Sequence[str], *, header: boo
     return table
 
 
+def _rank(name: str, layout: Layout) -> float:
+    """Of a table whose rows were kept, the first column says best which row it is."""
+    if name in layout.columns:
+        return layout.columns[name][0].rank
+    if name in layout.keys:
+        return -1 if not layout.model.keeps_rows or name == layout.keys[0] else 3.5
+    return 4 if name.endswith("standard_error") else 9
+
+
 def _print_frame(console: Console, frame: pl.DataFrame, layout: Layout, most: int) -> None:
     """As many columns as fit, the most wanted first."""
-    texts = {column.name: aligned(column.to_list()) for column in frame.head(most)}
-    keys = layout.keys
-    ranked = sorted(
-        texts,
-        key=lambda name: (
-            layout.columns[name][0].rank
-            if name in layout.columns
-            else -1
-            if name in keys
-            else 4
-            if name.endswith("standard_error")
-            else 9
-        ),
-    )
+    texts = {column.name: column_texts(column, layout) for column in frame.head(most)}
+    keys = [
+        name for name in texts if name in layout.keys and not (layout.model.keeps_rows and frame[name].dtype.is_float())
+    ]
+    needed = [name for name in texts if _rank(name, layout) < 0]
     room, kept = console.width + 2, list[str]()
-    for name in ranked:
-        if (room := room - 2 - max(map(len, [name, *texts[name]]))) >= 0 or name in keys or len(kept) <= len(keys):
+    for name in sorted(texts, key=lambda name: _rank(name, layout)):
+        if (room := room - 2 - max(map(len, [name, *texts[name]]))) >= 0 or len(kept) <= len(needed):
             kept.append(name)
     console.print(_table({name: texts[name] for name in texts if name in kept}, keys))
     hidden = [
@@ -90,10 +94,10 @@ def show(result: pl.DataFrame, *, rows: bool) -> None:
             _print_frame(console, segments, layout, _MOST_SEGMENTS)
         console.print()
     if rows:
-        rest = pl.DataFrame(
-            [column for column in with_standard_errors(result, layout) if column.name not in (*parameters, "note")]
+        rest, layout = for_reading(result, layout)
+        _print_frame(
+            console, pl.DataFrame([each for each in rest if each.name not in (*parameters, "note")]), layout, _MOST_ROWS
         )
-        _print_frame(console, rest, layout, _MOST_ROWS)
     if "reserve" in layout.columns:
         console.print(f"Total reserve: {total_reserve(result)}", highlight=False)
 

@@ -10,6 +10,7 @@ from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._limited_fluctuation import limited_fluctuation
 from credframe.credibility._loaded import loaded
 from credframe.credibility._multidimensional import multidimensional
+from credframe.credibility._multiplicative.model import multiplicative
 from credframe.credibility._recursive.model import recursive
 from credframe.credibility._regression.model import regression
 from credframe.credibility._robust import robust
@@ -25,6 +26,7 @@ __all__ = [
     "limited_fluctuation",
     "loaded",
     "multidimensional",
+    "multiplicative",
     "recursive",
     "regression",
     "robust",

@@ -12,15 +12,19 @@ from credframe._arguments import (
     Frame,
     Invalid,
     Period,
+    Spread,
     WithinVariance,
     choice,
 )
-from credframe.declarations.columns import BLENDED, COMMON, INTERVAL
+from credframe._errors import CredframeError
+from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, INTERVAL, LARGE_LOSSES
 from credframe.declarations.model import Model
+from credframe.stages.complement import complement_premiums
 from credframe.stages.estimators import ITERATIVE, fit
 from credframe.stages.experience import Experience
 from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
+from credframe.stages.large_losses import with_excess_load
 
 _GROWS = f"{BLENDED}. The credibility factor z grows with the risk's weight, and with how much the risks truly differ."
 _MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective")
@@ -31,7 +35,7 @@ _MACRO = ("risk", "period", "ratio", "loss", "weight", "by", "duplicates", "inva
     summary="Blend each risk's weighted experience with the portfolio's.",
     method=_GROWS,
     reference="Bühlmann and Straub (1970)",
-    columns=[*COMMON, *INTERVAL],
+    columns=[*COMMON, *INTERVAL, COMPLEMENT, *LARGE_LOSSES],
     eager=ITERATIVE,
     macro=_MACRO,
 )
@@ -55,6 +59,10 @@ def buhlmann_straub(
     power: float = 1,
     estimator: Estimator = "unbiased",
     level: float | None = None,
+    complement: str | None = None,
+    cap: float | None = None,
+    excess: str | None = None,
+    spread: Spread = "proportional",
 ) -> Frame:
     """Blend each risk's weighted experience with the portfolio's.
 
@@ -72,7 +80,7 @@ def buhlmann_straub(
     summary="Blend each risk's mean with the portfolio's, without weights.",
     method=_GROWS,
     reference="Bühlmann (1967)",
-    columns=[*COMMON, *INTERVAL],
+    columns=[*COMMON, *INTERVAL, COMPLEMENT],
     eager=ITERATIVE,
     parameters_as="buhlmann_straub",
     macro=[name for name in _MACRO if name != "weight"],
@@ -96,6 +104,7 @@ def buhlmann(
     power: float = 1,
     estimator: Estimator = "unbiased",
     level: float | None = None,
+    complement: str | None = None,
 ) -> Frame:
     """Blend each risk's mean with the portfolio's, every period counting alike.
 
@@ -112,6 +121,12 @@ def buhlmann(
 
 def _premiums(experience: Experience) -> Frame:  # type: ignore[type-var]
     choice("estimator", experience.call["estimator"], Estimator)
-    fitted = fit(experience.risks(), experience.segment, Known.of(experience), iterative=experience.runs)
-    priced, level = fitted.premiums(), experience.call["level"]
-    return experience.deliver(priced if level is None else with_interval(fitted.with_raised(priced), level))
+    known, level = Known.of(experience), experience.call["level"]
+    if experience.call["complement"] is None:
+        fitted = fit(experience.risks(), experience.segment, known, iterative=experience.runs)
+        priced = fitted.premiums() if level is None else with_interval(fitted.with_raised(fitted.premiums()), level)
+    elif experience.runs:
+        raise CredframeError('complement= has no iterative estimator. Use estimator="unbiased".')
+    else:
+        priced = complement_premiums(experience, known, level)
+    return experience.deliver(with_excess_load(experience, priced))

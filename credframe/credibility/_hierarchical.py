@@ -14,17 +14,19 @@ from credframe._arguments import (
     Frame,
     Invalid,
     Period,
+    Spread,
     WithinVariance,
     choice,
     names,
 )
 from credframe._errors import CredframeError
-from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
+from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column, variance
 from credframe.declarations.model import Model
 from credframe.stages import estimators as bs
 from credframe.stages.experience import Experience
 from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
+from credframe.stages.large_losses import with_excess_load
 from credframe.stages.tree import HierarchicalEstimator, Tree
 
 MOST_LEVELS = 20
@@ -38,9 +40,10 @@ MOST_LEVELS = 20
     columns=[
         *BLEND,
         *INTERVAL,
+        *LARGE_LOSSES,
         variance("{}_variance", "How much true means differ by {}, beyond the rest of the model."),
-        Column("{}_z", "The credibility factor of the risk's {}.", "share"),
-        Column("{}_premium", "The premium of the risk's {}.", rank=8),
+        Column("{}_z", "The credibility factor of the risk's {}.", "share", optional=True),
+        Column("{}_premium", "The premium of the risk's {}.", rank=8, optional=True),
     ],
     eager=replace(bs.ITERATIVE, alternative='Use estimator="ohlsson", or pass structure=.'),
     reads={"levels": "text key"},
@@ -65,6 +68,9 @@ def hierarchical(
     power: float = 1,
     estimator: HierarchicalEstimator = "buhlmann_gisler",
     level: float | None = None,
+    cap: float | None = None,
+    excess: str | None = None,
+    spread: Spread = "proportional",
 ) -> Frame:
     """Blend each risk with its parent, and each parent with its own, up a tree.
 
@@ -92,4 +98,6 @@ def hierarchical(
     priced = jewell.premiums(experience.risks())
     own = [(ours, "variance") for ours in tree] + list(product(list(tree)[:-1], ("z", "premium")))
     renamed = {f"{ours}_{part}": f"{tree[ours]}_{part}" for ours, part in own}
-    return experience.deliver(priced if level is None else with_interval(priced, level), renamed=renamed)
+    priced = priced if level is None else with_interval(priced, level)
+    priced = with_excess_load(experience, priced, *(f"{ours}_premium" for ours in tree))
+    return experience.deliver(priced, renamed=renamed)

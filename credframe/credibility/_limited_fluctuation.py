@@ -7,10 +7,11 @@ from typing import Any, Literal
 from credframe._arguments import AUTO, Blanks, Columns, Duplicates, Frame, Invalid, Period, choice, number
 from credframe._errors import CredframeError
 from credframe._rules import Rule
-from credframe.declarations.columns import BLENDED, COMMON, Column
+from credframe.declarations.columns import BLENDED, COMMON, COMPLEMENT, Column
 from credframe.declarations.model import Model
 from credframe.engines import col, lit
 from credframe.stages import estimators as bs
+from credframe.stages.complement import with_complement
 from credframe.stages.estimators import COLLECTIVE, INDIVIDUAL, Z
 from credframe.stages.experience import Experience
 from credframe.stages.formulas import NO_NUMBER, blend, divide
@@ -28,6 +29,7 @@ _MONEY = r"(?i)payroll|premium|insured|turnover|revenue|wage|sales"
         *COMMON,
         Column("claims", "The claims that set z."),
         Column("standard", "The number of claims that earns full credibility.", parameter=True),
+        COMPLEMENT,
     ],
     reads={"claims": "number"},
 )
@@ -52,6 +54,7 @@ def limited_fluctuation(
     tolerance: float = 0.05,
     severity_cv: float = 0,
     standard: float | None = None,
+    complement: str | None = None,
 ) -> Frame:
     """Give full credibility at a standard number of claims, and the square root of the share of it below that.
 
@@ -89,11 +92,14 @@ def limited_fluctuation(
     )
 
     risks, segment = experience.risks(claims=col("claims" if counts else "weight").sum()), experience.segment
+    risks = risks if complement is None else with_complement(experience, risks)
     segments = known.attach(bs.portfolio(risks, segment)).derive(
         "structure",
-        collective=known.get("collective", bs.MEAN).fill_null(bs.MEAN),
+        collective=known.get("collective", bs.MEAN).fill_null(bs.MEAN) if complement is None else NO_NUMBER,
         standard=known.get("standard", lit(full)),
-        shortage=bs.first_reason(known, [(COLLECTIVE.is_null(), "no row has a positive weight")]),
+        shortage=bs.first_reason(
+            known, [(COLLECTIVE.is_null() & (complement is None), "no row has a positive weight")]
+        ),
     )
     usual = divide(bs.TOTAL_WEIGHT, col("total_periods"))
     money = (usual > 50_000) | ((usual > 1000) & (bs.MEAN < 1)) | bool(re.search(_MONEY, weight or ""))
@@ -109,7 +115,7 @@ def limited_fluctuation(
     ).derive(
         "premiums",
         z=(col("claims") / col("standard")).sqrt().clip(most=1).fill_null(0),
-        premium=blend(Z, INDIVIDUAL, COLLECTIVE),
+        premium=blend(Z, INDIVIDUAL, COLLECTIVE if complement is None else col("complement")),
         **dict.fromkeys(["mse", "within_variance", "between_variance"], NO_NUMBER),
     )
     return experience.deliver(priced)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from credframe.declarations.model import Model
 
 _PACKAGE = Path(__file__).parent.parent
-_FAMILIES = ("credibility", "reserving", "diagnostics", "extracts")
+_FAMILIES = ("credibility", "pricing", "reserving", "diagnostics", "extracts")
 _DECLARED = re.compile(r"^@(Model\(.*?\))(?: *#[^\n]*)?\ndef (\w+)", re.DOTALL | re.MULTILINE)
 
 

@@ -9,7 +9,7 @@ class Column:
     name: str
     """`{}` stands for the user's name of a level, term, regressor or ratio. So it does in `meaning`."""
     meaning: str
-    format: Literal["amount", "count", "share", "variance", "time"] = "amount"
+    format: Literal["amount", "count", "share", "change", "variance", "time"] = "amount"
     parameter: bool = False
     """Whether it is the same throughout a segment, and part of `credibility.structure`."""
     rank: int = 9
@@ -47,6 +47,19 @@ INTERVAL = (
     ),
     Column("lower", "The interval's lower end.", rank=5, optional=True, late=True),
     Column("upper", "The interval's upper end.", rank=5, optional=True, late=True),
+)
+RELATIVITY = Column("relativity", "What the class multiplies the premium by.", rank=0)
+BASE = Column("base", "The premium where every relativity is 1.", parameter=True)
+COMPLEMENT = Column("complement", "With complement=: what the risk is blended with.", rank=4, optional=True, late=True)
+LARGE_LOSSES = (
+    Column(
+        "excess_load",
+        "With cap= or excess=: the factor, or if flat the amount, that puts the large losses back.",
+        parameter=True,
+        optional=True,
+        late=True,
+    ),
+    Column("spread", "Says so if the load is flat.", parameter=True, optional=True, late=True),
 )
 PRIOR_POWER = Column(
     "prior_power",

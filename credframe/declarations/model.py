@@ -47,6 +47,10 @@ class Model:
     """The arguments of its DuckDB and dbt macros, if it has them."""
     parameters_as: str = ""
     """Another model, if its parameters mean the same."""
+    ordered: bool = False
+    """Whether its rows come in an order of their own, and not in that of their keys."""
+    keeps_rows: bool = False
+    """Whether the result is the table that went in, with these columns added."""
     function: Callable[..., Any] = field(init=False)
 
     def __call__(self, function: Function) -> Function:
@@ -54,7 +58,7 @@ class Model:
         vars(function)["declaration"] = self
         if self.family == "credibility" and "prior" in signature(function).parameters:
             self.columns = (*self.columns, PRIOR_POWER)
-        self.charts = (*self.charts, *_CHARTS.get(self.family, ()))
+        self.charts = (*self.charts, *(_CHARTS.get(self.family, ()) if not self.ordered else ()))
         about = f"After {self.reference}. " * bool(self.reference) + self._laziness()
         returns = {column.name.replace("{}", "<name>"): column.meaning.format("<name>") for column in self.columns}
         function.__doc__ = completed_docstring(function, about, shared_arguments(self.family), returns)

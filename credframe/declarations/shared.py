@@ -37,6 +37,12 @@ _PREMIUMS = {
     "structure": Argument("An earlier result whose parameters are to be used. It is read at the call."),
     "prior": Argument("A column of expected ratios. Results are then factors on it.", "number"),
     "power": Argument("The power of the prior in the variance: 1 for Poisson, 2 for gamma."),
+    "complement": Argument(
+        "A column with each risk's own complement, to blend with in place of the collective.", "number"
+    ),
+    "cap": Argument("The most that a row's ratio, or its ratio over the prior, may count. The rest is loaded back."),
+    "excess": Argument("In place of `cap`, a column of the amounts that were already cut from the losses.", "number"),
+    "spread": Argument('Load the excess back "proportional" to premium, or "flat" on each unit of weight.'),
     "level": Argument("The probability of an interval for the true mean, such as 0.95."),
     "estimator": Argument('"unbiased", or Bichsel and Straub\'s "iterative".'),
 }

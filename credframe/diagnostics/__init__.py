@@ -2,5 +2,6 @@
 
 from credframe.diagnostics._backtest import backtest
 from credframe.diagnostics._homogeneity import homogeneity
+from credframe.diagnostics._score import lift, score
 
-__all__ = ["backtest", "homogeneity"]
+__all__ = ["backtest", "homogeneity", "lift", "score"]

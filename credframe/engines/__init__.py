@@ -10,12 +10,13 @@ from credframe._errors import CredframeError
 from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
 from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
 from credframe.engines.polars_expressions import native
-from credframe.engines.table import Audit, Shortcut, Source, Table
+from credframe.engines.table import Audit, Lookup, Shortcut, Source, Table
 
 __all__ = [
     "ROWS",
     "Audit",
     "Expr",
+    "Lookup",
     "PolarsTable",
     "Shortcut",
     "Source",

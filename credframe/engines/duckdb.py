@@ -40,6 +40,9 @@ class DuckDBSource(ConnectedSource):
         relation: duckdb.DuckDBPyRelation = self.data.query(self.table.name, sql)
         return relation
 
+    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
+        return self._run(sql)
+
     def fetch(self, table: SqlTable) -> pl.DataFrame:
         return pl.DataFrame(self._run(self.render(table)))
 

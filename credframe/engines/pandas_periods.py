@@ -1,6 +1,7 @@
 """pandas' Period columns, as they reach Polars from a DataFrame, an Arrow table or a Parquet file."""
 
 import json
+from collections.abc import Collection
 from typing import Any
 
 import polars as pl
@@ -24,8 +25,9 @@ def _label(name: str, dtype: Any) -> pl.Expr:
     return month // 12 if months == 12 else pl.format("{}Q{}", month // 12, month % 12 // 3 + 1)
 
 
-def with_plain_periods(frame: pl.LazyFrame) -> pl.LazyFrame:
-    labels = {name: _label(name, dtype) for name, dtype in frame.collect_schema().items() if is_period(dtype)}
+def with_plain_periods(frame: pl.LazyFrame, only: Collection[str] | None = None) -> pl.LazyFrame:
+    types = {name: dtype for name, dtype in frame.collect_schema().items() if only is None or name in only}
+    labels = {name: _label(name, dtype) for name, dtype in types.items() if is_period(dtype)}
     return frame.with_columns(**labels) if labels else frame
 
 

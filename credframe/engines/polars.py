@@ -9,12 +9,13 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
+from credframe._arguments import by_position
 from credframe._errors import ColumnError, DataError, warn
 from credframe.engines import period_masks
 from credframe.engines.expressions import Expr
 from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
 from credframe.engines.polars_expressions import native
-from credframe.engines.table import EMPTY, Audit, Join, Shortcut, Source, Table, types_of
+from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
 _PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
 
@@ -139,10 +140,22 @@ def pick(frame: pl.LazyFrame, names: Mapping[str, str]) -> pl.LazyFrame:
     return frame.select(pl.nth(position[old]).alias(new) for new, old in names.items())
 
 
-def warn_of_notes(result: pl.DataFrame) -> None:
-    if "note" in result.columns and result["note"].null_count() < result.height:
-        notes = result["note"].drop_nulls().unique(maintain_order=True)
-        more = f"\n... and {len(notes) - 3} more in the `note` column." if len(notes) > 3 else ""
+def _look_up(frame: pl.LazyFrame, lookup: Lookup) -> pl.LazyFrame:
+    assert isinstance(lookup.table, PolarsTable)
+    right = lookup.table.frame.select(lookup.table.columns)
+    if not lookup.on:
+        return frame.join(right, how="cross", maintain_order="left")
+    keys = {name: f"looked_up_{name}" for name in lookup.on}
+    frame = frame.with_columns(_named({keys[name]: value for name, value in lookup.on.items()}))
+    types, on = frame.collect_schema(), list(keys.values())
+    right = right.rename(keys).cast({name: types[name] for name in on})
+    return frame.join(right, on=on, how="left", maintain_order="left").drop(on)
+
+
+def warn_of_notes(result: pl.DataFrame, column: str | None = "note") -> None:
+    if column and column in result.columns and result[column].null_count() < result.height:
+        notes = result[column].drop_nulls().unique(maintain_order=True)
+        more = f"\n... and {len(notes) - 3} more in the `{column}` column." if len(notes) > 3 else ""
         warn("\n".join(notes.head(3)) + more)
 
 
@@ -169,12 +182,40 @@ class PolarsSource(Source):
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, PolarsTable)
-        frame = table.frame.select(list(names))
+        if "row_order" in table.columns:
+            frame, order = table.frame.sort("row_order").select(list(names)), []
+        else:
+            frame, order = table.frame.select(list(names)), list(keys)
         if isinstance(self.data, pl.LazyFrame):
             return frame.rename(dict(names))
-        result = (frame.collect().sort(keys) if keys else frame.collect()).rename(dict(names))
+        result = (frame.collect().sort(order) if order else frame.collect()).rename(dict(names))
         warn_of_notes(result)
         return self._restore(result, [names[key] for key in keys if key in self.picked])
+
+    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+        # Another library's columns stay where they are, so that none changes its type.
+        own = isinstance(self.data, pl.DataFrame | pl.LazyFrame)
+        kept = by_position(self.types or ()) if own else {}
+        wanted = kept | dict(self.picked)
+        frame = pick(self._frame(list(dict.fromkeys(wanted.values()))), wanted)
+        frame = with_plain_periods(frame, self.picked).cast(dict.fromkeys(numbers, pl.Float64))
+        for lookup in lookups:
+            frame = _look_up(frame, lookup)
+        added = {f"added_{n}": name for n, name in enumerate(columns)}
+        frame = frame.with_columns(_named({ours: columns[theirs] for ours, theirs in added.items()}))
+        frame = pick(frame, {theirs: ours for ours, theirs in (kept | added).items()})
+        if isinstance(self.data, pl.LazyFrame):
+            return frame
+        result = frame.collect()
+        warn_of_notes(result, next((name for name in columns if name.endswith("note")), None))
+        return self._attach(result)
+
+    def _attach(self, result: pl.DataFrame) -> Any:
+        return result
+
+
+def _nullable(dtype: Any) -> Any:
+    return dtype if hasattr(dtype, "na_value") else {"i": "Int64", "u": "UInt64", "b": "boolean"}[dtype.kind]
 
 
 class PandasSource(PolarsSource):
@@ -182,6 +223,13 @@ class PandasSource(PolarsSource):
         if data.columns.has_duplicates:
             raise ColumnError(f"Two columns are named {data.columns[data.columns.duplicated()][0]!r}. Rename one.")
         super().__init__(data.rename(columns=str))
+        self._original = data
+
+    def _attach(self, result: pl.DataFrame) -> Any:
+        frame, labels = self._original.copy(), {str(label): label for label in self._original.columns}
+        for name, values in result.to_pandas().items():
+            frame[labels.get(name, name)] = values.array
+        return frame
 
     def _frame(self, columns: list[str]) -> pl.LazyFrame:
         try:
@@ -200,6 +248,8 @@ class PandasSource(PolarsSource):
                 originals = self.data[key].drop_duplicates()
                 labels = with_plain_periods(pl.from_pandas(originals.to_frame("time")).lazy()).collect()["time"]
                 frame[key] = originals.array.take(result[key].replace_strict(labels, range(len(labels))).to_numpy())
+            elif result[key].has_nulls() and dtype.kind in "iub":  # NumPy's own types have no null
+                frame[key] = result[key].to_pandas(use_pyarrow_extension_array=True).astype(_nullable(dtype))
             else:
                 frame[key] = frame[key].astype(dtype)
         return frame
@@ -213,6 +263,13 @@ class PandasSource(PolarsSource):
 
 
 class ArrowSource(PolarsSource):
+    def _attach(self, result: pl.DataFrame) -> Any:
+        table = self.data
+        for name, values in zip(result.columns, result.to_arrow().columns, strict=True):
+            position = table.schema.get_field_index(name)
+            table = table.append_column(name, values) if position < 0 else table.set_column(position, name, values)
+        return table
+
     def _frame(self, columns: list[str]) -> pl.LazyFrame:
         return pl.DataFrame(self.data.select(columns)).lazy()
 

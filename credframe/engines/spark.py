@@ -23,7 +23,13 @@ class SparkSource(ConnectedSource):
     def _from_polars(self, frame: pl.DataFrame) -> Any:
         return self.data.sparkSession.createDataFrame(frame.to_arrow())
 
-    def _run(self, table: SqlTable) -> Any:
+    def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
+        return [value.as_(f"result_{position}") for position, value in enumerate(values.values())]
+
+    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
+        return self._run(sql).toDF(*names)
+
+    def _run(self, sql: str) -> Any:
         session = self.data.sparkSession
         # The alias keeps Spark from taking the view for the user's DataFrame, and uncaching that with it.
         views = {self.table.name: self.data.toDF(*self.by_position.values()).selectExpr("*", "0 AS own_view")}
@@ -33,18 +39,18 @@ class SparkSource(ConnectedSource):
         passes = session.conf.get(SPARK_PASSES)
         session.conf.set(SPARK_PASSES, max(int(passes), 10 * len(self.stages)))  # it takes a few for each stage
         try:
-            return session.sql(self.render(table))
+            return session.sql(sql)
         finally:
             session.conf.set(SPARK_PASSES, passes)
             for name in views:
                 session.catalog.dropTempView(name)
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
-        return pl.DataFrame(self._run(table).toArrow())
+        return pl.DataFrame(self._run(self.render(table)).toArrow())
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         final = table.select("result", *names)
-        frame = self._run(final) if isinstance(final, SqlTable) else self._from_polars(final.collect())
+        frame = self._run(self.render(final)) if isinstance(final, SqlTable) else self._from_polars(final.collect())
         for key in keys:
             if key in self.picked:
                 frame = frame.withColumn(key, frame[key].cast(self.data.schema[names[key]].dataType))

@@ -12,16 +12,16 @@ from uuid import uuid4
 import polars as pl
 from sqlglot import exp
 
-from credframe._errors import DataError
+from credframe._errors import CredframeError, DataError
 from credframe.engines.dialects import Dialect
 from credframe.engines.expressions import ROWS, Expr, col, lit, when
 from credframe.engines.sql_expressions import binary, case, cast, literal, translate
 from credframe.engines.sql_layout import layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
-from credframe.engines.table import EMPTY, Audit, Join, Shortcut, Source, Table, cannot_be_sql, types_of
+from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
-_FENCE = 4
+_FENCE, _KEPT = 4, "given_rows"
 SPARK_PASSES = "spark.sql.analyzer.maxIterations"
 
 
@@ -58,8 +58,10 @@ class _Stage:
 class SqlSource(Source):
     """A table known by its name alone. It collects the stages, and `deliver` gives their text."""
 
-    def __init__(self, table: exp.Table, dialect: Dialect, dates: Collection[str] = ()) -> None:
-        self.table, self.dialect, self.dates = table, dialect, dates
+    def __init__(
+        self, table: exp.Table, dialect: Dialect, dates: Collection[str] = (), columns: Sequence[str] = ()
+    ) -> None:
+        self.table, self.dialect, self.dates, self._columns = table, dialect, dates, list(columns)
         self.types = None
         self.stages: dict[str, _Stage] = {}
         self.messages: list[exp.Expr] = []
@@ -68,6 +70,9 @@ class SqlSource(Source):
 
     def type_of(self, column: str) -> pl.DataType | None:
         return pl.Date() if column in self.dates else super().type_of(column)
+
+    def column_names(self) -> list[str] | None:
+        return super().column_names() or self._columns or None
 
     def remark(self, text: str) -> None:
         self.remarks.append(text)
@@ -112,7 +117,47 @@ class SqlSource(Source):
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, SqlTable)
-        first, rest = self.render(table, names).split("\n", 1)
+        return self._hand_over(self.render(table, names))
+
+    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+        """One SELECT on the table itself: in a CTE, its own columns could clash with ours."""
+
+        def theirs(name: str) -> exp.Expr:
+            return exp.Column(this=self.input_column(name).this, table=exp.to_identifier(_KEPT))
+
+        def column(name: str) -> exp.Expr:
+            if name in owners:
+                return _column(name, owners[name])
+            return cast(theirs(self.picked[name]), "double") if name in numbers else theirs(self.picked[name])
+
+        owners, select = dict[str, str](), exp.Select().from_(exp.alias_(self.table.copy(), _KEPT, table=True))
+        for lookup in lookups:
+            table = lookup.table
+            assert isinstance(table, SqlTable)
+            table = table.select("lookup", *table.columns) if table.joins or table.conditions else table
+            equal = [
+                binary(exp.EQ, translate(value, self.dialect, column), _column(key, table.name))
+                for key, value in lookup.on.items()
+            ]
+            how = {"on": _all(equal), "side": "LEFT"} if equal else {"kind": "CROSS"}
+            select.append("joins", exp.Join(this=_table(table.name), **how))
+            owners |= dict.fromkeys(lookup.values, table.name)
+        known = self.column_names()
+        replaced = [name for name in columns if name in self.picked.values()]
+        if known is None and replaced:
+            raise CredframeError(f"This query replaces column {replaced[0]!r}. List the table's columns with columns=.")
+        values = {name: theirs(name) for name in known or ()}
+        values |= {name: translate(value, self.dialect, column) for name, value in columns.items()}
+        everything = [exp.Column(this=exp.Star(), table=exp.to_identifier(_KEPT))] * (known is None)
+        select.set("expressions", [*everything, *self._named(values)])
+        return self._hand_over(self._with_stages(select), list(values))
+
+    def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
+        return [exp.Alias(this=value, alias=self.dialect.identifier(name)) for name, value in values.items()]
+
+    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
+        """The query as the user's kind of table."""
+        first, rest = sql.split("\n", 1)
         text = "\n".join([first, *(f"  -- {remark}" for remark in dict.fromkeys(self.remarks)), rest])
         if self.dialect.name == "spark" and len(self.stages) > 40:
             return f"-- Spark's analyser needs more passes for so many stages: SET {SPARK_PASSES}=1000;\n{text}"
@@ -125,16 +170,19 @@ class SqlSource(Source):
             else exp.Alias(this=table.column(ours), alias=self.dialect.identifier(theirs))
             for ours, theirs in (names or {name: name for name in table.columns}).items()
         ]
-        stages, final = dict(self.stages), table
+        return self._with_stages(table.query(columns))
+
+    def _with_stages(self, select: exp.Select) -> str:
+        stages, ctes = dict(self.stages), []
         if self.messages:
             verdict = exp.Select(expressions=[_alias(self._first_message(), "message")])
             stages[self._checks] = _Stage(verdict, row_level=False, depth=_FENCE - 1)
-            final = table.where(self._passed())
-        select, ctes = final.query(columns), []
+            conditions = [where.this] if (where := select.args.get("where")) else []
+            select.set("where", exp.Where(this=_all([*conditions, self._passed()])))
         for name, uses in _used(select, stages).items():
             hint = self._hint(stages[name], uses)
             ctes.append(f"{name} AS {hint}(\n{self._text(stages[name].select, '  ')}\n)")
-        return "WITH " + ",\n".join(ctes) + "\n" + self._text(select)
+        return ("WITH " + ",\n".join(ctes) + "\n") * bool(ctes) + self._text(select)
 
     def _text(self, select: exp.Select, indent: str = "") -> str:
         return layout(select, self.dialect.name, indent)

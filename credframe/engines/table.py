@@ -116,6 +116,19 @@ class Table(ABC):
     def collect(self) -> pl.DataFrame: ...
 
 
+@dataclass(frozen=True)
+class Lookup:
+    """A table with at most one row for each value of its keys."""
+
+    table: Table
+    on: Mapping[str, Expr]
+    """{its key: that key on a row of the user's}. With none, it must have just one row."""
+
+    @property
+    def values(self) -> list[str]:
+        return [name for name in self.table.columns if name not in self.on]
+
+
 class Source(ABC):
     """The user's table: the way in to `Table`, and the way back to a table of the same kind."""
 
@@ -139,9 +152,19 @@ class Source(ABC):
 
     @abstractmethod
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
-        """The columns {our name: the user's} as the user's kind of table. It is sorted by `keys` if eager, and
-        those that were read from the input regain their types there.
+        """The columns {our name: the user's} as the user's kind of table. If eager, it is sorted by the column
+        `row_order`, or else by `keys`. Those that were read from the input regain their types there.
         """
+
+    @abstractmethod
+    def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
+        """Every row and column of the user's table, with `columns` added or replaced under the user's names.
+
+        They may use what was last `read`, with `numbers` as floats, and the lookups' values, null where none matches.
+        """
+
+    def column_names(self) -> list[str] | None:
+        return None if self.types is None else list(self.types)
 
 
 def types_of(data: Any) -> dict[str, pl.DataType]:

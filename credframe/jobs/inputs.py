@@ -60,14 +60,12 @@ class Needs:
         self.required = {
             column: name
             for name in self._roles
-            if isinstance(values.get(name), str | list) and name not in optional
-            for column in names(name, values[name])
+            if isinstance(values.get(name), dict if name == "bands" else str | list) and name not in optional
+            for column in names(name, list(values[name]) if name == "bands" else values[name])
         }
         by_default = (name for name in self._roles if values.get(name) is AUTO or name in optional)
         self.optional = {name: name for name in by_default if name not in self.required}
-        self.value = (
-            ["ratio", "loss"] if "ratio" in values and values["ratio"] is None and values["loss"] is None else []
-        )
+        self.value = ["ratio", "loss"] * ("ratio" in values and values["ratio"] is values["loss"] is None)
         self.wanted = [*self.required, *self.optional, *self.value]
 
     def roles(self, available: Sequence[str], *, check: bool = True) -> dict[str, Role]:
@@ -180,4 +178,4 @@ def tidy_keys(result: pl.DataFrame, layout: Layout, *, from_text: bool) -> pl.Da
     table, keys = pick(result.lazy(), ours).collect(), list(ours)[: len(layout.keys)]
     texts = [name for name in keys if from_text and table[name].dtype == pl.String]
     table = table.cast({name: pl.Int64 for name in texts if table.select(all_whole(pl.col(name))).item()})
-    return layout.label((table.sort(keys) if keys else table).rename(ours))
+    return layout.label((table.sort(keys) if keys and not layout.model.ordered else table).rename(ours))

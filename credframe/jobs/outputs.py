@@ -22,6 +22,7 @@ class Outputs:
     output: str | None
     for_spreadsheet: bool
     report: str | None = None
+    chart: str | None = None
     output_table: str | None = None
     replace: bool = False
 
@@ -38,8 +39,10 @@ class Outputs:
             raise ExtractError(f"report= takes a name that ends in .html, not {report}.")
         # previous= is state, which a nightly job writes back.
         guarded = protected(inputs, [location for name, location in side_files.items() if name != "previous"])
-        if report:
-            protected(inputs, list(side_files.values())).check(report)
+        if self.chart and Path(self.chart).suffix.lower() not in (".svg", ".png"):
+            raise ExtractError(f"chart= takes a name that ends in .svg or .png, not {self.chart}.")
+        for name in filter(None, (report, self.chart)):
+            protected(inputs, list(side_files.values())).check(name)
             import_module("credframe.plots")  # fails without the extra
         target = Path(output or data.files[0]).expanduser()
         if table and data.in_database and target.exists() and target.samefile(data.files[0]):
@@ -61,6 +64,11 @@ class Outputs:
 
                 page = render(result, Path(masked(data.location)).name, settings, notes)
                 drafts.add(self.report, lambda draft: draft.write_text(page, encoding="utf-8"))
+            if self.chart:
+                from credframe.report.page import main_chart
+
+                picture = main_chart(result, "png" if self.chart.lower().endswith(".png") else "svg")
+                drafts.add(self.chart, lambda draft: draft.write_bytes(picture))
             if self.output_table:
                 from credframe.jobs.database import write_table
 

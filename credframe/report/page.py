@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from datetime import date
 from importlib.resources import files
 from inspect import getdoc
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
 from credframe import __version__, plots
 from credframe._errors import masked
 from credframe._figures import aligned, readable, total_reserve
+from credframe.plots._parts import drawn
 from credframe.results.display import with_standard_errors
 from credframe.results.layout import Layout, layout_of
 from credframe.results.structure import structure
@@ -50,24 +51,17 @@ def _ratios(result: pl.DataFrame, layout: Layout) -> dict[str, pl.DataFrame]:
     }
 
 
-def _svg(chart: Any) -> str:
-    import vl_convert
-
-    styled = (
-        chart.configure(font="Helvetica, Arial, sans-serif")
-        .configure_view(stroke=None)
-        .configure_axis(labelFontSize=11, titlePadding=10)
-        .configure_legend(columnPadding=20)
-        .configure_title(offset=12)
-    )
-    return vl_convert.vegalite_to_svg(styled.to_dict(validate=False), allowed_base_urls=[])
-
-
 def _charts(result: pl.DataFrame, layout: Layout) -> Iterator[tuple[str, str]]:
     factors = len(layout.keys) - len(layout.segment or ())
     names = [name for name in layout.model.charts if name != "heat_map" or factors > 1]
     for ratio, table in _ratios(result, layout).items():
-        yield from ((ratio * (n == 0), _svg(getattr(plots, name)(table))) for n, name in enumerate(names))
+        yield from ((ratio * (n == 0), drawn(getattr(plots, name)(table))) for n, name in enumerate(names))
+
+
+def main_chart(result: pl.DataFrame, kind: Literal["svg", "png"]) -> bytes:
+    layout = layout_of(result)
+    picture = drawn(getattr(plots, layout.model.charts[0])(next(iter(_ratios(result, layout).values()))), kind)
+    return picture.encode() if isinstance(picture, str) else bytes(picture)
 
 
 def _movers(result: pl.DataFrame, layout: Layout) -> list[tuple[str, Grid]]:

@@ -5,7 +5,6 @@ import polars as pl
 from credframe._arguments import Columns, Duplicates, Frame, Invalid
 from credframe._valuation import Valuation
 from credframe.credibility._crossed.premiums import price_cells
-from credframe.credibility._crossed.terms import parse_terms
 from credframe.declarations.columns import variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
@@ -17,6 +16,7 @@ from credframe.reserving._triangle import Triangle
 from credframe.stages.formulas import divide
 from credframe.stages.known import Known
 from credframe.stages.notes import joined, note_if
+from credframe.stages.terms import parse_terms
 
 _FACTORS = {"origin": "origin", "end_month": "calendar"}
 _KNOWN = Known({"collective": 1.0})

@@ -40,6 +40,12 @@ class Layout:
     def parameters(self) -> list[str]:
         return [name for name, (column, _) in self.columns.items() if column.parameter]
 
+    @property
+    def lacking(self) -> set[Column]:
+        return {column for column in self.model.columns if not column.optional} - {
+            each for each, _ in self.columns.values()
+        }
+
     def subjects(self, template: str) -> list[str]:
         """What `{}` stands for in the columns that are declared as `template`."""
         return [subject for column, subject in self.columns.values() if column.name == template]
@@ -78,8 +84,8 @@ def layout_of(result: Any) -> Layout:
         return Layout.of(model, names, names[: int(count)])
     # A file has no label, so it is the result of the model that accounts best for its columns.
     return max(
-        (Layout.of(model, names) for model in catalogue.models().values()),
-        key=lambda layout: (len(layout.columns), -len(layout.model.columns)),
+        (Layout.of(model, names) for model in catalogue.models().values() if not model.keeps_rows),
+        key=lambda layout: (len(layout.columns), -len(layout.lacking)),
     )
 
 

@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 from credframe._arguments import AUTO, Columns, Period, names, number, numbered
 from credframe._errors import CredframeError
-from credframe._rules import Rule, experience_schema, is_observed, missing
+from credframe._rules import Rule, experience_schema, is_observed, missing, not_finite
 from credframe.declarations.model import Call
 from credframe.engines import Expr, Source, Table, col, lit, open_source, when
 from credframe.stages.calendar import time_rules
+from credframe.stages.excess import EXCESS_SUMS, cut_large_losses, excess_rules, is_capped
 from credframe.stages.formulas import Moments, count_if, divide
 from credframe.stages.intake import VALID, Intake, segment_key
 from credframe.stages.notes import text
@@ -16,6 +17,9 @@ from credframe.stages.notes import text
 RISK = Moments(count="observations", weight="weight", mean="individual", squares="within_squares")
 UNCHECKED = "No period is named, so every row counts as an observation, and repeated rows go unchecked."
 WEIGHT, RATIO, LOSS = col("weight"), col("ratio"), col("loss")
+_FINITE_COMPLEMENT = Rule(
+    "finite_complement", ~missing("complement") & not_finite("complement"), "an infinite value in column {complement}"
+)
 
 
 def period_column(source: Source, period: Period, taken: Iterable[str]) -> dict[str, str]:
@@ -70,11 +74,14 @@ class Experience(Intake):
         `support` takes our name of the value, and gives the conditions under which the model cannot take it.
         """
         source, weight, prior = open_source(call["data"]), call.get("weight"), call.get("prior")
-        unit = unit or risk_key(call["risk"])
+        unit = risk_key(call["risk"]) if unit is None else unit
         keys = segment_key(call) | dict(unit)
         keys |= period_column(source, call["period"], keys.values())
         value = _value_column(source, call["ratio"], call["loss"])
         weights = {} if weight is None else {"weight": names("weight", weight)[0]}
+        if call.get("complement") is not None:
+            optional = dict(optional or {}) | {"complement": names("complement", call["complement"])[0]}
+            rules = [*rules, _FINITE_COMPLEMENT]
         extra = dict(covariates or {}) | ({} if prior is None else {"prior": names("prior", prior)[0]})
         (ours,), seen = value, is_observed(next(iter(weights), None))
         outside = support(ours) if support else ()
@@ -82,6 +89,10 @@ class Experience(Intake):
             *rules,
             *(Rule("in_support", seen & broken, f"{what} in column {{{ours}}}") for broken, what in outside),
         ]
+        self.capped = is_capped(call)
+        if call.get("excess") is not None:
+            totals = dict(totals or {}) | {"excess": names("excess", call["excess"])[0]}
+            rules += excess_rules(seen)
         self._totals = list(totals or ())
         extra |= totals or {}
         if time and "period" in keys and (source.types is None or keys["period"] in source.types):
@@ -90,12 +101,13 @@ class Experience(Intake):
             list(keys), ours, next(iter(weights), None), list(extra), rules, list(optional or ())
         )
         columns = keys | value | weights | extra | dict(optional or {})
-        super().__init__(
-            function, call, source, schema, columns, unit=list(unit), measures={ours: next(iter(weights), None)}
-        )
+        measures = dict.fromkeys([ours, *["excess"] * ("excess" in extra)], next(iter(weights), None))
+        super().__init__(function, call, source, schema, columns, unit=list(unit), measures=measures)
         self.observations = self._observe(list(extra))
         if call["duplicates"] == "sum" and self.period:
             self.observations = self._pool(self.observations, list(extra))
+        if self.capped:
+            self.observations = cut_large_losses(self.observations, call)
         power = number("power", call.get("power", 1))
         if prior is not None:
             self.observations = against_prior(self.observations, power)
@@ -129,6 +141,7 @@ class Experience(Intake):
     def risks(self, rows: Table | None = None, **aggregates: Expr) -> Table:
         """One row a risk: `periods`, `weight`, `individual`, `within_squares` and any further aggregates."""
         sums, shortcut = RISK.sums(WEIGHT, RATIO, LOSS), RISK.shortcut(RATIO, LOSS, self.segment)
+        sums |= EXCESS_SUMS if self.capped else {}
         reduced = self.reduce(rows or self.observations, "risk_sums", sums | aggregates, shortcut=shortcut)
         return reduced.derive("risks", periods=col("observations"), **RISK.finish())
 

@@ -1,6 +1,6 @@
 """Check and rename: the user's table becomes rows under our names, each marked with the rule it breaks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,34 @@ _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor
 
 def segment_key(call: Call) -> dict[str, str]:
     return numbered("segment", names("by", call["by"]))
+
+
+def check_columns(
+    source: Source, columns: Mapping[str, str], numbers: Collection[str], arguments: Mapping[str, str] = _ARGUMENT
+) -> None:
+    """That they are there, and of a usable type. `arguments` names those whose argument is not called as they are."""
+    types = source.types
+    for ours, theirs in columns.items() if types is not None else ():
+        assert types is not None
+        role = ours.rstrip("_0123456789")
+        if theirs not in types:
+            raise missing_column(theirs, arguments.get(role, role), types)
+        dtype = types[theirs]
+        if ours in numbers and not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Unknown)):
+            raise ColumnError(
+                f"Column {theirs!r} holds {dtype}, and {arguments.get(role, role)}= needs numbers. "
+                "Cast it, or read the file with credframe.extracts.read."
+            )
+        if dtype.is_nested():
+            raise ColumnError(f"Column {theirs!r} holds {dtype}, which cannot be a key. Use plain columns.")
+
+
+def check_result_names(result: Iterable[str]) -> None:
+    listed = list(result)
+    folded = [name.casefold() for name in listed]  # SQL engines ignore case
+    for name in listed:
+        if folded.count(name.casefold()) > 1:
+            raise ColumnError(f"The result would have two columns named {name!r}. Rename that column in the input.")
 
 
 class Intake:
@@ -53,6 +81,8 @@ class Intake:
         self.segment, self.unit, self.keys = list(segment), list(unit), [*segment, *unit]
         self.period = ["period"] if "period" in names else []
         self.numbers = numbers_of(schema)
+        self.place = [*self.keys, *self.period]
+        """The columns that tell the user where a bad row is."""
         self.unique_period = bool(schema.unique) and duplicates == "error"
         self.drops = invalid == "drop"
         self._check_columns({**_ARGUMENT, "period": period_argument})
@@ -76,26 +106,13 @@ class Intake:
         return self.source.type_of(self.names[name])
 
     def _is_float(self, name: str) -> bool:
-        return (dtype := self.type_of(name)) is not None and dtype.is_float()
+        return name in self.names and (dtype := self.type_of(name)) is not None and dtype.is_float()
 
     def _check_columns(self, arguments: Mapping[str, str]) -> None:
         keys = [self.names[key] for key in (*self.keys, *self.period)]
         if repeated := next((key for key in keys if keys.count(key) > 1), None):
             raise ColumnError(f"Column {repeated!r} is named as a key twice. Give each column one role.")
-        types = self.source.types
-        for ours, theirs in self.names.items() if types is not None else ():
-            assert types is not None
-            role = ours.rstrip("_0123456789")
-            if theirs not in types:
-                raise missing_column(theirs, arguments.get(role, role), types)
-            dtype = types[theirs]
-            if ours in self.numbers and not (dtype.is_numeric() or dtype in (pl.Boolean, pl.Unknown)):
-                raise ColumnError(
-                    f"Column {theirs!r} holds {dtype}, and {arguments.get(role, role)}= needs numbers. "
-                    "Cast it, or read the file with credframe.extracts.read."
-                )
-            if dtype.is_nested():
-                raise ColumnError(f"Column {theirs!r} holds {dtype}, which cannot be a key. Use plain columns.")
+        check_columns(self.source, self.names, self.numbers, arguments)
 
     def reduce(
         self,
@@ -146,7 +163,7 @@ class Intake:
 
     def _diagnose(self, rows: Table) -> Table:
         """Say which rule is broken, how often and where. Runs only when the reduction leaves a doubt."""
-        place = [*self.keys, *self.period]
+        place = self.place
         quoted = {ours: repr(theirs) for ours, theirs in self.names.items()}
         repeats = col("observations") > 1
         branches: list[tuple[Expr, Expr]] = []
@@ -218,10 +235,7 @@ class Intake:
         names = {key: renamed.get(key) or self.names.get(key, key) for key in keys}
         names |= {name: renamed.get(name, name) for name in (*early, *renamed, "note")}
         names |= dict(late or {}) | {name: name for name in last}
-        folded = [name.casefold() for name in names.values()]  # SQL engines ignore case
-        for name in names.values():
-            if folded.count(name.casefold()) > 1:
-                raise ColumnError(f"The result would have two columns named {name!r}. Rename that column in the input.")
+        check_result_names(names.values())
         delivered = self.source.deliver(self._note_dropped(table), names, keys)
         result: Frame = labelled(delivered, model, self.segment, names.values())
         return result

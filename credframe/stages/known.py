@@ -100,6 +100,8 @@ class Known:
         """The parameters {our name: its column} of an earlier result."""
         if self.values or self.weighted or self.poisson:
             raise CredframeError("structure= supplies every parameter. Leave out the collective and the variances.")
+        if intake.call.get("complement") is not None:
+            columns = {ours: name for ours, name in columns.items() if ours != "collective"}
         stored = read_stored(intake, structure, {f"stored_{ours}": name for ours, name in columns.items()})
         return Known({}, stored, period_weight=check_reuse(intake, structure, "structure"))
 

@@ -48,3 +48,13 @@ def negative_premium(suffix: str = "", subject: str = "The premium") -> Expr:
         (col(f"premium{suffix}") < 0) & (col(f"deepest{suffix}") <= 0),
         f"{subject} is negative though no observation is, as a linear model allows. Do not charge it as it stands.",
     )
+
+
+def amount(column: str) -> Expr:
+    """A total in whole units, if it is large enough for that."""
+    size = col(column).abs()
+    return (
+        when((size >= 1000) & (size < 1e15))
+        .then((col(column).clip(-1e15, 1e15) + 0.5).floor().cast(int).cast(str))
+        .otherwise(figure(column))
+    )

@@ -29,6 +29,10 @@ def check_reuse(intake: Intake, stored: Any, argument: str) -> float | None:
             f"{argument}= is a result of {found.model.name}, whose parameters mean something else in "
             f"{intake.model.name}. Use the same model, or fit again."
         )
+    if "excess_load" in found.columns and call.get("cap") is call.get("excess") is None:
+        raise CredframeError(f"{argument}= was fitted on capped losses. Give the cap= or excess= that made it.")
+    if "complement" in found.columns and call.get("complement") is None:
+        raise CredframeError(f"{argument}= was fitted with a complement for each risk. Name it with complement=.")
     wanted: dict[str, str] = {name: name for name in ("prior_power", "periods", "weight") if name in columns}
     sums = {name: col(name).max() if name == "prior_power" else col(name).sum() for name in wanted}
     try:

@@ -51,7 +51,7 @@ def located(name):
         (wide([99, 0, 1, 2]), f"{CL} {WC}", 415, None),
         (wide(["2009-10", "2010-11", "2011-12", "2012-13"]), f"{CL} {WC}", 415, None),
         ("24-ages-9-21-33.csv", f"{CL} {WC}", 415, "2023 is 9 months old"),
-        ("24-september.csv", f"{CL} --incremental --valuation 2022", 60 + 210, "No reserve"),
+        ("24-september.csv", f"{CL} --incremental --valuation 2022", 60 + 210, None),
         ("25-valuation-day.csv", f"{CL} --cumulative --valuation 2023-12-01", 270, "No reserve"),
         ("25-valuation-day.csv", f"{CL} --cumulative --valuation 2023-12-31", 415, None),
         ("21-clean.csv", f"{CL} {WC} --valuation 2023-12-30", 270, "No reserve"),

@@ -49,7 +49,10 @@ def test_every_engine_agrees(engine, name):
 
 
 def test_signature_and_result_shape(name):
-    assert {each.function.__name__ for each in MODELS.values()} >= set(credibility.__all__) - {"structure"}
+    assert {each.function.__name__ for each in MODELS.values()} >= set(credibility.__all__) - {
+        "structure",
+        "multiplicative",
+    }
     _, *parameters = signature(MODELS[name].function).parameters.values()
     assert all(
         each.kind is each.KEYWORD_ONLY and each.default == DEFAULTS.get(each.name, each.default) for each in parameters

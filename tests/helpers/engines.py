@@ -2,6 +2,7 @@
 
 import re
 from contextlib import contextmanager
+from inspect import signature
 from uuid import uuid4
 
 import duckdb
@@ -90,10 +91,11 @@ class Engine:
         return pl.from_arrow(model(self.server.createDataFrame(frame.to_arrow()), **arguments).toArrow())
 
     def _sql(self, model, frame, arguments, table, dialect):
-        if "period" in frame.columns:
+        if "period" in frame.columns and "period" in signature(model).parameters:
             arguments = {"period": "period", **arguments}
         dates = [name for name, dtype in frame.schema.items() if dtype == pl.Date]
-        return credframe.to_sql(model, table=table, dialect=dialect, dates=dates, **arguments)
+        columns = frame.columns if model is credframe.pricing.trend_and_develop else None
+        return credframe.to_sql(model, table=table, dialect=dialect, dates=dates, columns=columns, **arguments)
 
     def _duckdb_sql(self, model, frame, arguments):
         connection = duckdb.connect()
@@ -104,7 +106,8 @@ class Engine:
     def _postgres(self, model, frame, arguments):
         cursor = self.server.execute(self._sql(model, frame, arguments, load_postgres(self.server, frame), "postgres"))
         names = [column.name for column in cursor.description]
-        return pl.DataFrame(cursor.fetchall(), schema=names, orient="row", infer_schema_length=None)
+        frame = pl.DataFrame(cursor.fetchall(), schema=names, orient="row", infer_schema_length=None)
+        return frame.cast({"note": pl.String}) if "note" in names else frame
 
     def _spark_sql(self, model, frame, arguments):
         self.server.createDataFrame(frame.to_arrow()).createOrReplaceTempView("experience")

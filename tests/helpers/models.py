@@ -50,7 +50,8 @@ def variants(declared):
                 yield f"{declared.name}-{option}", Model(declared.function, needed | {name: option}, False, keys)
 
 
-MODELS = dict(each for declared in catalogue.models("credibility").values() for each in variants(declared))
+_ONE_ROW_A_RISK = [declared for declared in catalogue.models("credibility").values() if not declared.ordered]
+MODELS = dict(each for declared in _ONE_ROW_A_RISK for each in variants(declared))
 
 
 def command_line(name):

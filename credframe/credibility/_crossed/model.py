@@ -21,13 +21,13 @@ from credframe._arguments import (
 )
 from credframe._errors import CredframeError
 from credframe.credibility._crossed.premiums import price_cells
-from credframe.credibility._crossed.terms import TermName, Terms, given_variances, parse_terms
 from credframe.declarations.columns import BLEND, INTERVAL, Column, variance
 from credframe.declarations.model import Eager, Model
 from credframe.engines import col
 from credframe.stages.experience import RATIO, Experience
 from credframe.stages.known import Known, read_keyed
 from credframe.stages.notes import joined, negative_premium
+from credframe.stages.terms import TermName, Terms, given_variances, parse_terms
 
 ClassWeights = Literal["natural", "equal"]
 

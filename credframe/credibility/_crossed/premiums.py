@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from credframe.credibility._crossed.effects import MOST_EXACT, Design, solve_effects
-from credframe.credibility._crossed.terms import Term
 from credframe.credibility._crossed.variances import estimate_variances
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, lit, when
 from credframe.stages import estimators as bs
@@ -15,6 +14,7 @@ from credframe.stages.formulas import NO_NUMBER, divide, total
 from credframe.stages.intervals import freedom, raised, spread_of_weights, with_interval
 from credframe.stages.known import Known
 from credframe.stages.notes import joined, note_if
+from credframe.stages.terms import Term
 
 _CENTRE, _PRECISION = col("centre"), col("precision")
 

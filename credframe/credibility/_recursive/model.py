@@ -17,6 +17,7 @@ from credframe._arguments import (
     WithinVariance,
     choice,
     number,
+    whole_number,
 )
 from credframe._errors import CredframeError
 from credframe.credibility._recursive.histories import read_histories
@@ -102,8 +103,7 @@ def recursive(
         choice("collective", collective, ["weighted"])
     if structure is not None and previous is not None:
         raise CredframeError("previous= has its own parameters. Leave out structure=.")
-    if period_months is not None and number("period_months", period_months, least=1) % 1:
-        raise CredframeError(f"period_months= takes a whole number, not {period_months!r}.")
+    period_months = None if period_months is None else whole_number("period_months", period_months)
     rho = None if rho is None else number("rho", rho, above=0, most=1)
     mean = "credibility" if collective == "weighted" else collective
     known = Known.of(experience, {"rho": ("rho", rho)}, collective=mean)

@@ -59,6 +59,17 @@ def parse_terms(terms: Terms, factors: Mapping[str, str]) -> list[Term]:
     ]
 
 
+def chosen_terms(wanted: object, terms: Sequence[Term], factors: Mapping[str, str], argument: str) -> list[Term]:
+    """Each is named by its factors, in any order, or by its label."""
+    labelled, found = {term.label: term.factors for term in terms}, []
+    for name in [] if wanted is None else wanted if isinstance(wanted, list | tuple) else [wanted]:
+        members = labelled[name] if isinstance(name, str) and name in labelled else _members(name, factors, argument)
+        if members not in labelled.values():
+            raise CredframeError(f"{argument}= has {name!r}, which is none of the model's terms: {list(labelled)}.")
+        found.append(members)
+    return [term for term in terms if term.factors in found]
+
+
 def given_variances(
     variances: Mapping[TermName, float] | None, terms: Sequence[Term], factors: Mapping[str, str]
 ) -> dict[str, tuple[str, float | None]]:

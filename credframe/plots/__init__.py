@@ -1,0 +1,27 @@
+"""Charts of a result, in Altair. Needs the extra `report`.
+
+Each takes a result of any kind. One that shows only part of a large result says so in its subtitle.
+"""
+
+from importlib.util import find_spec
+
+from credframe._errors import CredframeError
+
+if not find_spec("altair"):
+    raise CredframeError("Charts and reports need Altair: pip install 'credframe[report]'.")
+
+from credframe.plots._premiums import credibility_curve, heat_map, premiums, regression_lines
+from credframe.plots._pricing import lift, movement, rate_changes, relativities
+from credframe.plots._reserves import reserves
+
+__all__ = [
+    "credibility_curve",
+    "heat_map",
+    "lift",
+    "movement",
+    "premiums",
+    "rate_changes",
+    "regression_lines",
+    "relativities",
+    "reserves",
+]

@@ -1,0 +1,17 @@
+"""From a fit to next year's rates. Each function takes a table first, and returns one of the same kind."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from credframe.declarations import catalogue
+from credframe.pricing._experience_mod import experience_mod
+from credframe.pricing._movement import movement
+from credframe.pricing._price import price
+from credframe.pricing._relativities import relativities
+from credframe.pricing._revise import revise
+from credframe.pricing._trend import trend_and_develop
+
+__all__ = ["experience_mod", "movement", "price", "relativities", "revise", "trend_and_develop"]
+
+if not TYPE_CHECKING:
+    __getattr__ = partial(catalogue.function_in, __name__)
