@@ -1,7 +1,7 @@
 """The types and checks of arguments that models share."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import Enum
 from inspect import Parameter, signature
 from numbers import Real
@@ -87,8 +87,27 @@ def by_position(columns: Iterable[str]) -> dict[str, str]:
 def tables_of(function: Callable[..., Any]) -> list[str]:
     """Its leading arguments, which take tables."""
     leading = (name for name, each in signature(function).parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD)
-    return [name for name in leading if name != "model"]
+    return [name for name in leading if name not in ("model", "models")]
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, Parameter]:
     return {name: each for name, each in signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY}
+
+
+def named_models(models: Any, example: str) -> dict[str, Callable[..., Any]]:
+    """From a list, in which each goes by its function's name, or a mapping."""
+    listed = (
+        list(models.values())
+        if isinstance(models, Mapping)
+        else list(models)
+        if isinstance(models, list | tuple)
+        else [models]
+    )
+    if not all(map(callable, listed)):
+        raise CredframeError(f"models= takes functions such as {example}, in a list or by name.")
+    labels = (
+        list(models) if isinstance(models, Mapping) else [getattr(model, "func", model).__name__ for model in listed]
+    )
+    if len(set(labels)) < len(labels):
+        raise CredframeError("Give the models different names, by passing a mapping.")
+    return dict(zip(labels, listed, strict=True))

@@ -20,7 +20,7 @@ def glm(
     fit = credibility.multiplicative(
         rows, factors=factors, fixed=factors, bands=bands, loss=loss, power=power, invalid=invalid, weight=weight
     ).collect()
-    mean, priced = pl.col("premium"), pricing.price(rows, fit).filter(pl.col("weight") > 0)
+    mean, priced = pl.col("mean"), pricing.price(rows, fit, into="mean").filter(pl.col("weight") > 0)
     scale = priced.select((pl.col(loss) * mean ** (1 - power)).sum() / (pl.col("weight") * mean ** (2 - power)).sum())
     return fit.with_columns(pl.col("base") * scale.collect().item())
 

@@ -41,7 +41,7 @@ _DATA = [
 _FILE = positional("file", "A file, a quoted pattern, a folder, or - for standard input.")
 _REPORT = flag("report", "FILE.html", "Also write a self-contained page about the result.")
 _CHART = flag("chart", "FILE", "Also draw the result's main chart, as .svg or .png.")
-_SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, the completed triangle, or the future payments.")
+_SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, completed triangle, future payments, totals or link ratios.")
 
 
 _NO_TABLE_TO_SEE = {
@@ -62,6 +62,8 @@ def add_command(app: typer.Typer, name: str, function_name: str) -> None:
         helps = documented(model.function)
         tables = [positional(each, helps[each].replace("`", "")) for each in tables_of(model.function)]
         return _register(app, name, model, [*tables, *own, *shown, *_DATA[1:]], runs.price)
+    if name == "reserve-backtest":
+        return _register(app, name, model, [_FILE, *_method_flags(several=True), _REPORT, *_DATA], runs.reserve_several)
     if name == "compare":
         what = "A model's command name. Repeat for several. [default: buhlmann-straub and robust]"
         own += [flag("models", "NAME", what, "--model", "--models", "-m", repeated=True)]
@@ -88,6 +90,27 @@ def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
                 for each in tables_of(model.function)[1:]
             ]
             _register(group, member, model, [*flags_of(to_sql), *tables, *own] if own else [], runs.sql)
+    for name in ("totals", "link_ratios", "compare"):
+        view, member, several = catalogue.models("reserving")[name], name.replace("_", "-"), name == "compare"
+        rest = [_FILE, _REPORT, _CHART, *_DATA] if reserves else list(flags_of(to_sql))
+        own = [*rest[:1], *_method_flags(several=several), *rest[1:]] if member in following else []
+        _register(group, member, view, own, runs.reserve_several if several else runs.reserve_view)
+
+
+def _method_flags(*, several: bool) -> list[Parameter]:
+    """For a command that takes methods by name: the flags of them all."""
+    if several:
+        what = "A method's command name. Repeat for several. [default: chain-ladder, credible-chain-ladder and blend]"
+        found = {"models": flag("models", "NAME", what, "--model", "--models", "-m", repeated=True)}
+    else:
+        found = {
+            "model": flag(
+                "model", "NAME", "The method. [default: blend with --peer, else chain-ladder]", "--model", "-m"
+            )
+        }
+    for method in (methods()["blend"], *methods().values()):
+        found |= {each.name: each for each in flags_of(method.function) if each.name not in found}
+    return list(found.values())
 
 
 def _register(

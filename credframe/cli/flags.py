@@ -20,6 +20,7 @@ _HINTS = {
     "terms": "Repeat the flag for each term, with a:b for an interaction.",
     "fixed": "Repeat the flag for each term, with a:b for an interaction.",
     "bands": "Written FACTOR=21,26,31, with a flag for each factor.",
+    "exclude": "Written ORIGIN:DEVELOPMENT, with a flag for each, and any triangle's own keys before them.",
     "base": "Written FACTOR=CLASS, with a flag for each factor.",
     "structure": "A file.",
     "previous": "A file.",
@@ -139,6 +140,8 @@ def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collecti
         return {
             column: [_number(name, start) for start in text.split(",")] for column, text in pairs(name, texts).items()
         }
+    if name == "exclude":
+        return [re.split("[:,=]", text) for text in texts]
     if name == "base":
         return pairs(name, texts)
     if Mapping[Any, float] in members:

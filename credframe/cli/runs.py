@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from inspect import Parameter
@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from credframe._arguments import keywords, tables_of
+from credframe._arguments import choice, keywords, tables_of
 from credframe._errors import CredframeError, CredibilityWarning
 from credframe._warehouse import to_sql
 from credframe.cli import terminal
@@ -25,11 +25,20 @@ from credframe.jobs import pricing as pricing_jobs
 from credframe.jobs.inputs import Input, Needs, side_files, with_tables
 from credframe.jobs.outputs import Outputs
 from credframe.jobs.pricing import as_typed
+from credframe.jobs.reserves import several
+from credframe.reserving._compare import USUAL
+from credframe.reserving._views import methods
 from credframe.results.layout import layout_of
 from credframe.stages.experience import UNCHECKED
 
 Given = dict[str, Any]
-VIEWS = {"reserves": "", "triangle": "completed_triangle", "payments": "future_payments"}
+VIEWS = {
+    "reserves": "",
+    "triangle": "completed_triangle",
+    "payments": "future_payments",
+    "totals": "totals",
+    "links": "link_ratios",
+}
 COMPARED_OWN = ("levels", "factors", "terms", "bands", "fixed")
 
 
@@ -71,17 +80,55 @@ def sql(model: Model, given: Given) -> None:
         arguments |= {"fit": as_typed(arguments["fit"], layout_of(arguments["fit"]).keys)} if "fit" in inputs else {}
     else:
         arguments = with_tables(arguments, Needs(model, arguments), Options())
+    _print_sql(model, given, arguments)
+
+
+def _print_sql(model: Model, given: Given, arguments: Call) -> None:
     print((text := to_sql(model.function, **arguments_of(to_sql, given), **arguments)) + ";")
     terminal.print_notes([*given["remarks"], *[f"{UNCHECKED} Name it with --period."] * (UNCHECKED in text)])
 
 
 def fit(model: Model, given: Given) -> None:
     arguments, show = arguments_of(model.function, given), given.get("show") or "reserves"
-    if show not in VIEWS or (VIEWS[show] and given["report"]):
-        raise CredframeError(f"show= takes {', '.join(VIEWS)}, and a report= is about the reserves.")
+    choice("show", show, VIEWS)
     data = _input(given["file"], given)
     work = partial(jobs.fit, model, data, arguments, Needs(model, arguments), catalogue.find(VIEWS[show]))
     _run(work, f"Fitting {data.location}", [data], arguments, given)
+
+
+def _methods(given: Given, usual: Sequence[str]) -> tuple[list[Model], dict[str, Any]]:
+    """The reserving methods that --model names, and the arguments of any method that were given."""
+    known, arguments = methods(), dict[str, Any]()
+    chosen = given.pop("models", None) or list(filter(None, [given.pop("model", None)])) or usual
+    for name in chosen:
+        if name.replace("-", "_") not in known:
+            raise CredframeError(f"--model takes one of {', '.join(known).replace('_', '-')}, not {name!r}.")
+    for method in known.values():
+        arguments |= arguments_of(method.function, given)
+    return [known[name.replace("-", "_")] for name in chosen], arguments
+
+
+def reserve_view(view: Model, given: Given) -> None:
+    (method,), arguments = _methods(given, ["chain_ladder" if given["peer"] is None else "blend"])
+    if unused := [name for name in arguments if name not in keywords(method.function)]:
+        raise CredframeError(
+            f"{method.name.replace('_', '-')} takes no {unused[0]}=. Name another method with --model."
+        )
+    if "file" not in given:
+        return _print_sql(view, given, {"model": method.function} | arguments)
+    data = _input(given["file"], given)
+    work = partial(jobs.fit, method, data, arguments, Needs(method, arguments), view)
+    return _run(work, f"Reserving {data.location}", [data], arguments | {"model": method.name}, given)
+
+
+def reserve_several(function: Model, given: Given) -> None:
+    chosen, arguments = _methods(given, [method.__name__ for method in USUAL])
+    if "file" not in given:
+        return _print_sql(function, given, {"models": [method.function for method in chosen]} | arguments)
+    data = _input(given["file"], given)
+    return _run(
+        partial(several, function, chosen, data, arguments), f"Reserving {data.location}", [data], arguments, given
+    )
 
 
 def price(model: Model, given: Given) -> None:

@@ -58,7 +58,8 @@ class Model:
         vars(function)["declaration"] = self
         if self.family == "credibility" and "prior" in signature(function).parameters:
             self.columns = (*self.columns, PRIOR_POWER)
-        self.charts = (*self.charts, *(_CHARTS.get(self.family, ()) if not self.ordered else ()))
+        usual = not self.ordered and not {"model", "models"} & set(signature(function).parameters)
+        self.charts = (*self.charts, *(_CHARTS.get(self.family, ()) if usual else ()))
         about = f"After {self.reference}. " * bool(self.reference) + self._laziness()
         returns = {column.name.replace("{}", "<name>"): column.meaning.format("<name>") for column in self.columns}
         function.__doc__ = completed_docstring(function, about, shared_arguments(self.family), returns)

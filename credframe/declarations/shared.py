@@ -57,7 +57,15 @@ _RESERVES = _PREMIUMS | {
     "volume": Argument("The origin's premium or exposure, repeated on its rows.", "number"),
     "by": Argument("The column or columns that name a triangle, each of which is reserved on its own.", "text key"),
     "valuation": Argument("Use only what was known by the end of this year, quarter, month or date."),
-    "tail": Argument("The factor for development beyond the triangle's last lag."),
+    "tail": Argument('The factor for development beyond the last lag, or "fitted" to extend the link ratios\' decay.'),
+    "peer": Argument("The column or columns whose triangles are pooled within each `by` segment.", "text key"),
+    "incurred": Argument("Paid plus case reserves, without bulk or IBNR, in the same form as `loss`.", "number"),
+    "decay": Argument("The weight of an origin one year away, in an origin's expected loss ratio."),
+    "diagonals": Argument("Take the link ratios from so many of the latest diagonals. By default from all."),
+    "exclude": Argument("Cells as (origin, development): the step that starts at each is left out of its link ratio."),
+    "selected": Argument("Link ratios of your own, by the development at which each step starts."),
+    "level": Argument("The probability of a range for the reserve, such as 0.9."),
+    "correlation": Argument("That between the steps' errors, from 0 to 1. By default one that gave true ranges."),
     "development_unit": Argument(
         'How a numeric development counts, where "years" means valuation years. By default read from its values and '
         "the triangle's shape."

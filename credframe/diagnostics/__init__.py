@@ -2,6 +2,7 @@
 
 from credframe.diagnostics._backtest import backtest
 from credframe.diagnostics._homogeneity import homogeneity
+from credframe.diagnostics._reserve_backtest import reserve_backtest
 from credframe.diagnostics._score import lift, score
 
-__all__ = ["backtest", "homogeneity", "lift", "score"]
+__all__ = ["backtest", "homogeneity", "lift", "reserve_backtest", "score"]

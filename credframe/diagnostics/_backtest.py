@@ -17,6 +17,7 @@ from credframe._arguments import (
     Frame,
     Invalid,
     Period,
+    named_models,
     names,
     number,
     numbered,
@@ -180,15 +181,10 @@ def _takes(model: Fitter, argument: str) -> bool:
 
 
 def _named(models: Sequence[Fitter] | Mapping[str, Fitter]) -> dict[str, Fitter]:
-    listed = list(models.values()) if isinstance(models, Mapping) else [models] if callable(models) else list(models)
-    if not all(map(callable, listed)):
-        raise CredframeError("models= takes functions such as credibility.buhlmann_straub, in a list or by name.")
-    labels = (
-        list(models) if isinstance(models, Mapping) else [getattr(model, "func", model).__name__ for model in listed]
-    )
-    if len({*labels, *_BASELINES}) < len(labels) + len(_BASELINES):
+    named = named_models(models, "credibility.buhlmann_straub")
+    if set(named) & set(_BASELINES):
         raise CredframeError(f"Give the models different names, other than {_BASELINES}, by passing a mapping.")
-    return dict(zip(labels, listed, strict=True))
+    return named
 
 
 def _with_baselines(past: pl.LazyFrame, held: pl.LazyFrame, experience: Experience) -> pl.DataFrame:

@@ -40,15 +40,15 @@ class DuckDBSource(ConnectedSource):
         relation: duckdb.DuckDBPyRelation = self.data.query(self.table.name, sql)
         return relation
 
-    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
-        return self._run(sql)
+    def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
+        return self._run(self._with_stages(select))
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
-        return pl.DataFrame(self._run(self.render(table)))
+        return pl.DataFrame(self._answer(self.last_select(table)))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         if isinstance(table, SqlTable):
-            return self._run(self.render(table, names))
+            return self._answer(self.last_select(table, names))
         held = self.small_table(table.collect().select(list(names))).sql("duckdb")
         types = dict(zip(self.data.columns, self.data.types, strict=True))
         columns = [

@@ -1,21 +1,32 @@
-"""PySpark DataFrames: the generated SQL, run in the DataFrame's own session."""
+"""PySpark DataFrames, classic or on Spark Connect: the generated SQL, run in the DataFrame's own session."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import polars as pl
 from sqlglot import exp
 
 from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import SPARK_PASSES, ConnectedSource, SqlTable
+from credframe.engines.sql import ConnectedSource, SqlTable, Stage, stages_used
 from credframe.engines.table import Table
+
+_LONGEST_CHAIN, _MOST_PARTITIONS = 10, 16
+_PARTITIONS = "spark.sql.shuffle.partitions"
 
 
 class SparkSource(ConnectedSource):
+    """Spark pastes a CTE into each use, and its time to plan grows steeply with the result.
+
+    So a query is handed over in pieces, with a lazy local checkpoint at each stage that is read twice.
+    """
+
     def __init__(self, data: Any) -> None:
         super().__init__(data, DIALECTS["spark"])
         # Spark folds case and substitutes ${...} in SQL, so the text names columns by position.
         self.by_position = {name: f"column_{position}" for position, name in enumerate(data.columns)}
+        # The alias keeps Spark from taking its passing view for the user's DataFrame, and uncaching that with it.
+        self._frames = {self.table.name: data.toDF(*self.by_position.values()).selectExpr("*", "0 AS own_view")}
 
     def input_column(self, name: str) -> exp.Expr:
         return exp.column(self.by_position[name])
@@ -26,31 +37,55 @@ class SparkSource(ConnectedSource):
     def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
         return [value.as_(f"result_{position}") for position, value in enumerate(values.values())]
 
-    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
-        return self._run(sql).toDF(*names)
+    def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
+        needed = self._needed(select)
+        stages = {name: stage for name, stage, _ in needed}
+        frames = self._frames | {name: self._from_polars(frame) for name, frame in self.small_tables.items()}
+        shared = [name for name, stage, uses in needed if uses > 1 and not stage.row_level]
+        with self._without_running() if shared else nullcontext():
+            for name, stage, _ in needed:
+                if name in shared or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN:
+                    frame = self._piece(stages.pop(name).select, stages, frames)
+                    frames[name] = frame.localCheckpoint(eager=False) if name in shared else frame
+        result = self._piece(select, stages, frames)
+        return result.toDF(*names) if names else result
 
-    def _run(self, sql: str) -> Any:
-        session = self.data.sparkSession
-        # The alias keeps Spark from taking the view for the user's DataFrame, and uncaching that with it.
-        views = {self.table.name: self.data.toDF(*self.by_position.values()).selectExpr("*", "0 AS own_view")}
-        views |= {name: self._from_polars(frame) for name, frame in self.small_tables.items()}
-        for name, frame in views.items():
-            frame.createOrReplaceTempView(name)
-        passes = session.conf.get(SPARK_PASSES)
-        session.conf.set(SPARK_PASSES, max(int(passes), 10 * len(self.stages)))  # it takes a few for each stage
+    def _piece(self, select: exp.Select, stages: Mapping[str, Stage], frames: Mapping[str, Any]) -> Any:
+        selects = {name: stages[name].select for name in stages_used(select, stages)}
+        read = {table.name for each in (select, *selects.values()) for table in each.find_all(exp.Table)}
+        given = {name: frame for name, frame in frames.items() if name in read}
+        ctes = [f"{name} AS (SELECT * FROM {{{name}}})" for name in given]
+        texts = [self._text(each).replace("{", "{{").replace("}", "}}") for each in (*selects.values(), select)]
+        ctes += [f"{name} AS ({text})" for name, text in zip(selects, texts, strict=False)]
+        return self.data.sparkSession.sql(f"WITH {', '.join(ctes)} {texts[-1]}", **given)
+
+    @contextmanager
+    def _without_running(self) -> Iterator[None]:
+        """Even a lazy checkpoint runs the broadcasts and adaptive shuffles behind it."""
+        settings = self.data.sparkSession.conf
+        partitions = settings.get(_PARTITIONS)
+        wanted = {
+            "spark.sql.adaptive.enabled": "false",
+            "spark.sql.autoBroadcastJoinThreshold": "-1",
+            _PARTITIONS: str(min(int(partitions) if partitions.isdigit() else _MOST_PARTITIONS, _MOST_PARTITIONS)),
+        }
+        before = {name: settings.get(name) for name in wanted}
         try:
-            return session.sql(sql)
+            for name, value in wanted.items():
+                settings.set(name, value)
+            yield
         finally:
-            session.conf.set(SPARK_PASSES, passes)
-            for name in views:
-                session.catalog.dropTempView(name)
+            for name, value in before.items():
+                settings.set(name, value)
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
-        return pl.DataFrame(self._run(self.render(table)).toArrow())
+        return pl.DataFrame(self._answer(self.last_select(table)).toArrow())
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         final = table.select("result", *names)
-        frame = self._run(self.render(final)) if isinstance(final, SqlTable) else self._from_polars(final.collect())
+        frame = (
+            self._answer(self.last_select(final)) if isinstance(final, SqlTable) else self._from_polars(final.collect())
+        )
         for key in keys:
             if key in self.picked:
                 frame = frame.withColumn(key, frame[key].cast(self.data.schema[names[key]].dataType))

@@ -48,7 +48,7 @@ def _all(conditions: Sequence[exp.Expr]) -> exp.Expr:
 
 
 @dataclass(frozen=True)
-class _Stage:
+class Stage:
     select: exp.Select
     row_level: bool
     depth: int = 0
@@ -63,7 +63,7 @@ class SqlSource(Source):
     ) -> None:
         self.table, self.dialect, self.dates, self._columns = table, dialect, dates, list(columns)
         self.types = None
-        self.stages: dict[str, _Stage] = {}
+        self.stages: dict[str, Stage] = {}
         self.messages: list[exp.Expr] = []
         self.remarks: list[str] = []
         self._checks = self._unused("checks")
@@ -105,7 +105,7 @@ class SqlSource(Source):
         self, name: str, select: exp.Select, columns: Sequence[str], *, row_level: bool = False, depth: int = 0
     ) -> SqlTable:
         unique = self._unused(name)
-        self.stages[unique] = _Stage(select, row_level, depth)
+        self.stages[unique] = Stage(select, row_level, depth)
         return SqlTable(self, unique, list(columns), list(columns))
 
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
@@ -117,7 +117,7 @@ class SqlSource(Source):
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, SqlTable)
-        return self._hand_over(self.render(table, names))
+        return self._answer(self.last_select(table, names))
 
     def extend(self, lookups: Sequence[Lookup], columns: Mapping[str, Expr], numbers: Collection[str]) -> Any:
         """One SELECT on the table itself: in a CTE, its own columns could clash with ours."""
@@ -150,44 +150,49 @@ class SqlSource(Source):
         values |= {name: translate(value, self.dialect, column) for name, value in columns.items()}
         everything = [exp.Column(this=exp.Star(), table=exp.to_identifier(_KEPT))] * (known is None)
         select.set("expressions", [*everything, *self._named(values)])
-        return self._hand_over(self._with_stages(select), list(values))
+        return self._answer(select, list(values))
 
     def _named(self, values: Mapping[str, exp.Expr]) -> list[exp.Expr]:
         return [exp.Alias(this=value, alias=self.dialect.identifier(name)) for name, value in values.items()]
 
-    def _hand_over(self, sql: str, names: Sequence[str] = ()) -> Any:
+    def _answer(self, select: exp.Select, names: Sequence[str] = ()) -> Any:
         """The query as the user's kind of table."""
-        first, rest = sql.split("\n", 1)
+        first, rest = self._with_stages(select).split("\n", 1)
         text = "\n".join([first, *(f"  -- {remark}" for remark in dict.fromkeys(self.remarks)), rest])
         if self.dialect.name == "spark" and len(self.stages) > 40:
             return f"-- Spark's analyser needs more passes for so many stages: SET {SPARK_PASSES}=1000;\n{text}"
         return text
 
-    def render(self, table: SqlTable, names: Mapping[str, str] | None = None) -> str:
+    def last_select(self, table: SqlTable, names: Mapping[str, str] | None = None) -> exp.Select:
         columns = [
             table.column(ours)
             if ours == theirs
             else exp.Alias(this=table.column(ours), alias=self.dialect.identifier(theirs))
             for ours, theirs in (names or {name: name for name in table.columns}).items()
         ]
-        return self._with_stages(table.query(columns))
+        return table.query(columns)
 
-    def _with_stages(self, select: exp.Select) -> str:
-        stages, ctes = dict(self.stages), []
+    def _needed(self, select: exp.Select) -> list[tuple[str, Stage, int]]:
+        """Add the checks to the last SELECT. Returns the stages that it then needs, with how often each is read."""
+        stages = dict(self.stages)
         if self.messages:
             verdict = exp.Select(expressions=[_alias(self._first_message(), "message")])
-            stages[self._checks] = _Stage(verdict, row_level=False, depth=_FENCE - 1)
+            stages[self._checks] = Stage(verdict, row_level=False, depth=_FENCE - 1)
             conditions = [where.this] if (where := select.args.get("where")) else []
             select.set("where", exp.Where(this=_all([*conditions, self._passed()])))
-        for name, uses in _used(select, stages).items():
-            hint = self._hint(stages[name], uses)
-            ctes.append(f"{name} AS {hint}(\n{self._text(stages[name].select, '  ')}\n)")
+        return [(name, stages[name], uses) for name, uses in stages_used(select, stages).items()]
+
+    def _with_stages(self, select: exp.Select) -> str:
+        ctes = [
+            f"{name} AS {self._hint(stage, uses)}(\n{self._text(stage.select, '  ')}\n)"
+            for name, stage, uses in self._needed(select)
+        ]
         return ("WITH " + ",\n".join(ctes) + "\n") * bool(ctes) + self._text(select)
 
     def _text(self, select: exp.Select, indent: str = "") -> str:
         return layout(select, self.dialect.name, indent)
 
-    def _hint(self, stage: _Stage, uses: int) -> str:
+    def _hint(self, stage: Stage, uses: int) -> str:
         # Storing the big table would cost more than reading it again. DuckDB needs telling even for a single use.
         if stage.row_level:
             return "NOT MATERIALIZED " * (self.dialect.name == "duckdb" or (uses > 1 and self.dialect.materialises))
@@ -207,7 +212,7 @@ class SqlSource(Source):
         return exp.Subquery(this=exp.Select(expressions=[verdict]).from_(_table(self._checks), copy=False))
 
 
-def _used(select: exp.Select, stages: Mapping[str, _Stage]) -> dict[str, int]:
+def stages_used(select: exp.Select, stages: Mapping[str, Stage]) -> dict[str, int]:
     """The stages that a query needs, in their order, with how often each is read."""
     uses = dict.fromkeys(stages, 0)
     pending = [select]
@@ -327,6 +332,9 @@ class SqlTable(Table):
     def guard(self, message: Expr) -> Table:
         self.source.messages.append(exp.Subquery(this=self.query([self._translate(message.min())])))
         return self
+
+    def checked_by(self, other: Table) -> Table:
+        return self  # every guard is a condition on the last SELECT
 
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:
         select = exp.Select(expressions=[exp.Star()]).from_(self.source.small_table(frame), copy=False)

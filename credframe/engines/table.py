@@ -11,7 +11,7 @@ import narwhals as nw
 import polars as pl
 
 from credframe._errors import CredframeError
-from credframe.engines.expressions import Expr
+from credframe.engines.expressions import Expr, lit
 
 Join = Literal["inner", "left"]
 EMPTY = "Too little data: no row has a positive weight, as the table is empty."
@@ -107,6 +107,10 @@ class Table(ABC):
     @abstractmethod
     def guard(self, message: Expr) -> Table:
         """Fail when the query runs if the message is not null on some row."""
+
+    def checked_by(self, other: Table) -> Table:
+        """Make the guard of a table with one row act whenever this one is read."""
+        return self.join(other.select("check", passed=lit(1)), []).select("checked", *self.columns)
 
     @abstractmethod
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:

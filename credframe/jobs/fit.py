@@ -24,15 +24,28 @@ def fit(
 ) -> pl.DataFrame:
     arguments = with_tables(arguments, needs, data.options)
     call = partial(view.function, model=model.function, **arguments) if view else partial(model.function, **arguments)
-    if model.family == "reserving":
-        call = partial(_with_clock, call, model, arguments)
+    every_key_shows = model.family == "credibility" and "at" not in arguments and arguments.get("invalid") != "drop"
+    return run(
+        call, data, needs, hasty=every_key_shows, clock=(model, arguments) if model.family == "reserving" else None
+    )
+
+
+def run(
+    call: Callable[[Any], Any],
+    data: Input,
+    needs: Needs,
+    *,
+    hasty: bool = False,
+    clock: tuple[Model, Mapping[str, Any]] | None = None,
+) -> pl.DataFrame:
+    """`clock` is a reserving method with its arguments, if the user is to be told how it reads the triangle."""
+    call = partial(_with_clock, call, *clock) if clock else call
     if data.in_database:
         from credframe.jobs.database import fit_table
 
         result = fit_table(data.files[0], data.table, data.query, call)
     else:
-        every_key_shows = model.family == "credibility" and "at" not in arguments and arguments.get("invalid") != "drop"
-        result = fit_file(data, needs, call, hasty=every_key_shows)
+        result = fit_file(data, needs, call, hasty=hasty)
     return tidy_keys(result, layout_of(result), from_text=data.is_text)
 
 

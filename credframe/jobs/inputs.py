@@ -56,16 +56,24 @@ class Needs:
 
     def __init__(self, model: Model, arguments: Mapping[str, Any], optional: Sequence[str] = ()) -> None:
         self.call = values = {name: each.default for name, each in keywords(model.function).items()} | dict(arguments)
-        self._roles = model.roles(values)
+        self.roles_by_argument = model.roles(values)
         self.required = {
             column: name
-            for name in self._roles
+            for name in self.roles_by_argument
             if isinstance(values.get(name), dict if name == "bands" else str | list) and name not in optional
             for column in names(name, list(values[name]) if name == "bands" else values[name])
         }
-        by_default = (name for name in self._roles if values.get(name) is AUTO or name in optional)
+        by_default = (name for name in self.roles_by_argument if values.get(name) is AUTO or name in optional)
         self.optional = {name: name for name in by_default if name not in self.required}
         self.value = ["ratio", "loss"] * ("ratio" in values and values["ratio"] is values["loss"] is None)
+        self.wanted = [*self.required, *self.optional, *self.value]
+
+    def include(self, other: "Needs") -> None:
+        self.roles_by_argument, self.required = (
+            other.roles_by_argument | self.roles_by_argument,
+            self.required | other.required,
+        )
+        self.optional = {name: name for name in (*self.optional, *other.optional) if name not in self.required}
         self.wanted = [*self.required, *self.optional, *self.value]
 
     def roles(self, available: Sequence[str], *, check: bool = True) -> dict[str, Role]:
@@ -74,7 +82,11 @@ class Needs:
         for column, argument in needed.items() if check else ():
             if column not in available:
                 raise missing_column(column, argument, available)
-        return {column: self._roles[name] for column, name in (needed | self.optional).items() if column in available}
+        return {
+            column: self.roles_by_argument[name]
+            for column, name in (needed | self.optional).items()
+            if column in available
+        }
 
 
 def fit_file(data: Input, needs: Needs, fit: Callable[[Any], Any], *, hasty: bool) -> pl.DataFrame:

@@ -12,16 +12,20 @@ if not find_spec("altair"):
 
 from credframe.plots._premiums import credibility_curve, heat_map, premiums, regression_lines
 from credframe.plots._pricing import lift, movement, rate_changes, relativities
-from credframe.plots._reserves import reserves
+from credframe.plots._reserves import development, link_ratios, methods, reserve_ranges, reserves
 
 __all__ = [
     "credibility_curve",
+    "development",
     "heat_map",
     "lift",
+    "link_ratios",
+    "methods",
     "movement",
     "premiums",
     "rate_changes",
     "regression_lines",
     "relativities",
+    "reserve_ranges",
     "reserves",
 ]

@@ -5,21 +5,30 @@ from typing import TYPE_CHECKING
 
 from credframe.declarations import catalogue
 from credframe.reserving._baselines import benktander, bornhuetter_ferguson, cape_cod, chain_ladder
+from credframe.reserving._compare import compare
 from credframe.reserving._de_vylder import de_vylder, de_vylder_mack
 from credframe.reserving._hurlimann import hurlimann
+from credframe.reserving._pooled import blend, case_development, credible_benktander, credible_chain_ladder
 from credframe.reserving._two_way import two_way
-from credframe.reserving._views import completed_triangle, future_payments
+from credframe.reserving._views import completed_triangle, future_payments, link_ratios, totals
 
 __all__ = [
     "benktander",
+    "blend",
     "bornhuetter_ferguson",
     "cape_cod",
+    "case_development",
     "chain_ladder",
+    "compare",
     "completed_triangle",
+    "credible_benktander",
+    "credible_chain_ladder",
     "de_vylder",
     "de_vylder_mack",
     "future_payments",
     "hurlimann",
+    "link_ratios",
+    "totals",
     "two_way",
 ]
 

@@ -6,8 +6,10 @@ from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving import _patterns
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING
 from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ON_VOLUME, project
+from credframe.reserving._ranges import MACK, RANGE
 from credframe.reserving._triangle import VOLUME, Triangle
 from credframe.stages.formulas import divide
 from credframe.stages.notes import figure, joined, note_if
@@ -16,7 +18,7 @@ from credframe.stages.notes import figure, joined, note_if
 @Model(
     title="Chain ladder",
     method="The ultimate is the losses so far, divided by the share expected to have developed.",
-    columns=[*BY_ORIGIN, DEVELOPED_SHARE],
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE, MACK],
 )
 def chain_ladder(
     data: Frame,
@@ -27,11 +29,16 @@ def chain_ladder(
     loss: str = "loss",
     by: Columns | None = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
 ) -> Frame:
     """Scale each origin's latest losses by volume-weighted link ratios.
 
@@ -65,11 +72,14 @@ def bornhuetter_ferguson(
     by: Columns | None = None,
     loss_ratio: float | str | None = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
 ) -> Frame:
     """Reserve the undeveloped share of a prior ultimate, whatever the origin has paid so far.
 
@@ -102,11 +112,14 @@ def cape_cod(
     volume: str = "volume",
     by: Columns | None = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
 ) -> Frame:
     """Bornhuetter-Ferguson with one loss ratio estimated from the triangle itself.
 
@@ -137,11 +150,14 @@ def benktander(
     by: Columns | None = None,
     loss_ratio: float | str | None = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
 ) -> Frame:
     """Blend chain ladder and Bornhuetter-Ferguson, with the developed share as the credibility factor.
 

@@ -1,5 +1,6 @@
 """De Vylder's and Mack's reserves: Bühlmann-Straub, with origins as the risks and the pattern as a prior."""
 
+from dataclasses import replace
 from typing import Any
 
 from credframe._arguments import Columns, Duplicates, Estimator, Frame, Invalid, choice, number
@@ -7,9 +8,12 @@ from credframe._valuation import Valuation
 from credframe.declarations.columns import MSE, Column, variance
 from credframe.declarations.model import Model
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
+from credframe.reserving import _ranges
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import INSURED, REMAINING, SHARE, Pattern, PatternName, loss_ratios
-from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, project
+from credframe.reserving._projection import BY_ORIGIN, ORIGIN_VOLUME, beside, project
+from credframe.reserving._ranges import RANGE
 from credframe.reserving._shape import PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.estimators import ITERATIVE, WITHIN, fit
@@ -35,7 +39,7 @@ NO_LEVEL = "the stored structure has no level for it"
     title="De Vylder-Mack",
     method=BY_LEVEL,
     reference="Mack (1990)",
-    columns=LEVELS,
+    columns=[*LEVELS, *RANGE],
     eager=ITERATIVE,
 )
 def de_vylder_mack(
@@ -54,11 +58,16 @@ def de_vylder_mack(
     between_variance: float | None = None,
     structure: Any = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
 ) -> Frame:
     """Blend each origin's level with the expected one, a cell's variance growing with its expected loss.
 
@@ -68,14 +77,14 @@ def de_vylder_mack(
     >>> reserving.de_vylder_mack(simulate.triangles(), cumulative=False).columns[:6]
     ['origin', 'latest', 'z', 'reserve', 'ultimate', 'mse']
     """
-    return _reserves(Triangle(de_vylder_mack, locals()))
+    return _reserves(Triangle(de_vylder_mack, locals()), 0.75)
 
 
 @Model(
     title="De Vylder",
     method=BY_LEVEL,
     reference="De Vylder (1982)",
-    columns=LEVELS,
+    columns=[*LEVELS, *RANGE],
     eager=ITERATIVE,
 )
 def de_vylder(
@@ -94,11 +103,16 @@ def de_vylder(
     between_variance: float | None = None,
     structure: Any = None,
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
 ) -> Frame:
     """Blend each origin's level with the expected one, every lag having the same variance.
 
@@ -108,16 +122,45 @@ def de_vylder(
     >>> reserving.de_vylder(simulate.triangles(power=0), cumulative=False).height
     10
     """
-    return _reserves(Triangle(de_vylder, locals()))
+    return _reserves(Triangle(de_vylder, locals()), 0.0)
 
 
-def _reserves(triangle: Triangle) -> Frame:  # type: ignore[type-var]
+def _reserves(triangle: Triangle, usual_correlation: float) -> Frame:  # type: ignore[type-var]
     call = triangle.call
     choice("estimator", call["estimator"], Estimator)
     known = Known.of(triangle, collective=1.0 if call["structure"] is None else "credibility")
     power, expected = number("power", call["power"]), loss_ratios(triangle, call["pattern"])
     origins = levels(triangle, expected, power, known, iterative=triangle.runs)
+    rho = _ranges.correlation(triangle, usual_correlation)
+    if call["level"] is not None:
+        expected = replace(expected, errors=_errors(triangle, beside(origins, expected.cells), origins, power, rho))
     return project(triangle, expected, with_reserve_error(origins, power), otherwise=NO_LEVEL)
+
+
+def _errors(triangle: Triangle, cells: Table, origins: Table, power: float, rho: Expr) -> _ranges.Errors:
+    """The cells' own noise, the error in the pattern and the level, and that of reading late lags from few origins."""
+    step, reached, between = [*triangle.part, "lag_number"], when(PAST & INSURED).then(VOLUME), col("between_variance")
+    volume, concentration, amount = col("reached_volume"), col("concentration"), VOLUME * col("level")
+    cells = cells.derive(
+        "lag_volumes",
+        reached_volume=reached.sum().over(step),
+        concentration=divide((reached * reached).sum().over(step), volume * volume),
+        first_concentration=when(col("lag_before") < 0).then(concentration).max().over(triangle.part),
+    )
+    future = cells.where(~PAST & INSURED).join(
+        origins, triangle.keys, "level", "z", "within_variance", "between_variance", "remaining"
+    )
+    noise = WITHIN * _noise(SHARE, power)
+    own = (VOLUME * REMAINING) ** 2 * between * (1 - col("z"))
+    terms = future.select(
+        "error_terms", *triangle.keys, "lag_number",
+        noise=when(~between.is_null()).then(noise * VOLUME),
+        lever=divide(noise, volume).fill_null(0.0).sqrt() * amount,
+        drift=amount * SHARE * (between * (concentration - col("first_concentration")).clip(least=0)).sqrt(),
+        level_error=when(col("lag_after").is_null()).then(own),
+        correlation=rho,
+    )  # fmt: skip
+    return _ranges.Errors(terms)
 
 
 def observations(pattern: Pattern, power: float) -> Table:

@@ -7,6 +7,7 @@ from credframe._valuation import Valuation
 from credframe.declarations.model import Model
 from credframe.engines import col, lit, when
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._judgement import Tail
 from credframe.reserving._patterns import DEVELOPED, LATEST, REMAINING, additive
 from credframe.reserving._projection import ON_VOLUME, project
 from credframe.reserving._triangle import VOLUME, Triangle
@@ -32,7 +33,7 @@ def hurlimann(
     by: Columns | None = None,
     method: Method = "optimal",
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",

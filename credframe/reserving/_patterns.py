@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from credframe._arguments import choice
+from credframe._errors import CredframeError
 from credframe.engines import Expr, Table, col, lit, when
+from credframe.reserving._links import FINISH, START, TAIL, mack_variances, product_of, step_sums, with_tail
+from credframe.reserving._ranges import MACK, Errors, correlation, link_errors, projected
 from credframe.reserving._shape import LAG, PAST
 from credframe.reserving._triangle import INCREMENT, VOLUME, Triangle
 from credframe.stages.formulas import count_if, divide, first_of
@@ -21,9 +24,12 @@ class Pattern:
     """The grid, with each lag's `share`."""
     origins: Table
     """One row an origin: `latest`, the shares `developed` and `remaining`, the `tail_share` of the latter, `note`."""
+    links: Table | None = None
+    """One row a step, for `link_ratios`."""
+    errors: Errors | None = None
 
 
-def _by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
+def by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
     return cells.group(
         "origin_totals",
         triangle.keys,
@@ -31,7 +37,8 @@ def _by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
         periods=count_if(PAST),
         future_cells=count_if(~PAST),
         lags=LAG.count(),
-        note=col("shape_note").max(),
+        note=joined(col("shape_note").max(), *[col("tail_note").max()] * (triangle.tail is None)),
+        tail_factor=TAIL.max(),
         **{name: col(name).max() for name in triangle.attributes},
         **aggregates,
     )
@@ -39,13 +46,28 @@ def _by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
 
 def additive(triangle: Triangle) -> Pattern:
     """Shares are incremental loss ratios: each lag's losses over the volume of the origins that have reached it."""
-    place = [*triangle.segment, "lag_number"]
+    if triangle.judgement.notes:
+        raise CredframeError(
+            'diagonals=, exclude= and selected= act on link ratios, so they need pattern="chain_ladder".'
+        )
+    place, ratio, insured = [*triangle.part, "lag_number"], col("lag_ratio"), when(PAST & INSURED).then
     ratios = (
         triangle.need_increments(triangle.grid)
-        .where(PAST & INSURED)
-        .group("pattern", place, lag_ratio=divide(INCREMENT.sum(), VOLUME.sum()))
+        .where(~LAG.is_null())
+        .group(
+            "pattern",
+            place,
+            lag_ratio=divide(insured(INCREMENT).sum(), insured(VOLUME).sum()),
+            step_from=when(col("lag_before") >= 0).then(LAG).max(),
+        )
     )
-    cells = triangle.grid.join(ratios, place, how="left").derive("patterned", share=col("lag_ratio").fill_null(0))
+    if triangle.tail is None:
+        running = ratio.fill_null(0).cum_sum().over(triangle.part, order_by="lag_number")
+        ratios = ratios.derive(
+            "implied_links", running=running, link_ratio=divide(col("running"), col("running") - ratio)
+        )
+    cells = triangle.grid.join(with_tail(triangle, ratios), place, "lag_ratio", "tail_factor", "tail_note", how="left")
+    cells = cells.derive("patterned", share=ratio.fill_null(0))
     future = when(~PAST).then
     sums = {
         "developed": when(PAST).then(SHARE).sum(),
@@ -56,9 +78,9 @@ def additive(triangle: Triangle) -> Pattern:
         (col("rated_lags") < col("lags")) & (col("rated_lags") > 0) & (col("future_cells") > 0),
         "No origin with a positive volume has reached the last lags, so nothing is reserved for them.",
     )
-    origins = _by_origin(triangle, cells, **sums).derive(
+    origins = by_origin(triangle, cells, **sums).derive(
         "origin_patterns",
-        tail_share=(triangle.tail - 1) * (DEVELOPED + col("future_share")),
+        tail_share=(TAIL - 1) * (DEVELOPED + col("future_share")),
         remaining=when(col("rated_lags") > 0).then(col("future_share") + col("tail_share")),
         note=joined(col("note"), unrated),
     )
@@ -68,24 +90,23 @@ def additive(triangle: Triangle) -> Pattern:
 def chain_ladder(triangle: Triangle) -> Pattern:
     """Shares of the ultimate, from volume-weighted link ratios.
 
-    It multiplies their reciprocals, which stay finite when a first column is all zeros. No engine has a running
-    product in common with the others, so that is taken by signs and logarithms.
+    It multiplies their reciprocals, which stay finite when a first column is all zeros.
     """
-    place, before, after = [*triangle.part, "lag_number"], col("sum_before"), col("sum_after")
-    start, end = col("to_date_before"), col("to_date")
-    paired, from_zero = when(~INCREMENT.is_null()).then, when((start == 0) & (end != 0)).then
-    links = triangle.grid.where(PAST).group(
-        "link_sums",
-        place,
-        pairs=INCREMENT.count(),
-        sum_before=paired(start).sum(),
-        sum_after=paired(end).sum(),
-        sum_from_zero=from_zero(end).sum(),
-        zero_origin=from_zero(shown("origin")).min(),
-        step_from=when(col("lag_before") >= 0).then(triangle.clock.lag_label(col("lag_before"))).max(),
-        step_to=triangle.clock.lag_label(LAG).max(),
+    part, before, after, ranged = (
+        triangle.part,
+        col("sum_before"),
+        col("sum_after"),
+        triangle.call.get("level") is not None,
     )
-    link, no_data = col("inverse_link"), (before == 0) & (after == 0) & (col("pairs") > 0)
+    ranged &= MACK in triangle.model.columns
+    from_zero = when(col("counts") & (START == 0) & (FINISH != 0)).then
+    steps = step_sums(
+        triangle,
+        {"paid": (FINISH, START)} if ranged else {},
+        sum_from_zero=from_zero(FINISH).sum(),
+        zero_origin=from_zero(shown("origin")).min(),
+    )
+    no_data, chosen = (before == 0) & (after == 0) & (col("pairs") > 0), triangle.judgement.selection()
     step = text("From ", shown("step_from"), " to ", shown("step_to"), ", ")
     link_note = first_of(
         (no_data, text(step, "no origin has losses to go by, so the link ratio is taken as 1.")),
@@ -94,41 +115,44 @@ def chain_ladder(triangle: Triangle) -> Pattern:
             text(step, "origin ", col("zero_origin"), " starts from zero, and that raises the link ratio."),
         ),
     )
-    links = links.select(
-        "links", *place, inverse_link=when(no_data).then(1.0).otherwise(divide(before, after)), link_note=link_note
+    link, inverse = (when(no_data).then(1.0).otherwise(divide(*pair)) for pair in ((after, before), (before, after)))
+    steps = steps.derive(
+        "links",
+        individual=divide(after, before),
+        z=lit(1.0) if chosen is None else when(chosen.is_null()).then(1.0).otherwise(0.0),
+        link_ratio=link if chosen is None else chosen.fill_null(link),
+        inverse_link=inverse if chosen is None else (1 / chosen).fill_null(inverse),
+        link_note=link_note if chosen is None else when(chosen.is_null()).then(link_note),
     )
-    parts = {
-        "log": when(link != 0).then(link).abs().log().fill_null(0),
-        "negative": when(link < 0).then(1).otherwise(0),
-        "zero": when(link == 0).then(1).otherwise(0),
-        "undefined": when(link.is_null()).then(1).otherwise(0),
-    }
-    later = {
-        f"later_{name}": col(f"link_{name}").cum_sum(reverse=True).over(triangle.part, order_by="lag_number")
-        - col(f"link_{name}")
-        for name in parts
-    }
-    product = col("later_log").exp() * (1 - 2 * (col("later_negative") % 2))
     reached = col("reached")
-    shares = links.derive(
+    steps = with_tail(triangle, steps).derive(
         "pattern",
-        **{f"link_{name}": part for name, part in parts.items()},
-        **later,
-        reached=first_of((col("later_zero") > 0, lit(0.0)), (col("later_undefined") == 0, product / triangle.tail)),
-        share=reached - reached.shift(1).over(triangle.part, order_by="lag_number").fill_null(0),
+        **product_of("later_inverses", col("inverse_link"), part, later=True),
+        reached=col("later_inverses") / TAIL,
+        share=reached - reached.shift(1).over(part, order_by="lag_number").fill_null(0),
+        later_links=divide(lit(1.0), reached),
+        **mack_variances(part) if ranged else {},
     )
-    cells = triangle.grid.join(shares, place, "reached", "share", "link_note", how="left")
+    kept = ["reached", "share", "link_note", "tail_factor", "tail_note"]
+    kept += ["link_ratio", "later_links", "step_noise", "step_error"] * ranged
+    cells = triangle.grid.join(steps, [*part, "lag_number"], *kept, how="left")
     cells = cells.select("patterned", *cells.columns)
-    origins = _by_origin(
+    origins = by_origin(
         triangle, cells, reached=when("is_latest").then(reached).max(), link_note=when(~PAST).then("link_note").min()
     ).derive(
         "origin_patterns",
         note=joined(col("note"), when(LATEST != 0).then("link_note")),
         developed=when((col("periods") == 0) & (col("lags") > 0)).then(0.0).otherwise(reached),
         remaining=1 - DEVELOPED,
-        tail_share=lit(1 - 1 / triangle.tail),
+        tail_share=1 - 1 / TAIL,
     )
-    return Pattern(cells, origins)
+    rho = correlation(triangle, 0.5) if MACK in triangle.model.columns else None
+    errors = (
+        link_errors(triangle, cells.derive("projections", **projected(triangle)), rho, mack=True)
+        if ranged and rho is not None
+        else None
+    )
+    return Pattern(cells, origins, steps, errors)
 
 
 def cape_cod_ratio(triangle: Triangle, origins: Table) -> Table:
@@ -151,4 +175,4 @@ def loss_ratios(triangle: Triangle, pattern: PatternName) -> Pattern:
     level, ratio = cape_cod_ratio(triangle, shape.origins), col("loss_ratio")
     scaled = {name: col(name) * ratio for name in ("developed", "remaining", "tail_share")}
     cells = shape.cells.join(level, triangle.segment).derive("scaled_pattern", share=SHARE * ratio)
-    return Pattern(cells, shape.origins.join(level, triangle.segment).derive("scaled_origins", **scaled))
+    return Pattern(cells, shape.origins.join(level, triangle.segment).derive("scaled_origins", **scaled), shape.links)

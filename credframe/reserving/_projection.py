@@ -1,12 +1,15 @@
 """From each origin's `scale` to what the caller asked for: reserves, the completed triangle, or payments."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
 from credframe._arguments import Frame
 from credframe.declarations.columns import Column
-from credframe.engines import PolarsTable, Table, col, lit, when
+from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.reserving._clock import LENGTH, NUMBERED, STEP
 from credframe.reserving._patterns import INSURED, LATEST, REMAINING, SHARE, Pattern
+from credframe.reserving._ranges import with_range
 from credframe.reserving._shape import LAG, PAST
 from credframe.reserving._triangle import INCREMENT, Triangle
 from credframe.stages.formulas import first_of
@@ -17,6 +20,13 @@ BY_ORIGIN = (
     Column("z", "The credibility of the origin's own losses.", rank=1),
     Column("reserve", "The losses still to come.", rank=0),
     Column("ultimate", "The two together.", rank=4),
+    Column(
+        "tail",
+        'With tail="fitted": the factor for development beyond the last lag.',
+        parameter=True,
+        optional=True,
+        late=True,
+    ),
 )
 DEVELOPED_SHARE = Column("developed", "The share of the ultimate that is expected by now.")
 ORIGIN_VOLUME = Column("volume", "The origin's premium or exposure.")
@@ -25,27 +35,48 @@ ON_VOLUME = (*BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME, LOSS_RATIO)
 _RESERVE, _SCALE, _TAIL = col("reserve"), col("scale"), col("tail")
 
 
-def project(triangle: Triangle, pattern: Pattern, origins: Table, *, otherwise: str) -> Frame:  # type: ignore[type-var]
+@dataclass(frozen=True)
+class Projection:
+    triangle: Triangle
+    pattern: Pattern
+    origins: Table
+    """With `reserve`, `ultimate`, `note` and any range."""
+
+    def cells(self) -> Table:
+        return _cells(self.triangle, beside(self.origins, self.pattern.cells), self.origins)
+
+
+def beside(origins: Table, table: Table) -> Table:
+    """In memory, if an iteration has brought the origins there."""
+    return (
+        PolarsTable(table.collect())
+        if isinstance(origins, PolarsTable) and not isinstance(table, PolarsTable)
+        else table
+    )
+
+
+def project(  # type: ignore[type-var]
+    triangle: Triangle, pattern: Pattern, origins: Table, *, otherwise: str | Expr, on_volume: bool = True
+) -> Frame:
     """`origins` has `scale`, `z` and the method's own columns. `otherwise` is its reason for having no scale."""
     reasons = [(col("lags") == 0, "the triangle has no cells")]
-    if "volume" in triangle.attributes:
+    if on_volume and "volume" in triangle.attributes:
         reasons.append((~INSURED.fill_null(False), f"its {triangle.names['volume']!r} is missing, zero or negative"))
         origins = origins.derive("insured_origins", scale=when(INSURED).then(_SCALE))
-    reasons.append((REMAINING.is_null(), "the development pattern cannot be estimated from these losses"))
+    reasons += [(REMAINING.is_null(), "the development pattern cannot be estimated from these losses")] * on_volume
     reason = first_of(*((condition, lit(words)) for condition, words in reasons)).fill_null(otherwise)
-    closed = (col("future_cells") == 0) & (triangle.tail == 1)
+    closed = (col("future_cells") == 0) & (col("tail_factor").fill_null(triangle.tail or 1.0) == 1)
     origins = origins.derive(
         "reserves",
         reserve=when(closed).then(0.0).otherwise(_SCALE * REMAINING),
         ultimate=LATEST + _RESERVE,
         note=joined(note_if(_RESERVE.is_null(), "No reserve: ", reason, "."), col("note")),
     )
+    if pattern.errors is not None:
+        origins = with_range(origins, pattern.errors.by(triangle.keys), triangle.keys, triangle.call["level"])
     if triangle.view is None:
-        return triangle.deliver(origins)
-    cells = _cells(
-        triangle, PolarsTable(pattern.cells.collect()) if isinstance(origins, PolarsTable) else pattern.cells, origins
-    )
-    result: Frame = triangle.view.show(triangle, cells)
+        return triangle.deliver(origins, late={"tail_factor": "tail"} if triangle.tail is None else {})
+    result: Frame = triangle.view.show(Projection(triangle, pattern, origins))
     return result
 
 
@@ -65,7 +96,7 @@ def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
     dated, end = when(~_TAIL).then, col("end_month")
     return cells.join(kinds, []).where(~_TAIL | col("is_last")).select(
         "completed",
-        *keys, "tail", "note",
+        *keys, "tail", "note", "lag_number",
         development=dated(triangle.clock.development(LAG)).cast(int),
         calendar_year=dated(end // 12),
         calendar_month=dated(end % 12 + 1).cast(int),

@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from credframe._arguments import names, number
+from credframe._arguments import AUTO, choice, keywords, names, number
 from credframe._errors import CredframeError
 from credframe._rules import EARLIER_ORIGINS, missing, triangle_schema
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
 from credframe.reserving import _shape
 from credframe.reserving._clock import LENGTH, NUMBERED, STEP, WHOLE, Clock, moment
+from credframe.reserving._judgement import Judgement
+from credframe.reserving._pools import shared_lags, with_outstanding
 from credframe.reserving._shape import END, KNOWN, LAG, LAG_FACTS, PAID, PAST
 from credframe.stages import calendar
 from credframe.stages.calendar import time_rules
-from credframe.stages.formulas import count_if, first_of
+from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.intake import VALID, Intake, segment_key
 from credframe.stages.notes import joined, note_if, shown, text
 
@@ -23,11 +25,11 @@ INCREMENT, VOLUME = col("incremental_loss"), col("volume")
 
 @dataclass(frozen=True)
 class View:
-    """A triangle whose caller wants the projected cells, not the reserves."""
+    """A triangle whose caller wants something other than the reserves."""
 
     data: Any
-    show: Callable[["Triangle", Table], Any]
-    """What to make of them."""
+    show: Callable[[Any], Any]
+    """What to make of the method's `Projection`."""
 
 
 class Triangle(Intake):
@@ -38,13 +40,22 @@ class Triangle(Intake):
 
     def __init__(self, function: Callable[..., Any], call: Call) -> None:
         data, cumulative = call["data"], call["cumulative"]
-        attributes = {"volume": call["volume"]} if "volume" in call else {}
+        self.view = data if isinstance(data, View) else None
+        source, segment = open_source(self.view.data if self.view else data), segment_key(call)
+        read = vars(function)["declaration"].roles(call)
+        volume = call.get("volume") if "volume" in read else None
+        volume = ("volume" if "volume" in (source.types or ["volume"]) else None) if volume is AUTO else volume
+        needs_volume = "volume" in read and getattr(keywords(function).get("volume"), "default", None) == "volume"
+        attributes: dict[str, Any] = {"volume": volume} if volume is not None or needs_volume else {}
+        amounts = {"incurred": call["incurred"]} if call.get("incurred") is not None and "incurred" in read else {}
         attributes |= {"loss_ratio": call["loss_ratio"]} if isinstance(call.get("loss_ratio"), str) else {}
         if not isinstance(cumulative, bool):
             raise CredframeError(f"cumulative= takes True or False, not {cumulative!r}.")
-        self.view, self.tail = data if isinstance(data, View) else None, number("tail", call["tail"], above=0)
-        source, segment = open_source(self.view.data if self.view else data), segment_key(call)
-        given = {"origin": call["origin"], "period": call["development"], "loss": call["loss"], **attributes}
+        if isinstance(tail := call["tail"], str):
+            choice("tail", tail, ["fitted"])
+        self.tail = None if isinstance(tail, str) else number("tail", tail, above=0)
+        """None if it is to be fitted."""
+        given = {"origin": call["origin"], "period": call["development"], "loss": call["loss"], **attributes, **amounts}
         columns = {
             ours: names("development" if ours == "period" else ours, theirs, required=True)[0]
             for ours, theirs in given.items()
@@ -59,7 +70,7 @@ class Triangle(Intake):
         if calendar.is_text(source.type_of(columns["origin"]) if ("origin", columns["origin"]) in times else None):
             earlier = shown("origin").matches(EARLIER_ORIGINS)
             rules = [replace(rule, broken=rule.broken & ~earlier) for rule in rules]
-        schema = triangle_schema([*segment, "origin"], ["loss", *attributes], rules)
+        schema = triangle_schema([*segment, "origin"], ["loss", *attributes, *amounts], rules)
         super().__init__(
             function, call, source, schema, segment | columns, unit=["origin"], period_argument="development"
         )
@@ -67,9 +78,16 @@ class Triangle(Intake):
         self.part = self.segment or ["whole"]
         """What to partition a window by: the segment, or a constant."""
         self.clock = Clock(self)
-        rows = self.rows.derive("observed_rows", observed=VALID & ~missing("loss"))
-        cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=col("loss").sum())
-        origins, self._notes = self._origins(rows, attributes), list(_tail_notes(self.tail))
+        self.pool = [key for key in self.segment if key.startswith("segment")]
+        self.judgement, self._amounts = Judgement(self, self.clock), list(amounts)
+        present = any_of(~missing(name) for name in ("loss", *([] if cumulative else amounts)))
+        rows = self.rows.derive("observed_rows", observed=VALID & present)
+        paid = when(~missing("loss")).then("loss") if amounts else col("loss")
+        cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=paid.sum(), **self._sums())
+        origins, self._notes = (
+            self._origins(rows, attributes),
+            [*_tail_notes(self.tail or 1), *map(lit, self.judgement.notes)],
+        )
         if earlier is not None:
             left_out = origins.group("earlier_origins", [], earlier_label=when(earlier).then(shown("origin")).min())
             origins, cells = origins.where(~earlier).join(left_out, []), cells.where(~earlier)
@@ -83,6 +101,12 @@ class Triangle(Intake):
         cells, conventions = self.clock.conventions(cells)
         grid = self._grid(origins, cells, conventions, cumulative=cumulative)
         self.grid = self._from_cumulative(grid) if cumulative else self._from_increments(grid)
+        self.grid = with_outstanding(self, self.grid) if amounts else self.grid
+
+    def _sums(self) -> dict[str, Expr]:
+        """Of the amounts beside the loss, which stay null where they are not given."""
+        given = {name: when(~missing(name)).then(name) for name in self._amounts}
+        return {name: when(value.count() > 0).then(value.sum()) for name, value in given.items()}
 
     def _origins(self, rows: Table, attributes: Mapping[str, str]) -> Table:
         values = {name: when(VALID & ~missing(name)).then(name) for name in attributes}
@@ -107,7 +131,7 @@ class Triangle(Intake):
                 )
                 for name, theirs in attributes.items()
             )
-            origins = origins.join(counted.guard(first_of(*empty)), [], "origins")
+            origins = origins.checked_by(counted.guard(first_of(*empty)))
         origins = origins.where(col("valid_rows") > 0) if self.drops else origins
         return origins.select(
             "origins", *self.keys, "observations", "valid_rows", *attributes, origin_value=self.clock.origin_value()
@@ -129,8 +153,9 @@ class Triangle(Intake):
         origins = origins.join(conventions, []).derive("placed_origins", whole=WHOLE, start_month=clock.start())
         origins = origins if clock.valuation is None else origins.where(col("start_month") <= cut)
         lags = _shape.lags(cells, conventions, clock, part, self.names, cumulative=cumulative)
+        lags = shared_lags(self, self.pool, lags, origins) if self.pool != self.segment else lags
         known = cells if clock.valuation is None else cells.where(END <= cut)
-        amounts = known.group("amounts", [*self.keys, "lag_number"], paid=PAID.sum(), valuations=ROWS)
+        amounts = known.group("amounts", [*self.keys, "lag_number"], paid=PAID.sum(), valuations=ROWS, **self._sums())
         grid = origins.join(lags, part, *LAG_FACTS, how="left").select("frame", *origins.columns, *LAG_FACTS)
         return grid.join(amounts, [*self.keys, "lag_number"], how="left").derive(
             "grid",

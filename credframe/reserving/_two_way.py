@@ -10,6 +10,7 @@ from credframe.declarations.model import Eager, Model
 from credframe.engines import PolarsTable, Table, col, when
 from credframe.reserving._clock import DevelopmentUnit, OriginUnit
 from credframe.reserving._de_vylder import BY_LEVEL, LEVELS, NO_LEVEL, levels, observations, with_reserve_error
+from credframe.reserving._judgement import Exclusions, Selections, Tail
 from credframe.reserving._patterns import Pattern, PatternName, loss_ratios
 from credframe.reserving._projection import project
 from credframe.reserving._triangle import Triangle
@@ -39,11 +40,14 @@ def two_way(
     by: Columns | None = None,
     pattern: PatternName = "additive",
     valuation: Valuation = None,
-    tail: float = 1,
+    tail: Tail = 1,
     development_unit: DevelopmentUnit = "auto",
     origin_unit: OriginUnit = "auto",
     duplicates: Duplicates = "error",
     invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
 ) -> Frame:
     """Separate origin from calendar effects, so that a year of inflation is not taken for a bad origin year.
 
@@ -56,7 +60,7 @@ def two_way(
     """
     triangle = Triangle(two_way, locals())
     expected = loss_ratios(triangle, pattern)
-    expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()))
+    expected = Pattern(PolarsTable(expected.cells.collect()), PolarsTable(expected.origins.collect()), expected.links)
     solved = col("two_way_within_variance") > 0
     fallback = note_if(
         ~solved.fill_null(False), "Calendar effects cannot be estimated here, so this is de_vylder_mack."

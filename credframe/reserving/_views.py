@@ -1,4 +1,4 @@
-"""Any method's projection, cell by cell or by calendar period."""
+"""Any method's projection, cell by cell, by calendar period, in total, or as its link ratios."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,8 +8,10 @@ from credframe._errors import CredframeError
 from credframe.declarations import catalogue
 from credframe.declarations.columns import Column
 from credframe.declarations.model import Model, declaration_of
-from credframe.engines import Table, col, lit, when
-from credframe.reserving._projection import BY_ORIGIN
+from credframe.engines import ROWS, col, lit, when
+from credframe.reserving._links import IS_STEP, LINK
+from credframe.reserving._projection import BY_ORIGIN, Projection
+from credframe.reserving._ranges import MACK, RANGE, with_range
 from credframe.reserving._triangle import Triangle, View
 from credframe.stages.formulas import count_if, first_of
 from credframe.stages.notes import counted, joined, note_if
@@ -23,10 +25,10 @@ _CALENDAR = (
 
 def methods() -> dict[str, Model]:
     """The reserving methods, as against the views of them."""
-    return {name: model for name, model in catalogue.models("reserving").items() if BY_ORIGIN[0] in model.columns}
+    return {name: model for name, model in catalogue.models("reserving").items() if BY_ORIGIN[1] in model.columns}
 
 
-def _project(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+def project_with(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     if declaration_of(model) not in methods().values():
         raise CredframeError(f"model= takes a reserving method, such as reserving.chain_ladder, not {model!r}.")
     return model(view, **arguments)
@@ -34,6 +36,7 @@ def _project(view: View, model: Callable[..., Any], arguments: dict[str, Any]) -
 
 @Model(
     title="Completed triangle",
+    charts=("development",),
     columns=[
         *_CALENDAR,
         Column("observed", "Whether the cell is in the past."),
@@ -53,7 +56,7 @@ def completed_triangle(data: Frame, model: Callable[..., Any], **arguments: Any)
     >>> reserving.completed_triangle(paid, reserving.chain_ladder, cumulative=True)["cumulative"].to_list()
     [40.0, 80.0, 50.0, 100.0]
     """
-    result: Frame = _project(View(data, _completed), model, arguments)
+    result: Frame = project_with(View(data, _completed), model, arguments)
     return result
 
 
@@ -68,17 +71,131 @@ def future_payments(data: Frame, model: Callable[..., Any], **arguments: Any) ->
     >>> payments.select("calendar_year", "payment").rows()
     [(2025, 50.0)]
     """
-    result: Frame = _project(View(data, _payments), model, arguments)
+    result: Frame = project_with(View(data, _payments), model, arguments)
     return result
 
 
-def _completed(triangle: Triangle, cells: Table) -> Any:
+@Model(
+    title="Total reserves",
+    method="The error of a total allows for what its origins share, so it is more than theirs added in squares.",
+    columns=[*(column for column in BY_ORIGIN if column.name != "z"), *RANGE, MACK],
+    charts=("reserve_ranges",),
+)
+def totals(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
+    """One row a triangle under a reserving `model` with its `arguments`, with the range of the total.
+
+    A method that has a range gives it at `level=0.9` unless told otherwise.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> reserving.totals(pl.read_csv("examples/triangle.csv"), reserving.chain_ladder, cumulative=True).columns[:7]
+    ['latest', 'reserve', 'ultimate', 'note', 'standard_error', 'lower', 'upper']
+    """
+    ranged = callable(model) and "level" in keywords(model) and "level" not in getattr(model, "keywords", {})
+    result: Frame = project_with(View(data, _totals), model, ({"level": 0.9} if ranged else {}) | arguments)
+    return result
+
+
+@Model(
+    title="Link ratios",
+    method="Each is for the step that starts at its development.",
+    columns=[
+        Column("individual", "The triangle's own ratio, weighted by volume.", rank=1),
+        Column("z", "The weight on it.", "share", rank=2),
+        Column("link_ratio", "The ratio that is used.", rank=0),
+        Column("to_ultimate", "The product of this and the later ones, and the tail.", rank=1),
+        Column("collective", "The pool's ratio.", rank=3, optional=True),
+    ],
+    charts=("link_ratios",),
+)
+def link_ratios(data: Frame, model: Callable[..., Any], **arguments: Any) -> Frame:
+    """The link ratios that a reserving `model` uses with its `arguments`, one row a step.
+
+    `development` is where the step starts, as `selected=` names it: for valuation dates or years, the age in months.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> paid = pl.DataFrame({"origin": [2023, 2023, 2024], "development": [1, 2, 1], "loss": [40, 80, 50]})
+    >>> reserving.link_ratios(paid, reserving.chain_ladder, cumulative=True).select("development", "link_ratio").rows()
+    [(1, 2.0)]
+    """
+    result: Frame = project_with(View(data, _links), model, arguments)
+    return result
+
+
+def _totals(projection: Projection) -> Any:
+    triangle, origins, errors, reserve = (
+        projection.triangle,
+        projection.origins,
+        projection.pattern.errors,
+        col("reserve"),
+    )
+    segment, known, noted = triangle.segment, when(col("origins") > 0).then, when(~reserve.is_null()).then("note")
+    sums = origins.group(
+        "total_sums",
+        segment,
+        latest=col("latest").sum(),
+        reserve=reserve.sum(),
+        origins=reserve.count(),
+        unknown=count_if(reserve.is_null()),
+        future_cells=when(~reserve.is_null()).then("future_cells").sum(),
+        unranged=count_if(~reserve.is_null() & col("standard_error").is_null()) if errors else ROWS * 0,
+        first_note=noted.min(),
+        last_note=noted.max(),
+        tail_factor=col("tail_factor").max(),
+    )
+    first, last = col("first_note"), col("last_note")
+    table = sums.derive(
+        "totals",
+        reserve=known(reserve),
+        ultimate=col("latest") + reserve,
+        note=joined(
+            note_if(
+                col("unknown") > 0, "This leaves out ", counted("unknown", "origin", "origins"), " with no reserve."
+            ),
+            first,
+            note_if(last != first, "The origins have further notes."),
+            note_if(
+                (col("unranged") > 0) & (col("unranged") < col("origins")), "Not every origin has a range of its own."
+            ),
+        ),
+    )
+    if errors:
+        table = with_range(
+            table, errors.by(segment, origins.where(~reserve.is_null()), triangle.keys), segment, triangle.call["level"]
+        )
+    late = {"tail_factor": "tail"} if triangle.tail is None else {}
+    return triangle.deliver(table, keys=segment, late=late, model=declaration_of(totals))
+
+
+def _links(projection: Projection) -> Any:
+    triangle, steps = projection.triangle, projection.pattern.links
+    if steps is None:
+        raise CredframeError(f"{triangle.model.name} has no link ratios here: it works from incremental loss ratios.")
+    said = " ".join(triangle.judgement.notes)
+    table = steps.where(IS_STEP).derive(
+        "link_ratios",
+        development=col("step_from").cast(int),
+        to_ultimate=LINK * col("later_links"),
+        note=joined(
+            *[lit(said)] * bool(said),
+            col("link_note"),
+            col("tail_note"),
+            note_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
+        ),
+    )
+    return triangle.deliver(table, keys=[*triangle.segment, "development"], model=declaration_of(link_ratios))
+
+
+def _completed(projection: Projection) -> Any:
+    triangle, cells = projection.triangle, projection.cells()
     development = "age_in_months" if triangle.clock.valued else triangle.names["period"]
     keys, model = [*triangle.keys, "tail", "development"], declaration_of(completed_triangle)
     return triangle.deliver(cells, keys=keys, renamed={"development": development}, model=model)
 
 
-def _payments(triangle: Triangle, cells: Table) -> Any:
+def _payments(projection: Projection) -> Any:
+    triangle, cells = projection.triangle, projection.cells()
     calendar, amount = ["tail", "calendar_year", "calendar_month"], col("incremental")
     sums = cells.where(~col("observed")).group(
         "payment_sums",

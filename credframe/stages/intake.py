@@ -24,7 +24,8 @@ _ARGUMENT = {"segment": "by", "level": "levels", "factor": "factors", "regressor
 
 
 def segment_key(call: Call) -> dict[str, str]:
-    return numbered("segment", names("by", call["by"]))
+    """A peer is a segment too: one whose triangle is pooled with others."""
+    return numbered("segment", names("by", call["by"])) | numbered("peer", names("peer", call.get("peer")))
 
 
 def check_columns(

@@ -129,7 +129,7 @@ class Known:
             other = segments.group("weight_check", [], share=share).guard(
                 note_if(col("share") < 0.25, WEIGHTED.format("structure"))
             )
-            segments = segments.join(other, [])
+            segments = segments.checked_by(other)
         if "stored_collective" not in segments.columns or not has_sums:
             return segments
         apart = divide(mean, col("stored_collective"))

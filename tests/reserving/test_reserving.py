@@ -10,12 +10,10 @@ from support import close, same
 
 from credframe import CredframeError, DataError, reserving, schemas, simulate
 from credframe.reserving import chain_ladder, completed_triangle, de_vylder, de_vylder_mack, future_payments, two_way
+from credframe.reserving._views import methods
 
-METHODS = {
-    name: getattr(reserving, name)
-    for name in reserving.__all__
-    if name not in ("completed_triangle", "future_payments")
-}
+# Those that need only one triangle of paid losses. The two others are tested in pools.
+METHODS = {name: model.function for name, model in methods().items() if name not in ("case_development", "blend")}
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 ORIGIN, LAG, LOSS = pl.col("origin"), pl.col("development"), pl.col("loss")
 INCREMENTS = simulate.triangles(8, between_variance=0.04, calendar_variance=0.01, seed=2).drop("segment", "true_mean")
@@ -113,7 +111,7 @@ def test_the_chain_ladder_pattern_with_full_credibility_is_chain_ladder():
     close(result["reserve"], chain_ladder(TOTALS, cumulative=True, tail=1.05)["reserve"])
 
 
-@on([name for name in PARITY if name != "polars"], ["lazy"])
+@on([name for name in PARITY if name not in ("polars", "spark_sql")], ["lazy"])
 @every_method
 def test_every_engine_agrees(engine, method):
     cumulative = method in (chain_ladder, de_vylder, reserving.cape_cod)
@@ -307,3 +305,9 @@ def test_every_cas_company_gets_a_reserve_or_a_reason(public_data, method, line)
     assert result.height == rows.height / 10
     explained = pl.col("note").str.starts_with("No reserve: ").fill_null(False)
     assert result.select((pl.col("reserve").is_finite().fill_null(False) != explained).all()).item()
+
+
+@on(["spark_sql"])
+def test_the_text_for_spark(engine):
+    """One method stands for all, as Spark takes a minute to plan each."""
+    same(engine(chain_ladder, TOTALS, cumulative=True), chain_ladder(TOTALS, cumulative=True), atol=1e-9)

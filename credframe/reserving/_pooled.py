@@ -1,0 +1,206 @@
+"""The methods that borrow from peers. Each reads the amounts that it uses, and `_borrowing` reserves with those."""
+
+from dataclasses import replace
+
+from credframe._arguments import AUTO, Auto, Columns, Duplicates, Frame, Invalid
+from credframe._valuation import Valuation
+from credframe.declarations.columns import Column
+from credframe.declarations.model import Model
+from credframe.reserving._borrowing import pooled_reserves
+from credframe.reserving._clock import DevelopmentUnit, OriginUnit
+from credframe.reserving._judgement import Exclusions, Selections, Tail
+from credframe.reserving._projection import BY_ORIGIN, DEVELOPED_SHARE, ORIGIN_VOLUME
+from credframe.reserving._ranges import RANGE
+from credframe.reserving._triangle import Triangle
+
+_ON_VOLUME = (
+    replace(ORIGIN_VOLUME, optional=True),
+    Column("loss_ratio", "The expected loss ratio, mostly from the origins near this one.", optional=True),
+)
+_CASE = Column("case_reserve", "The latest incurred less paid.", optional=True)
+
+
+@Model(
+    title="Credible chain ladder",
+    method="Each link ratio is a blend of the triangle's own and that of its peers.",
+    reference="Gisler and Wüthrich (2008)",
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE, *RANGE],
+    reads={"incurred": None, "volume": None},
+)
+def credible_chain_ladder(
+    data: Frame,
+    *,
+    cumulative: bool,
+    peer: Columns | None = None,
+    origin: str = "origin",
+    development: str = "development",
+    loss: str = "loss",
+    incurred: str | None = None,
+    volume: str | None = None,
+    by: Columns | None = None,
+    decay: float = 0.75,
+    valuation: Valuation = None,
+    tail: Tail = 1,
+    development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
+    duplicates: Duplicates = "error",
+    invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
+) -> Frame:
+    """Chain ladder, with each link ratio blended between the triangle's own and its peers'.
+
+    Args:
+        incurred: Not used. It is taken so that one call serves all the pooled methods.
+        volume: The same.
+        decay: The same.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> reserving.credible_chain_ladder(rows, cumulative=True, peer="company", loss="paid").columns[:5]
+    ['company', 'origin', 'latest', 'z', 'reserve']
+    """
+    return pooled_reserves(Triangle(credible_chain_ladder, locals()))
+
+
+@Model(
+    title="Credible Benktander",
+    method="The expected loss ratio comes mostly from the nearest origins. The older an origin, the more its own "
+    "losses count.",
+    reference="Benktander (1976) and Gluck (1997)",
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, *RANGE],
+    reads={"incurred": None},
+)
+def credible_benktander(
+    data: Frame,
+    *,
+    cumulative: bool,
+    peer: Columns | None = None,
+    origin: str = "origin",
+    development: str = "development",
+    loss: str = "loss",
+    incurred: str | None = None,
+    volume: str = "volume",
+    by: Columns | None = None,
+    decay: float = 0.75,
+    valuation: Valuation = None,
+    tail: Tail = 1,
+    development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
+    duplicates: Duplicates = "error",
+    invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
+) -> Frame:
+    """Benktander on the credible link ratios, with an expected loss ratio from the neighbouring origins.
+
+    Args:
+        incurred: Not used. It is taken so that one call serves all the pooled methods.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> reserving.credible_benktander(rows, cumulative=True, peer="company", loss="paid").columns[:5]
+    ['company', 'origin', 'latest', 'z', 'reserve']
+    """
+    return pooled_reserves(Triangle(credible_benktander, locals()))
+
+
+@Model(
+    title="Case development",
+    method="At each step a credible share of the case reserves is paid, and a credible share stays open.",
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE, _CASE, *RANGE],
+    reads={"volume": None},
+)
+def case_development(
+    data: Frame,
+    *,
+    cumulative: bool,
+    peer: Columns | None = None,
+    origin: str = "origin",
+    development: str = "development",
+    loss: str = "loss",
+    incurred: str = "incurred",
+    volume: str | None = None,
+    by: Columns | None = None,
+    decay: float = 0.75,
+    valuation: Valuation = None,
+    tail: Tail = 1,
+    development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
+    duplicates: Duplicates = "error",
+    invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
+) -> Frame:
+    """Run off the case reserves, by ratios that are blended between the triangle's own and its peers'.
+
+    Args:
+        volume: Not used. It is taken so that one call serves all the pooled methods.
+        decay: The same.
+        selected: Link ratios of your own. Here they act only on the range and on a fitted tail.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> reserving.case_development(rows, cumulative=True, peer="company", loss="paid").columns[:5]
+    ['company', 'origin', 'latest', 'z', 'reserve']
+    """
+    return pooled_reserves(Triangle(case_development, locals()))
+
+
+@Model(
+    title="Blend of pooled methods",
+    method="Three quarters are case development, and one quarter credible Benktander.",
+    columns=[*BY_ORIGIN, DEVELOPED_SHARE, *_ON_VOLUME, _CASE, *RANGE],
+)
+def blend(
+    data: Frame,
+    *,
+    cumulative: bool,
+    peer: Columns | None = None,
+    origin: str = "origin",
+    development: str = "development",
+    loss: str = "loss",
+    incurred: str | None = None,
+    volume: str | Auto | None = AUTO,
+    by: Columns | None = None,
+    decay: float = 0.75,
+    valuation: Valuation = None,
+    tail: Tail = 1,
+    development_unit: DevelopmentUnit = "auto",
+    origin_unit: OriginUnit = "auto",
+    duplicates: Duplicates = "error",
+    invalid: Invalid = "error",
+    diagonals: int | None = None,
+    exclude: Exclusions = None,
+    selected: Selections = None,
+    level: float | None = None,
+    correlation: float | None = None,
+) -> Frame:
+    """Blend case development with credible Benktander: the method to reach for.
+
+    It needs `incurred` and three peers. Without those it is credible Benktander, and without a volume credible chain
+    ladder takes that one's place. A note says so.
+
+    Args:
+        volume: The origin's premium or exposure. By default the column `volume` if there is one.
+        selected: Link ratios of your own, by where each step starts. Case development has no use for them.
+
+    >>> import polars as pl
+    >>> from credframe import reserving
+    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> reserving.blend(rows, cumulative=True, peer="company", loss="paid", incurred="incurred").columns[:5]
+    ['company', 'origin', 'latest', 'z', 'reserve']
+    """
+    return pooled_reserves(Triangle(blend, locals()))
