@@ -24,6 +24,10 @@ def aligned(values: list[Any], digits: int = 5) -> list[str]:
     return ["" if value is None else f"{value:,.{places}f}" for value in values]
 
 
+def percent(change: float) -> str:
+    return f"{round(change, 3) + 0:+.1%}"
+
+
 def total_reserve(result: Any) -> str:
     total, unknown = readable(float(result["reserve"].sum())), result["reserve"].null_count()
     return total + f", which leaves out {unknown:,} of {result.height:,} origins that have no reserve" * bool(unknown)

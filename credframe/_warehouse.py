@@ -4,34 +4,14 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any, Literal
 
-import sqlglot
-from sqlglot import exp
-
 from credframe._arguments import Columns, choice, names
 from credframe._errors import CredframeError
-from credframe.engines.dialects import DIALECTS
+from credframe.engines.connections import Connection
+from credframe.engines.database import DatabaseTable
+from credframe.engines.dialects import DIALECTS, parse_table
 from credframe.engines.sql import SqlSource
 
 DialectName = Literal["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]
-
-
-def parse_table(table: str, dialect: str) -> exp.Table:
-    """A name such as `mart.experience` or `"Mart"."Loss runs"`, and nothing more than a name."""
-    problem = CredframeError(
-        f"table= takes a table's name, such as mart.experience, not {table!r}. Quote an unusual part as SQL does."
-    )
-    try:
-        parsed = sqlglot.parse_one(table, into=exp.Table, dialect=dialect)
-    except (sqlglot.errors.SqlglotError, TypeError):
-        raise problem from None
-    if not isinstance(parsed, exp.Table) or not all(isinstance(part, exp.Identifier) for part in parsed.parts):
-        raise problem
-    extras = {key for key, value in parsed.args.items() if value} - {"this", "db", "catalog"}
-    if extras or any(node.comments for node in parsed.walk()):
-        raise problem
-    for part in parsed.parts:
-        DIALECTS[dialect].identifier(part.name)  # refuses what the dialect cannot quote
-    return parsed
 
 
 def to_sql(
@@ -82,3 +62,24 @@ def install_macros(connection: Any, *, temporary: bool = False) -> None:
     """
     script = files("credframe").joinpath("macros.sql").read_text(encoding="utf-8")
     connection.execute(script.replace("REPLACE MACRO", "REPLACE TEMP MACRO") if temporary else script)
+
+
+def table(connection: Any, name: str, *, dialect: DialectName | None = None) -> DatabaseTable:
+    """A table or view in a database, as one more kind of table for every model. Only its names and types are read.
+
+    A result is of the same kind: `.sql` is its text, `.pl()` runs it and fetches, and `.save(name)` keeps it in the
+    database. A model that iterates reduces the rows there, and fetches only the reduced ones.
+
+    Args:
+        connection: An open DB-API connection, such as psycopg's or DuckDB's.
+        name: Written as in SQL, such as mart.experience.
+        dialect: The SQL that it speaks. By default known from the driver.
+
+    >>> import credframe, duckdb
+    >>> connection = duckdb.connect().execute("CREATE TABLE t AS FROM 'examples/hachemeister.csv'")
+    >>> credframe.table(connection, "t").pipe(credframe.credibility.buhlmann_straub, risk="state").save("premiums")
+    >>> connection.sql("SELECT round(max(premium)) FROM premiums").fetchall()
+    [(2055.0,)]
+    """
+    opened = Connection(connection, dialect)
+    return DatabaseTable(opened, [parse_table(name, opened.dialect.name)])

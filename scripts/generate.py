@@ -12,6 +12,7 @@ import yaml
 import credframe
 from credframe import schemas
 from credframe.engines.dialects import DIALECTS
+from credframe.jobs.job_file import job_schema
 
 ROOT = Path(__file__).parent.parent
 
@@ -43,6 +44,7 @@ def generated() -> dict[str, Callable[[], str]]:
     for schema in (getattr(schemas, name) for name in schemas.__all__):
         files[f"schemas/{schema.name}.json"] = lambda schema=schema: json.dumps(contract(schema), indent=2) + "\n"
         files[f"schemas/{schema.name}.yaml"] = lambda schema=schema: yaml.safe_dump(contract(schema), sort_keys=False)
+    files["schemas/job.schema.json"] = lambda: json.dumps(job_schema(), separators=(",", ":")) + "\n"
     return files
 
 

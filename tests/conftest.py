@@ -56,7 +56,7 @@ def spark(tmp_path_factory):
 
 @pytest.fixture
 def engine(request):
-    server = request.param.removesuffix("_sql")
+    server = request.param.partition("_")[0]
     return Engine(request.param, request.getfixturevalue(server) if server in ("postgres", "spark") else None)
 
 

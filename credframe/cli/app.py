@@ -13,6 +13,7 @@ from credframe._errors import masked
 from credframe.declarations import catalogue
 
 _GROUPS = {
+    "run": "Run a whole job, from its inputs to its reports: credframe run job.toml.",
     "reserve": "Claims reserves from a triangle: credframe reserve METHOD FILE.",
     "sql": "Print a model as one SQL query: credframe sql MODEL --table NAME.",
 }

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from inspect import Parameter, Signature, getdoc
-from typing import Any
+from typing import Annotated, Any
 
 import polars as pl
 import typer
@@ -32,14 +32,14 @@ _FILES = [
 ]
 _DATA = [
     switch("wide", "The file has a column for each period or development, such as ratio.1 or 12."),
-    flag("table", "NAME", "The table to read, if the file is a DuckDB database."),
-    flag("query", "SQL", "A SELECT to read from a DuckDB database."),
+    flag("table", "NAME", "The table to read, from a DuckDB file or PostgreSQL."),
+    flag("query", "SQL", "A SELECT to read from a DuckDB file or PostgreSQL."),
     *_FILES,
-    flag("output_table", "NAME", "Write a table to the input's DuckDB file, or to the one named by --output."),
+    flag("output_table", "NAME", "Write a table to the input's database, or to the one named by --output."),
     switch("replace", "Let --output-table replace a table."),
 ]
-_FILE = positional("file", "A file, a quoted pattern, a folder, or - for standard input.")
-_REPORT = flag("report", "FILE.html", "Also write a self-contained page about the result.")
+_FILE = positional("file", "A file, a quoted pattern, a folder, a postgresql:// address, or - for standard input.")
+_REPORT = flag("report", "FILE", "Also write a review: a self-contained .html page, or an .xlsx workbook.")
 _CHART = flag("chart", "FILE", "Also draw the result's main chart, as .svg or .png.")
 _SHOW = flag("show", "|".join(runs.VIEWS), "The reserves, completed triangle, future payments, totals or link ratios.")
 
@@ -57,7 +57,7 @@ def add_command(app: typer.Typer, name: str, function_name: str) -> None:
     if name == "experience":
         files = positional("claims_file", "One row a claim."), positional("exposure_file", "One row a risk and period.")
         return _register(app, name, model, [*files, *own, *_FILES], runs.experience)
-    shown = [_REPORT, _CHART] * bool(model.charts)
+    shown = [_REPORT, *[_CHART] * bool(model.charts)]
     if model.family == "pricing":
         helps = documented(model.function)
         tables = [positional(each, helps[each].replace("`", "")) for each in tables_of(model.function)]
@@ -73,6 +73,8 @@ def add_command(app: typer.Typer, name: str, function_name: str) -> None:
 
 
 def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
+    if name == "run":
+        return _add_run(app)
     group, reserves = typer.Typer(no_args_is_help=True), name == "reserve"
     app.add_typer(group, name=name, help="Choose a method." if reserves else "Choose a model.")
     others = {} if reserves else catalogue.models("credibility", "pricing", "diagnostics")
@@ -95,6 +97,16 @@ def add_group(app: typer.Typer, name: str, following: Sequence[str]) -> None:
         rest = [_FILE, _REPORT, _CHART, *_DATA] if reserves else list(flags_of(to_sql))
         own = [*rest[:1], *_method_flags(several=several), *rest[1:]] if member in following else []
         _register(group, member, view, own, runs.reserve_several if several else runs.reserve_view)
+
+
+def _add_run(app: typer.Typer) -> None:
+    @app.command("run", no_args_is_help=True)
+    def run(
+        job: Annotated[str, typer.Argument(help="The job file, in TOML. Its paths are relative to it.")],
+        check: Annotated[bool, typer.Option("--check", help="Only check the job file. Read no data.")] = False,
+    ) -> None:
+        """Run a whole job. Its outputs are written all or none, and the exit code is 0 only if they all were."""
+        _guarded(partial(runs.job, job, check=check), [])
 
 
 def _method_flags(*, several: bool) -> list[Parameter]:

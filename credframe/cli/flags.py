@@ -75,6 +75,7 @@ def as_flags(text: str, known: Collection[str]) -> str:
         if name == "cumulative":
             return "--incremental" if value == "False" else "--cumulative"
         dashed = name.replace("_", "-")
+        value = "" if value == "True" else value
         return f"--no-{dashed}" if value == "None" else f"--{dashed} {value}".rstrip()
 
     return re.sub(r"""(?<![\w'/-])([a-z_0-9]+)=("\w+"|None|True|False|[0-9.]*[0-9])?""", spelled, text)

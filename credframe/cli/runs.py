@@ -6,28 +6,32 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import partial
 from inspect import Parameter
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from credframe._arguments import choice, keywords, tables_of
-from credframe._errors import CredframeError, CredibilityWarning
+from credframe._errors import CredframeError, CredibilityWarning, ExtractError, masked
+from credframe._figures import readable
 from credframe._warehouse import to_sql
 from credframe.cli import terminal
 from credframe.cli.flags import arguments_of, as_flags
 from credframe.declarations import catalogue
 from credframe.declarations.model import Call, Model
-from credframe.extracts._files import find_files
 from credframe.extracts._options import Options
 from credframe.extracts._write import write_csv
 from credframe.jobs import fit as jobs
 from credframe.jobs import pricing as pricing_jobs
-from credframe.jobs.inputs import Input, Needs, side_files, with_tables
-from credframe.jobs.outputs import Outputs
+from credframe.jobs.audit import digest, recording
+from credframe.jobs.inputs import Input, Needs, is_postgres, located, side_files, with_tables
+from credframe.jobs.outputs import Output, check_outputs, protected, write_outputs
 from credframe.jobs.pricing import as_typed
 from credframe.jobs.reserves import several
+from credframe.report.review import Exhibit, Reading, Review
 from credframe.reserving._compare import USUAL
 from credframe.reserving._views import methods
+from credframe.results.findings import notes_of
 from credframe.results.layout import layout_of
 from credframe.stages.experience import UNCHECKED
 
@@ -47,29 +51,106 @@ def _fields(kind: Any, given: Given) -> Any:
 
 
 def _input(location: str, given: Given) -> Input:
-    own = {"location": location, "files": find_files(location), "options": _fields(Options, given)}
+    own = {"location": location, "files": located(location), "options": _fields(Options, given)}
     data: Input = _fields(Input, given | own)
     return data
 
 
-def _run(work: Callable[[], pl.DataFrame], label: str, inputs: list[Input], settings: Call, given: Given) -> None:
-    outputs: Outputs = _fields(Outputs, given)
-    outputs.check(inputs, side_files(settings))
-    with warnings.catch_warnings(record=True) as caught, terminal.progress(label):
+def _outputs(given: Given, data: Input, shown: Sequence[str]) -> list[Output]:
+    output, table, own = given["output"], given.get("output_table"), shown[-1:]
+    if table and not output and not data.in_database:
+        raise ExtractError(
+            "output_table= needs a DuckDB file or a PostgreSQL address: the input, or one named with --output."
+        )
+    if given.get("replace") and not table:
+        raise ExtractError("--replace is for output_table=. A file named with --output is always replaced.")
+    if is_postgres(output) and not table:
+        raise ExtractError("Name the table to write with output_table=.")
+    outputs = [Output(given["report"], "report", shown)] if given.get("report") else []
+    outputs += [Output(given["chart"], "chart", own)] if given.get("chart") else []
+    if table:
+        return [
+            *outputs,
+            Output(
+                output or (str(data.files[0]) if data.files else data.location), "table", own, table, given["replace"]
+            ),
+        ]
+    return [*outputs, *([Output(output, "file", own, for_spreadsheet=given["for_spreadsheet"])] if output else [])]
+
+
+def _run(
+    work: Callable[[], pl.DataFrame],
+    label: str,
+    inputs: list[Input],
+    settings: Call,
+    given: Given,
+    total: Callable[[], pl.DataFrame] | None = None,
+) -> None:
+    """`total` makes a further result, with which a report opens."""
+    steps = ({"total": total} if total and given.get("report") else {}) | {"result": work}
+    outputs, sides = (
+        _outputs(given, inputs[0], list(steps)),
+        {name: _input(place, {}) for name, place in side_files(settings).items()},
+    )
+    state = [sides.pop("previous")] if "previous" in sides else []
+    check_outputs(outputs, [*inputs, *sides.values()], state)
+    if to_screen := not given["output"] and not given.get("output_table"):
+        protected([*inputs, *sides.values()]).check_standard_output()
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        terminal.progress(label),
+        recording(wanted=bool(given.get("report"))) as readings,
+    ):
         warnings.simplefilter("always", CredibilityWarning)
         warnings.simplefilter("always", jobs.Decision)
-        result = work()
-    decided = [str(each.message) for each in caught if each.category is jobs.Decision]
+        results = {name: step() for name, step in steps.items()}
+    result = results["result"]
+    decided = list(dict.fromkeys(str(each.message) for each in caught if each.category is jobs.Decision))
     said = dict.fromkeys(str(each.message) for each in caught if each.category is CredibilityWarning)
-    notes = [*given["remarks"], *(as_flags(note, given) for note in (*said, *terminal.notes_of(result)))]
-    outputs.write(result, inputs[0], {**settings, **dict(line.split(": ", 1) for line in decided)}, notes)
-    if sys.stdout.isatty() and not outputs.output_table:
-        terminal.show(result, rows=not outputs.output)
-    elif not outputs.output and not outputs.output_table:
+    notes = [*given["remarks"], *(as_flags(note, given) for note in dict.fromkeys([*said, *notes_of(result)]))]
+
+    def review(shown: Sequence[str]) -> Review:
+        exhibits = [
+            Exhibit(layout_of(results[name]).model.title, results[name], {"use": name, **settings}) for name in shown
+        ]
+        others = (
+            Reading(Path(data.location).name, masked(data.location), digest(data.files), None, {})
+            for data in (*inputs, *sides.values(), *state)
+        )
+        read = {each.sha256: each for each in (*others, *readings)}
+        call = {**settings, **dict(line.split(": ", 1) for line in decided)}
+        title = f"{exhibits[-1].title}: {Path(masked(inputs[0].table or inputs[0].location)).name}"
+        return Review(title, exhibits, list(read.values()), notes, {exhibits[-1].title: call})
+
+    write_outputs(outputs, results, review)
+    if sys.stdout.isatty() and not given.get("output_table"):
+        terminal.show(result, settings, rows=to_screen)
+    elif to_screen:
         sys.stdout.flush()
-        write_csv(result, sys.stdout.buffer, for_spreadsheet=outputs.for_spreadsheet)
+        write_csv(result, sys.stdout.buffer, for_spreadsheet=given["for_spreadsheet"])
     sys.stderr.writelines(f"{line}\n" for line in decided)
     terminal.print_notes(notes)
+
+
+def job(location: str, *, check: bool) -> None:
+    from credframe.jobs.job_file import read_job
+    from credframe.jobs.running import Run
+
+    read = read_job(location)
+    if check:
+        return print(f"{location} is a valid job.")
+    run = Run(read, partial(terminal.progress, logged=True))
+    run.go()
+    if read.outputs:
+        for exhibit, finding in run.review(run.wanted).answers:
+            print(readable(f"{exhibit.title}. {finding}"))
+        for output in read.outputs:
+            print(masked(f"Wrote {output.table + ' in ' if output.table else ''}{output.location}"))
+    elif sys.stdout.isatty():
+        terminal.show(run.frame(run.wanted[0]), run.exhibit(run.wanted[0]).settings, rows=True)
+    else:
+        write_csv(run.frame(run.wanted[0]), sys.stdout.buffer, for_spreadsheet=False)
+    return terminal.print_notes(run.notes(read.entries))
 
 
 def sql(model: Model, given: Given) -> None:
@@ -93,7 +174,11 @@ def fit(model: Model, given: Given) -> None:
     choice("show", show, VIEWS)
     data = _input(given["file"], given)
     work = partial(jobs.fit, model, data, arguments, Needs(model, arguments), catalogue.find(VIEWS[show]))
-    _run(work, f"Fitting {data.location}", [data], arguments, given)
+    ranged = model.family == "reserving" and show == "reserves" and "level" in arguments
+    total = (
+        partial(jobs.fit, model, data, arguments, Needs(model, arguments), catalogue.find("totals")) if ranged else None
+    )
+    _run(work, f"Fitting {data.location}", [data], arguments, given, total)
 
 
 def _methods(given: Given, usual: Sequence[str]) -> tuple[list[Model], dict[str, Any]]:

@@ -1,8 +1,10 @@
 """What a person at a terminal sees: progress, the result and its notes."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from textwrap import wrap
+from threading import Timer
 from typing import Any
 
 import polars as pl
@@ -11,27 +13,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from credframe._figures import readable, total_reserve
-from credframe.results.display import column_texts, for_reading, note_column
+from credframe._errors import masked
+from credframe._figures import readable
+from credframe.results.display import column_texts, for_reading, rank_of
+from credframe.results.findings import finding_of
 from credframe.results.layout import Layout, layout_of
 from credframe.results.structure import structure
 
-_MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES = 40, 10, 10
-
-
-def notes_of(result: pl.DataFrame) -> list[str]:
-    """Each distinct note, with the segment or the number of segments that it is about."""
-    name = note_column(result)
-    if name is None or result[name].null_count() == result.height:
-        return []
-    by = layout_of(result).segment or []
-    keys = [f"{key} " + pl.nth(result.columns.index(key)).cast(pl.String) for key in by]
-    noted = result.select(
-        pl.nth(result.columns.index(name)).alias("note"),
-        place=pl.concat_str(keys, separator=", ") if by else pl.lit(""),
-    ).drop_nulls("note")
-    rows = noted.group_by("note", maintain_order=True).agg(pl.first("place"), others=pl.n_unique("place") - 1).rows()
-    return [f"{place}{f' and {others:,} more' * bool(others)}: {note}" if by else note for note, place, others in rows]
+_MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES, _SLOW_SECONDS = 40, 10, 10, 5
 
 
 def print_notes(notes: Sequence[str]) -> None:
@@ -50,24 +39,15 @@ def _table(columns: Mapping[str, list[str]], left: Sequence[str], *, header: boo
     return table
 
 
-def _rank(name: str, layout: Layout) -> float:
-    """Of a table whose rows were kept, the first column says best which row it is."""
-    if name in layout.columns:
-        return layout.columns[name][0].rank
-    if name in layout.keys:
-        return -1 if not layout.model.keeps_rows or name == layout.keys[0] else 3.5
-    return 4 if name.endswith("standard_error") else 9
-
-
 def _print_frame(console: Console, frame: pl.DataFrame, layout: Layout, most: int) -> None:
     """As many columns as fit, the most wanted first."""
     texts = {column.name: column_texts(column, layout) for column in frame.head(most)}
     keys = [
         name for name in texts if name in layout.keys and not (layout.model.keeps_rows and frame[name].dtype.is_float())
     ]
-    needed = [name for name in texts if _rank(name, layout) < 0]
+    needed = [name for name in texts if rank_of(name, layout) < 0]
     room, kept = console.width + 2, list[str]()
-    for name in sorted(texts, key=lambda name: _rank(name, layout)):
+    for name in sorted(texts, key=lambda name: rank_of(name, layout)):
         if (room := room - 2 - max(map(len, [name, *texts[name]]))) >= 0 or len(kept) <= len(needed):
             kept.append(name)
     console.print(_table({name: texts[name] for name in texts if name in kept}, keys))
@@ -82,9 +62,9 @@ def _print_frame(console: Console, frame: pl.DataFrame, layout: Layout, most: in
         )
 
 
-def show(result: pl.DataFrame, *, rows: bool) -> None:
+def show(result: pl.DataFrame, settings: Mapping[str, Any], *, rows: bool) -> None:
     console, layout = Console(), layout_of(result)
-    if parameters := layout.parameters:
+    if parameters := layout.parameters * layout.is_result:
         segments = structure(result)
         console.print("Structure parameters", style="bold")
         if segments.height == 1:
@@ -98,16 +78,25 @@ def show(result: pl.DataFrame, *, rows: bool) -> None:
         _print_frame(
             console, pl.DataFrame([each for each in rest if each.name not in (*parameters, "note")]), layout, _MOST_ROWS
         )
-    if "reserve" in layout.columns:
-        console.print(f"Total reserve: {total_reserve(result)}", highlight=False)
+    if finding := finding_of(result, settings):
+        console.print(Text("\n".join(wrap(readable(str(finding)), console.width)), style="bold"))
 
 
-def progress(label: str) -> AbstractContextManager[Any]:
-    if not sys.stderr.isatty():
-        return nullcontext()
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+@contextmanager
+def progress(label: str, *, logged: bool = False) -> Iterator[None]:
+    """A spinner at a terminal. Elsewhere, if `logged`, a line once the work has taken a while."""
+    label = readable(masked(label))
+    if sys.stderr.isatty():
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    shown = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    shown.add_task(label, total=None)
-    return shown
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as shown:
+            shown.add_task(label, total=None)
+            yield
+        return
+    timer = Timer(_SLOW_SECONDS, lambda: print(f"Working: {label}", file=sys.stderr, flush=True) if logged else None)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -9,7 +9,7 @@ class Column:
     name: str
     """`{}` stands for the user's name of a level, term, regressor or ratio. So it does in `meaning`."""
     meaning: str
-    format: Literal["amount", "count", "share", "change", "variance", "time"] = "amount"
+    format: Literal["amount", "count", "share", "percent", "change", "variance", "time"] = "amount"
     parameter: bool = False
     """Whether it is the same throughout a segment, and part of `credibility.structure`."""
     rank: int = 9
@@ -45,8 +45,8 @@ INTERVAL = (
         optional=True,
         late=True,
     ),
-    Column("lower", "The interval's lower end.", rank=5, optional=True, late=True),
-    Column("upper", "The interval's upper end.", rank=5, optional=True, late=True),
+    Column("lower", "The interval's lower end.", rank=1, optional=True, late=True),
+    Column("upper", "The interval's upper end.", rank=1, optional=True, late=True),
 )
 RELATIVITY = Column("relativity", "What the class multiplies the premium by.", rank=0)
 BASE = Column("base", "The premium where every relativity is 1.", parameter=True)

@@ -255,6 +255,10 @@ class _Fits:
             if "note" in fitted.columns
             else held.select(*segment, note=pl.lit(None, pl.String))
         )
+        # The back-test says itself what was dropped.
+        notes = notes.with_columns(
+            pl.col("note").str.replace_all(r" ?[0-9]+ [a-z ]+ dropped[a-z ]*\.", "").replace("", None)
+        )
         held = held.with_columns(
             model=pl.lit(name), predicted=pl.coalesce(priced[into], pl.col("collective") * pl.col("manual"))
         )

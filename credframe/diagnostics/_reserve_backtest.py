@@ -41,10 +41,12 @@ _SHAPE = (
     columns=[
         Column("triangles", "Those that every method could reserve.", "count", rank=4),
         Column("rank", "1 for the least error.", "count", rank=1),
-        Column("error", "The mean over triangles of the miss in the total, as a share of its volume.", "share", rank=0),
-        Column("bias", "The same with its sign: above 0 is too much.", rank=3),
-        Column("coverage", "The share of totals that fell within their range.", "share", rank=2),
-        Column("origin_coverage", "That of origins.", "share", rank=3),
+        Column(
+            "error", "The mean over triangles of the miss in the total, as a share of its volume.", "percent", rank=0
+        ),
+        Column("bias", "The same with its sign: above 0 is too much.", "change", rank=3),
+        Column("coverage", "The share of totals that fell within their range.", "percent", rank=2),
+        Column("origin_coverage", "That of origins.", "percent", rank=3),
     ],
     eager=Eager("A back-test"),
 )
@@ -65,7 +67,7 @@ def reserve_backtest(
 
     >>> import polars as pl
     >>> from credframe import diagnostics
-    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> rows = pl.read_csv("examples/reserves/triangles.csv")
     >>> diagnostics.reserve_backtest(rows, valuation=2023, cumulative=True, loss="paid", peer="company")["triangles"][0]
     8
     """

@@ -10,7 +10,7 @@ from credframe._errors import CredframeError
 from credframe.engines.expressions import ROWS, Expr, coalesce, col, concat, cov, lit, when
 from credframe.engines.polars import ArrowSource, PandasSource, PolarsSource, PolarsTable, compiled
 from credframe.engines.polars_expressions import native
-from credframe.engines.table import Audit, Lookup, Shortcut, Source, Table
+from credframe.engines.table import Audit, Handle, Lookup, Shortcut, Source, Table
 
 __all__ = [
     "ROWS",
@@ -37,6 +37,8 @@ __all__ = [
 def open_source(data: Any) -> Source:
     if isinstance(data, Source):
         return data
+    if isinstance(data, Handle):
+        return data.as_source()
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         return PolarsSource(data)
     if dependencies.is_pandas_dataframe(data):
@@ -52,7 +54,8 @@ def open_source(data: Any) -> Source:
 
         return SparkSource(data)
     raise CredframeError(
-        "Expected a Polars, pandas or PySpark DataFrame, a LazyFrame, a DuckDB relation or a PyArrow table, "
+        "Expected a Polars, pandas or PySpark DataFrame, a LazyFrame, a DuckDB relation, a PyArrow table or a "
+        "credframe.table, "
         f"not {type(data).__name__}. To read a file, use credframe.extracts.read."
     )
 

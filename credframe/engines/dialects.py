@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import sqlglot
 from sqlglot import exp
 
 from credframe._errors import CredframeError
@@ -18,6 +19,8 @@ class Dialect:
     materialises: bool = False
     """Whether a CTE that is used twice gets stored unless it is marked NOT MATERIALIZED."""
     infinity: str = "Infinity"
+    folds: bool = False
+    """Whether a name in lower case means the one in capitals."""
 
     def fail(self, message: exp.Expr) -> exp.Expr:
         raised = exp.Anonymous(this=self.raise_function, expressions=[message]) if self.raise_function else message
@@ -30,7 +33,7 @@ class Dialect:
 
     def identifier(self, name: str) -> exp.Identifier:
         """A user's column name. Always quoted, so that no name is ever read as SQL."""
-        if self.name == "snowflake" and re.fullmatch(r"[a-z_][a-z0-9_$]*", name):
+        if self.folds and re.fullmatch(r"[a-z_][a-z0-9_$]*", name):
             name = name.upper()  # how Snowflake stores a name that was created without quotes
         if (self.name == "spark" and "${" in name) or (self.name == "bigquery" and re.search(r"[`\\]", name)):
             raise CredframeError(f"The name {name!r} cannot be quoted safely in {self.name} SQL. Rename it in a view.")
@@ -49,8 +52,27 @@ DIALECTS = {
         Dialect("duckdb", "ERROR", "ISNAN", materialises=True),
         Dialect("postgres", None, None, materialises=True),
         Dialect("spark", "RAISE_ERROR", "ISNAN"),
-        Dialect("snowflake", None, None, infinity="inf"),
+        Dialect("snowflake", None, None, infinity="inf", folds=True),
         Dialect("bigquery", "ERROR", "IS_NAN"),
         Dialect("trino", "FAIL", "IS_NAN"),
     )
 }
+
+
+def parse_table(table: str, dialect: str) -> exp.Table:
+    """A name such as `mart.experience` or `"Mart"."Loss runs"`, and nothing more than a name."""
+    problem = CredframeError(
+        f"table= takes a table's name, such as mart.experience, not {table!r}. Quote an unusual part as SQL does."
+    )
+    try:
+        parsed = sqlglot.parse_one(table, into=exp.Table, dialect=dialect)
+    except (sqlglot.errors.SqlglotError, TypeError):
+        raise problem from None
+    if not isinstance(parsed, exp.Table) or not all(isinstance(part, exp.Identifier) for part in parsed.parts):
+        raise problem
+    extras = {key for key, value in parsed.args.items() if value} - {"this", "db", "catalog"}
+    if extras or any(node.comments for node in parsed.walk()):
+        raise problem
+    for part in parsed.parts:
+        DIALECTS[dialect].identifier(part.name)  # refuses what the dialect cannot quote
+    return parsed

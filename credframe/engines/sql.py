@@ -25,7 +25,7 @@ _FENCE, _KEPT = 4, "given_rows"
 SPARK_PASSES = "spark.sql.analyzer.maxIterations"
 
 
-def data_error(error: Exception) -> DataError | None:
+def data_error(error: BaseException) -> DataError | None:
     """The data rule behind an engine's own exception, if a guard raised it."""
     _, found, rest = str(error).partition(_PREFIX)
     return DataError(rest.partition(_SUFFIX)[0]) if found and _SUFFIX in rest else None
@@ -55,17 +55,33 @@ class Stage:
     """How many plain SELECTs in a row end here."""
 
 
+def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
+    def cell(value: Any, dtype: pl.DataType) -> exp.Expr:
+        return cast(exp.Null(), "double") if value is None and dtype.is_float() else literal(value, dialect)
+
+    rows = [exp.Tuple(expressions=list(map(cell, row, frame.dtypes))) for row in frame.rows()]
+    names = [exp.to_identifier(name) for name in frame.columns]
+    return exp.Values(expressions=rows, alias=exp.TableAlias(this=exp.to_identifier("given"), columns=names))
+
+
 class SqlSource(Source):
     """A table known by its name alone. It collects the stages, and `deliver` gives their text."""
 
     def __init__(
-        self, table: exp.Table, dialect: Dialect, dates: Collection[str] = (), columns: Sequence[str] = ()
+        self,
+        table: exp.Table | exp.Subquery,
+        dialect: Dialect,
+        dates: Collection[str] = (),
+        columns: Sequence[str] = (),
+        reserved: Collection[str] = (),
     ) -> None:
+        """No stage may be named like a `reserved` table, which it would hide."""
         self.table, self.dialect, self.dates, self._columns = table, dialect, dates, list(columns)
         self.types = None
         self.stages: dict[str, Stage] = {}
         self.messages: list[exp.Expr] = []
         self.remarks: list[str] = []
+        self._reserved = {name.casefold() for name in reserved or [table.name]}
         self._checks = self._unused("checks")
 
     def type_of(self, column: str) -> pl.DataType | None:
@@ -84,19 +100,14 @@ class SqlSource(Source):
         return exp.Column(this=self.dialect.identifier(name))
 
     def small_table(self, frame: pl.DataFrame) -> exp.Expr:
-        def cell(value: Any, dtype: pl.DataType) -> exp.Expr:
-            return cast(exp.Null(), "double") if value is None and dtype.is_float() else literal(value, self.dialect)
-
-        rows = [exp.Tuple(expressions=list(map(cell, row, frame.dtypes))) for row in frame.rows()]
-        names = [exp.to_identifier(name) for name in frame.columns]
-        return exp.Values(expressions=rows, alias=exp.TableAlias(this=exp.to_identifier("given"), columns=names))
+        return values_of(frame, self.dialect)
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
         raise cannot_be_sql("This model", "Run it on a table in Python.")
 
     def _unused(self, name: str) -> str:
         unique, count = name, 1
-        while unique in self.stages or unique.casefold() == self.table.name.casefold():
+        while unique in self.stages or unique in self._reserved:
             count += 1
             unique = f"{name}_{count}"
         return unique
@@ -130,7 +141,7 @@ class SqlSource(Source):
                 return _column(name, owners[name])
             return cast(theirs(self.picked[name]), "double") if name in numbers else theirs(self.picked[name])
 
-        owners, select = dict[str, str](), exp.Select().from_(exp.alias_(self.table.copy(), _KEPT, table=True))
+        owners, select = dict[str, str](), exp.Select().from_(exp.alias_(self.table, _KEPT, table=True))
         for lookup in lookups:
             table = lookup.table
             assert isinstance(table, SqlTable)

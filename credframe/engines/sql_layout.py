@@ -14,8 +14,16 @@ def layout(select: exp.Select, dialect: str, indent: str = "") -> str:
     clauses = [select.args.get("from_"), *select.args.get("joins", ()), *map(select.args.get, ("where", "group"))]
     short = "\n" not in items and len(items) < _WIDTH - 10
     lines = [f"SELECT {items}" if short else f"SELECT\n{indent}  {items}"]
-    lines += [clause.sql(dialect).strip() for clause in clauses if clause is not None]
+    lines += [_clause(clause, dialect, indent) for clause in clauses if clause is not None]
     return indent + f"\n{indent}".join(lines)
+
+
+def _clause(clause: exp.Expr, dialect: str, indent: str) -> str:
+    text = clause.sql(dialect).strip()
+    if isinstance(clause.this, exp.Values):
+        rows = [row.sql(dialect) for row in clause.this.expressions]
+        return text.replace(", ".join(rows), f",\n{indent}  ".join(rows), 1)
+    return text
 
 
 def _items(nodes: list[exp.Expr], dialect: str, indent: str) -> Iterator[str]:

@@ -171,6 +171,13 @@ class Source(ABC):
         return None if self.types is None else list(self.types)
 
 
+class Handle(ABC):
+    """A kind of table that is our own."""
+
+    @abstractmethod
+    def as_source(self) -> Source: ...
+
+
 def types_of(data: Any) -> dict[str, pl.DataType]:
     """The columns of any kind of table, in Polars' types."""
     if isinstance(data, pl.DataFrame | pl.LazyFrame):

@@ -16,7 +16,7 @@ from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows, find_totals, settle_totals
 from credframe.extracts._sheet import PART, ROW, cell, stored
 
-_DEFAULT_ROLES: dict[str, Role] = {
+DEFAULT_ROLES: dict[str, Role] = {
     "risk": "key", "period": "label", "origin": "label", "development": "label", "ratio": "number", "loss": "number",
     "weight": "number", "volume": "number",
 }  # fmt: skip
@@ -133,7 +133,7 @@ def read(
     named: dict[str, Role] = dict.fromkeys(names("keys", keys), "key")
     named |= dict.fromkeys(names("numbers", numbers), "number")
     named |= dict.fromkeys(names("periods", periods), "period")
-    defaults = {name: role for name, role in _DEFAULT_ROLES.items() if name not in map(str.casefold, named)}
+    defaults = {name: role for name, role in DEFAULT_ROLES.items() if name not in map(str.casefold, named)}
     options = Options(sheet, encoding, separator, decimal, date_order, totals, block)
     extract = Extract(source, find_files(source), defaults | named, options)
     if absent := [name for name in named if name not in extract.columns]:

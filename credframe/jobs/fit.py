@@ -10,6 +10,7 @@ import polars as pl
 from credframe import extracts
 from credframe.declarations.model import Model
 from credframe.declarations.shared import Role
+from credframe.jobs.audit import record
 from credframe.jobs.inputs import Input, Needs, fit_file, tidy_keys, with_tables
 from credframe.reserving._views import clock_line
 from credframe.results.layout import Layout, in_memory, layout_of
@@ -39,13 +40,16 @@ def run(
     clock: tuple[Model, Mapping[str, Any]] | None = None,
 ) -> pl.DataFrame:
     """`clock` is a reserving method with its arguments, if the user is to be told how it reads the triangle."""
-    call = partial(_with_clock, call, *clock) if clock else call
-    if data.in_database:
-        from credframe.jobs.database import fit_table
+    timed = partial(_with_clock, call, *clock) if clock else call
 
-        result = fit_table(data.files[0], data.table, data.query, call)
+    def recorded(rows: Any) -> Any:
+        return timed(record(data, rows, needs.roles(needs.wanted, check=False)))
+
+    if data.in_database:
+        with data.connected() as rows:
+            result = in_memory(recorded(rows))
     else:
-        result = fit_file(data, needs, call, hasty=hasty)
+        result = fit_file(data, needs, recorded, hasty=hasty)
     return tidy_keys(result, layout_of(result), from_text=data.is_text)
 
 

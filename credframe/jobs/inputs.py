@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,14 @@ TABLES = ("structure", "previous", "at")
 """The arguments that take a table, and so the name of a file."""
 
 
+def is_postgres(location: str | None) -> bool:
+    return location is not None and location.startswith(("postgresql://", "postgres://"))
+
+
+def located(location: str) -> list[Path]:
+    return [] if is_postgres(location) else find_files(location)
+
+
 @dataclass(frozen=True)
 class Input:
     location: str
@@ -40,7 +48,17 @@ class Input:
 
     @property
     def in_database(self) -> bool:
-        return self.table is not None or self.query is not None
+        return self.table is not None or self.query is not None or is_postgres(self.location)
+
+    def connected(self) -> AbstractContextManager[Any]:
+        """The table in its database, which can only be read."""
+        if is_postgres(self.location):
+            from credframe.jobs import postgres
+
+            return postgres.opened(self.location, self.table, self.query)
+        from credframe.jobs import duckdb_files
+
+        return duckdb_files.opened(self.files[0], self.table, self.query)
 
     @property
     def is_text(self) -> bool:
@@ -99,7 +117,7 @@ def fit_file(data: Input, needs: Needs, fit: Callable[[Any], Any], *, hasty: boo
                 return result
     extract = data.open(needs)
     try:
-        return in_memory(fit(_long(extract, needs) if data.wide else extract.read(needs.roles(extract.columns))))
+        return in_memory(fit(long_form(extract, needs) if data.wide else extract.read(needs.roles(extract.columns))))
     except DataError as error:
         problem, repeats, _ = str(error).partition(REPEATS)
         if repeats and (name := _separating_column(extract, needs)):
@@ -111,7 +129,7 @@ def fit_file(data: Input, needs: Needs, fit: Callable[[Any], Any], *, hasty: boo
         raise
 
 
-def _long(extract: Extract, needs: Needs) -> pl.LazyFrame:
+def long_form(extract: Extract, needs: Needs) -> pl.LazyFrame:
     call, triangle = needs.call, "cumulative" in needs.call
     rest = [name for name in extract.columns if name not in needs.roles(extract.columns, check=False)]
     stems = {name.casefold(): name for name in needs.wanted}

@@ -12,6 +12,7 @@ from credframe.declarations.shared import Role
 from credframe.extracts._columns import all_whole
 from credframe.extracts._options import Options
 from credframe.extracts._read import Extract
+from credframe.jobs.audit import record
 from credframe.jobs.inputs import Input, Needs, tidy_keys
 from credframe.pricing._fit import Fitted
 from credframe.results.layout import in_memory, layout_of
@@ -105,11 +106,10 @@ def apply(model: Model, inputs: Mapping[str, Input], arguments: Mapping[str, Any
         found |= {name: with_text_keys(found[name]) for name in FITS if name in found}
     call = partial(model.function, **{name: value for name, value in found.items() if name != first})
     if data.in_database:
-        from credframe.jobs.database import fit_table
-
-        result = fit_table(data.files[0], data.table, data.query, call)
+        with data.connected() as table:
+            result = in_memory(call(record(data, table, roles)))
     else:
-        result = in_memory(call(found[first] if first in FITS else read_whole(data, roles)))
+        result = in_memory(call(found[first].lazy() if first in FITS else record(data, read_whole(data, roles), roles)))
     if not model.keeps_rows:
         return tidy_keys(result, layout_of(result), from_text=data.is_text)
     return as_typed(result, roles) if data.is_text else result

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from textwrap import wrap
 from typing import Any, Literal
 
 import altair as alt
@@ -62,7 +63,7 @@ def first_segment(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFra
     ), f"For {place}" + f", the first of {count:,} segments" * (count > 1) + "."
 
 
-def drawn(chart: Any, kind: Literal["svg", "png"] = "svg") -> Any:
+def drawn(chart: Any, kind: Literal["svg", "png"] = "svg", *, narrow: bool = False) -> Any:
     """SVG text or PNG bytes, made with no network."""
     import vl_convert
 
@@ -74,4 +75,23 @@ def drawn(chart: Any, kind: Literal["svg", "png"] = "svg") -> Any:
         .configure_title(offset=12)
     )
     draw = vl_convert.vegalite_to_svg if kind == "svg" else partial(vl_convert.vegalite_to_png, scale=2)
-    return draw(styled.to_dict(validate=False), allowed_base_urls=[])
+    spec = styled.to_dict(validate=False)
+    return draw(_for_a_phone(spec) if narrow else spec, allowed_base_urls=[])
+
+
+def _for_a_phone(spec: Any, key: str = "") -> Any:
+    """Drawn narrower, as shrinking the picture would shrink its text."""
+    if key in ("data", "datasets"):
+        return spec
+    if isinstance(spec, dict):
+        found = {name: _for_a_phone(value, name) for name, value in spec.items()}
+        if key == "config":
+            found["axisX"] = {"labelOverlap": True, "labelSeparation": 6}
+        return found | ({"columns": 2} if key == "legend" and spec.get("orient") == "bottom" else {})
+    if key == "subtitle":
+        return [part for line in spec for part in wrap(line, 55)]
+    if isinstance(spec, list):
+        return [_for_a_phone(each) for each in spec]
+    if key == "width" and isinstance(spec, int):
+        return spec * 0.4 if spec > 250 or spec < 150 else spec * 1.4
+    return 1 if key == "columns" else min(spec, 100) if key in ("labelLimit", "minExtent", "maxExtent") else spec

@@ -66,7 +66,8 @@ def relativities(result: Any, *, most: int = 20) -> Any:
             fontSize=12,
         )
         weights = base.mark_bar(color="#b8c4d2").encode(
-            alt.X("weight:Q", title=None, axis=alt.Axis(format="~s", tickCount=3)), y.axis(None)
+            alt.X("weight:Q", title=None, axis=alt.Axis(labelExpr="format(datum.value, '~s')", tickCount=3)),
+            y.axis(None),
         )
         panels.append(alt.hconcat(
             alt.layer(*layers).properties(title=title, width=WIDTH - 230, height=height),
@@ -137,7 +138,7 @@ def movement(result: Any, *, most: int = 15) -> Any:
     )
     shown = (
         table.drop_nulls("change")
-        .unique("label", maintain_order=True)
+        .unique(list(parts), maintain_order=True)
         .top_k(most, by=pl.col("change").abs())
         .sort("change", descending=True)
     )
@@ -158,6 +159,6 @@ def movement(result: Any, *, most: int = 15) -> Any:
     title = heading(
         "Why the premiums changed",
         "The bars are the causes, and the diamond is their sum.",
-        sampled(shown.height, table.height, "largest changes"),
+        sampled(shown.height, table.height, "largest distinct changes"),
     )
     return alt.layer(stacked, net).properties(title=title, width=WIDTH - 60, height=alt.Step(20))

@@ -1,1 +1,1 @@
-"""One self-contained page about a result. Private: it is reached through the command's --report."""
+"""A review of one or more results: `review` holds its content, and `page` and `workbook` lay it out."""

@@ -1,24 +1,21 @@
-"""The page's content. Charts are drawn to SVG here, so that the page needs no script and no network."""
+"""The page. Charts are drawn to SVG here, so that it needs no script and no network."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from importlib.resources import files
-from inspect import getdoc
-from typing import Any, Literal
+from typing import Any
 
 import polars as pl
 
-from credframe import __version__, plots
-from credframe._errors import masked
-from credframe._figures import aligned, readable, total_reserve
+from credframe import plots
+from credframe._figures import readable
 from credframe.plots._parts import drawn
-from credframe.results.display import with_standard_errors
-from credframe.results.layout import Layout, layout_of
+from credframe.report.review import Exhibit, Review, setting_text
+from credframe.results.display import column_texts, for_reading, heading_of, note_column, rank_of
+from credframe.results.layout import Layout
 from credframe.results.structure import structure
 
-_MOST_ROWS, _MOST_SEGMENTS, _MOST_NOTES, _MOVERS, _LONGEST_TEXT = 300, 15, 20, 10, 300
+_MOST_ROWS, _MOST_KEPT_ROWS, _MOST_COLUMNS, _MOST_SEGMENTS, _MOST_NOTES, _LONGEST_TEXT = 60, 12, 11, 12, 12, 120
 
 
 @dataclass(frozen=True)
@@ -26,12 +23,24 @@ class Grid:
     header: list[str]
     numeric: list[bool]
     rows: list[tuple[str, ...]]
+    caption: str = ""
 
     @classmethod
-    def of(cls, frame: pl.DataFrame, keys: Sequence[str]) -> "Grid":
-        columns = [[text[:_LONGEST_TEXT] for text in aligned(column.to_list())] for column in frame]
-        numeric = [dtype.is_numeric() and name not in keys for name, dtype in frame.schema.items()]
-        return cls(frame.columns, numeric, list(zip(*columns, strict=True)))
+    def of(cls, frame: pl.DataFrame, layout: Layout, caption: str = "") -> "Grid":
+        columns = [[_short(text) for text in column_texts(column, layout)] for column in frame]
+        numeric = [
+            dtype.is_float() or (dtype.is_numeric() and name not in layout.keys) for name, dtype in frame.schema.items()
+        ]
+        return cls(
+            [_short(heading_of(name, layout)) for name in frame.columns],
+            numeric,
+            list(zip(*columns, strict=True)),
+            caption,
+        )
+
+
+def _short(text: str, most: int = _LONGEST_TEXT) -> str:
+    return text if len(text) <= most else text[:most] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def _only(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
@@ -51,56 +60,63 @@ def _ratios(result: pl.DataFrame, layout: Layout) -> dict[str, pl.DataFrame]:
     }
 
 
-def _charts(result: pl.DataFrame, layout: Layout) -> Iterator[tuple[str, str]]:
-    factors = len(layout.keys) - len(layout.segment or ())
-    names = [name for name in layout.model.charts if name != "heat_map" or factors > 1]
-    for ratio, table in _ratios(result, layout).items():
-        yield from ((ratio * (n == 0), drawn(getattr(plots, name)(table))) for n, name in enumerate(names))
+def charts_of(result: pl.DataFrame, layout: Layout) -> Iterator[tuple[str, Any]]:
+    factors, wanted = len(layout.keys) - len(layout.segment or ()), list(layout.model.charts) * layout.is_result
+    wanted = [
+        name
+        for name in wanted
+        if (name != "heat_map" or factors > 1) and (name != "reserve_ranges" or result.height > 1)
+    ]
+    if "reserves" in wanted and "lower" in layout.columns and result.n_unique(layout.keys[-1]) == result.height:
+        wanted.append("reserve_ranges")
+    for ratio, table in _ratios(result, layout).items() if result.height else ():
+        yield from ((ratio * (n == 0), getattr(plots, name)(table)) for n, name in enumerate(wanted))
 
 
-def main_chart(result: pl.DataFrame, kind: Literal["svg", "png"]) -> bytes:
-    layout = layout_of(result)
-    picture = drawn(getattr(plots, layout.model.charts[0])(next(iter(_ratios(result, layout).values()))), kind)
-    return picture.encode() if isinstance(picture, str) else bytes(picture)
-
-
-def _movers(result: pl.DataFrame, layout: Layout) -> list[tuple[str, Grid]]:
-    keys = layout.keys
-    if layout.model.family == "reserving":
-        largest = result.sort(pl.col("reserve").abs(), descending=True, nulls_last=True).head(_MOVERS)
-        return [("The largest reserves.", Grid.of(_only(largest, [*keys, "latest", "z", "reserve", "ultimate"]), keys))]
-    found, gap = [], pl.col("premium") - pl.col("collective")
-    for ratio, table in _ratios(result, layout).items():
-        largest = table.sort(gap.abs(), descending=True, nulls_last=True).head(_MOVERS)
-        shown = _only(largest, [*keys, "weight", "individual", "z", "collective", "premium"]).with_columns(
-            gap.alias("premium less collective")
+def _table(exhibit: Exhibit) -> Grid:
+    """A sample that fits the page, with a line that says what it leaves out."""
+    (table, layout), said = for_reading(exhibit.table, exhibit.layout), list[str]()
+    long = layout.is_result and (layout.model.keeps_rows or "change" in layout.columns)
+    most = _MOST_KEPT_ROWS if long and table.height > _MOST_ROWS else _MOST_ROWS
+    if table.height > most:
+        sizes = [name for name in ("change", "weight", "reserve", "latest", "expected") if name in layout.columns]
+        size = (
+            pl.col(sizes[0]).abs().fill_null(0).rank("ordinal", descending=True)
+            if sizes
+            else pl.int_range(1, pl.len() + 1)
         )
-        found.append(
-            (
-                f"The premiums{f' for {ratio}' * bool(ratio)} that are farthest from the collective.",
-                Grid.of(shown, keys),
-            )
+        which = (
+            f"{most} rows with the largest {heading_of(sizes[0], layout).lower()}" if sizes else f"first {most} rows"
         )
-    return found
+        said.append(f"A sample: the {which}, of {table.height:,}.")
+        table = table.filter(size <= most)
+    hidden = (*layout.parameters, note_column(exhibit.table)) if layout.is_result else ()
+    useful = [name for name in table.columns if name not in hidden and (table[name].count() or name in layout.keys)]
+    wanted = sorted(useful, key=lambda name: rank_of(name, layout))[:_MOST_COLUMNS]
+    if len(wanted) < len(useful):
+        said.append(f"Not shown: {_short(', '.join(name for name in useful if name not in wanted), 300)}.")
+    return Grid.of(_only(table, [name for name in useful if name in wanted]), layout, " ".join(said))
 
 
-def _facts(result: pl.DataFrame, source: str, notes: Sequence[str], *, reserves: bool) -> dict[str, str]:
-    facts = {"Source": source}
-    facts["Origins" if reserves else "Premiums"] = f"{result.height:,}"
-    totals = {
-        "periods": "Observations used",
-        "weight": "Total weight",
-        "latest": "Losses so far",
-    }
-    facts |= {label: readable(float(result[name].sum())) for name, label in totals.items() if name in result.columns}
-    if reserves:
-        facts["Total reserve"] = total_reserve(result)
-        facts["With no reserve"] = f"{result['reserve'].null_count():,}"
-    else:
-        facts["With no experience"] = f"{(result['periods'] == 0).sum():,}"
-    dropped = [found for note in notes for found in re.findall(r"[0-9]+ [a-z ]+ dropped|left out as a total", note)]
-    return facts | {
-        "Rows dropped": dropped[0].capitalize() if len(dropped) == 1 else "See the notes" if dropped else "None"
+def _structure(exhibit: Exhibit) -> dict[str, Any]:
+    result, layout = exhibit.table, exhibit.layout
+    parameters = [name for name in layout.parameters if result[name].count()]
+    if not parameters:
+        return {}
+    segments = structure(result)
+    lone, by = (
+        segments.row(0, named=True) if segments.height == 1 else {},
+        [name for name in segments.columns if name in layout.keys],
+    )
+    caption = f"The first {_MOST_SEGMENTS} of {segments.height:,} segments." * (segments.height > _MOST_SEGMENTS)
+    return {
+        "parameters": [
+            (heading_of(name, layout), readable(lone.get(name)), layout.meaning(name)) for name in parameters
+        ],
+        "summary": _summary(lone, reserves=layout.model.family == "reserving"),
+        "segments": None
+        if lone
+        else Grid.of(_only(segments, [*by, *parameters][:_MOST_COLUMNS]).head(_MOST_SEGMENTS), layout, caption),
     }
 
 
@@ -124,45 +140,29 @@ def _summary(parameters: Mapping[str, Any], *, reserves: bool) -> str:
     )
 
 
-def render(result: pl.DataFrame, source: str, settings: Mapping[str, Any], notes: Sequence[str]) -> str:
+def render(review: Review) -> str:
     import jinja2
 
-    layout = layout_of(result)
-    model, keys, parameters, by = layout.model, layout.keys, layout.parameters, layout.segment or []
-    reserves, first_line = (
-        model.family == "reserving",
-        " ".join((getdoc(model.function) or "").split("\n\n")[0].split()),
-    )
-    segments = structure(result, by=by) if parameters else pl.DataFrame()
-    parameters = [name for name in parameters if result[name].null_count() < result.height]
-    lone = segments.row(0, named=True) if segments.height == 1 else {}
-    size = next(name for name in result.columns[len(keys) :] if name.endswith(("weight", "latest")))
-    shown = result.filter(pl.nth(result.columns.index(size)).rank("ordinal", descending=True) <= _MOST_ROWS)
-    shown = with_standard_errors(shown, layout)
-    wanted = [name for name in shown.columns if name not in layout.parameters and name != "note"]
-    template = jinja2.Environment(autoescape=True).from_string(
-        files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    )
-    return template.render(
-        title=model.title,
-        kind="Reserves" if reserves else "Credibility premiums",
-        method=first_line + f" After {model.reference}." * bool(model.reference),
-        detail=model.method,
-        made=f"{date.today().isoformat()}, credframe {__version__}",
-        settings={
-            name: masked(", ".join(map(str, value)) if isinstance(value, list) else str(value))
-            for name, value in settings.items()
-        },
-        facts=_facts(result, source, notes, reserves=reserves),
-        parameters=[(name, readable(lone.get(name)), layout.meaning(name)) for name in parameters],
-        summary=_summary(lone, reserves=reserves),
-        segments=Grid.of(_only(segments, [*by, *parameters]).head(_MOST_SEGMENTS), by) if segments.height > 1 else None,
-        segment_count=segments.height,
-        notes=[note[: 4 * _LONGEST_TEXT] for note in notes[:_MOST_NOTES]],
-        note_count=len(notes),
-        charts=list(_charts(result, layout)),
-        movers=_movers(result, layout),
-        table=Grid.of(_only(shown, wanted), keys),
-        row_count=result.height,
-        size=size,
-    )
+    exhibits = [
+        {
+            "title": each.title,
+            "finding": each.finding,
+            "model": each.layout.model.title if each.layout.is_result else "",
+            "method": each.method,
+            "charts": [
+                (caption, drawn(chart), drawn(chart, narrow=True))
+                for caption, chart in charts_of(each.table, each.layout)
+            ],
+            "table": _table(each),
+            **_structure(each),
+        }
+        for each in review.exhibits
+    ]
+    environment = jinja2.Environment(autoescape=True)
+    environment.filters |= {
+        "setting": lambda value: _short(setting_text(value), 1500),
+        "readable": readable,
+        "short": lambda text: _short(text, 1000),
+    }
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.render(review=review, exhibits=exhibits, most_notes=_MOST_NOTES)

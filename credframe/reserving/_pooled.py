@@ -60,7 +60,7 @@ def credible_chain_ladder(
 
     >>> import polars as pl
     >>> from credframe import reserving
-    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> rows = pl.read_csv("examples/reserves/triangles.csv")
     >>> reserving.credible_chain_ladder(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
@@ -106,7 +106,7 @@ def credible_benktander(
 
     >>> import polars as pl
     >>> from credframe import reserving
-    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> rows = pl.read_csv("examples/reserves/triangles.csv")
     >>> reserving.credible_benktander(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
@@ -152,7 +152,7 @@ def case_development(
 
     >>> import polars as pl
     >>> from credframe import reserving
-    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> rows = pl.read_csv("examples/reserves/triangles.csv")
     >>> reserving.case_development(rows, cumulative=True, peer="company", loss="paid").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """
@@ -199,7 +199,7 @@ def blend(
 
     >>> import polars as pl
     >>> from credframe import reserving
-    >>> rows = pl.read_csv("examples/peers.csv")
+    >>> rows = pl.read_csv("examples/reserves/triangles.csv")
     >>> reserving.blend(rows, cumulative=True, peer="company", loss="paid", incurred="incurred").columns[:5]
     ['company', 'origin', 'latest', 'z', 'reserve']
     """

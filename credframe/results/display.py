@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from credframe._figures import aligned
+from credframe._figures import aligned, percent
 from credframe.results.layout import Layout, layout_of
 
 
@@ -31,10 +31,36 @@ def for_reading(result: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, Lay
     return table, replace(layout, keys=[*layout.keys[:end], "class"])
 
 
+def format_of_column(name: str, layout: Layout) -> str:
+    return layout.columns[name][0].format if name in layout.columns and layout.is_result else ""
+
+
 def column_texts(column: pl.Series, layout: Layout) -> list[str]:
-    if column.name in layout.columns and layout.columns[column.name][0].format == "change":
-        return ["" if value is None else f"{round(value, 3) + 0:+.1%}" for value in column]
+    kind = format_of_column(column.name, layout)
+    if kind in ("change", "percent") and column.dtype.is_float():
+        return ["" if value is None else percent(value) if kind == "change" else f"{value:.2%}" for value in column]
+    if column.dtype == pl.Boolean:
+        return ["" if value is None else "yes" if value else "no" for value in column]
+    if kind == "time" and column.dtype.is_float():
+        return ["" if value is None else f"{value:g}" for value in column]
     return aligned(column.to_list())
+
+
+_HEADINGS = {
+    "z": "Credibility (z)", "individual": "Own experience", "latest": "Losses so far", "mod": "Mod",
+    "lower": "Range from", "upper": "Range to", "mack_standard_error": "Mack's standard error",
+}  # fmt: skip
+
+
+def heading_of(name: str, layout: Layout) -> str:
+    """Our own columns in words. The user's keep their names."""
+    ours = (
+        name in layout.columns or name in ("note", "term", "class", "model", "group") or name.endswith("standard_error")
+    )
+    if not ours or not layout.is_result:
+        return name
+    words = name.replace("_x_", " with ").replace("_", " ")
+    return _HEADINGS.get(name, words[:1].upper() + words[1:])
 
 
 def note_column(result: pl.DataFrame) -> str | None:
@@ -43,3 +69,12 @@ def note_column(result: pl.DataFrame) -> str | None:
     if model.keeps_rows:
         return result.columns[-1] if model.name == "price" else None
     return "note" if "note" in result.columns else None
+
+
+def rank_of(name: str, layout: Layout) -> float:
+    """Of a table whose rows were kept, the first column says best which row it is."""
+    if name in layout.columns:
+        return layout.columns[name][0].rank
+    if name in layout.keys:
+        return -1 if not layout.model.keeps_rows or name == layout.keys[0] else 3.5
+    return 4 if name.endswith("standard_error") else 9

@@ -46,13 +46,20 @@ class Layout:
             each for each, _ in self.columns.values()
         }
 
+    @property
+    def is_result(self) -> bool:
+        """As against a table that only has some such columns."""
+        return self.segment is not None or (not self.lacking and len(self.columns) > 1)
+
     def subjects(self, template: str) -> list[str]:
         """What `{}` stands for in the columns that are declared as `template`."""
         return [subject for column, subject in self.columns.values() if column.name == template]
 
-    def label(self, table: pl.DataFrame) -> pl.DataFrame:
+    def label(self, table: Frame) -> Frame:
         """Mark a copy of the result as the original is."""
-        return table if self.segment is None else labelled(table, self.model, self.segment, table.columns)
+        return (
+            table if self.segment is None else labelled(table, self.model, self.segment, open_source(table).types or ())
+        )
 
     def meaning(self, name: str) -> str:
         column, subject = self.columns[name]
@@ -83,11 +90,19 @@ def layout_of(result: Any) -> Layout:
     if fingerprint == _fingerprint(names) and (model := catalogue.find(name)):
         return Layout.of(model, names, names[: int(count)])
     # A file has no label, so it is the result of the model that accounts best for its columns.
+    layouts = (Layout.of(model, names) for model in catalogue.models().values())
     return max(
-        (Layout.of(model, names) for model in catalogue.models().values() if not model.keeps_rows),
+        (each for each in layouts if not each.model.keeps_rows or (not each.lacking and len(each.columns) > 1)),
         key=lambda layout: (len(layout.columns), -len(layout.lacking)),
     )
 
 
-def in_memory(result: Any) -> pl.DataFrame:
-    return layout_of(result).label(to_polars(result))
+def in_memory(result: Any, *, sort: bool = False) -> pl.DataFrame:
+    layout, table = layout_of(result), to_polars(result)
+    # An engine gives its rows in any order.
+    keys = (
+        []
+        if layout.segment is None or layout.model.ordered or layout.model.keeps_rows or isinstance(result, pl.DataFrame)
+        else layout.keys
+    )
+    return layout.label(table.sort(pl.nth(range(len(keys))), maintain_order=True) if keys and sort else table)

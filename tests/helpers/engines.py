@@ -14,7 +14,8 @@ import credframe
 IN_MEMORY = ["polars", "duckdb"]
 FRAMES = ["polars", "lazy", "streaming", "pandas", "pyarrow", "duckdb", "spark"]
 SQL = ["duckdb_sql", "postgres", "spark_sql"]
-PARITY = ["polars", "duckdb", "spark", *SQL]
+HANDLES = ["duckdb_handle", "postgres_handle"]
+PARITY = ["polars", "duckdb", "spark", *SQL, *HANDLES]
 
 _POSTGRES_TYPES = {
     pl.Float64: "float8", pl.Int64: "int8", pl.Int32: "int4", pl.String: "text", pl.Date: "date",
@@ -89,6 +90,13 @@ class Engine:
 
     def _spark(self, model, frame, arguments):
         return pl.from_arrow(model(self.server.createDataFrame(frame.to_arrow()), **arguments).toArrow())
+
+    def _duckdb_handle(self, model, frame, arguments):
+        relation(frame, connection := duckdb.connect())
+        return credframe.table(connection, "experience").pipe(model, **arguments).pl()
+
+    def _postgres_handle(self, model, frame, arguments):
+        return credframe.table(self.server, load_postgres(self.server, frame)).pipe(model, **arguments).pl()
 
     def _sql(self, model, frame, arguments, table, dialect):
         if "period" in frame.columns and "period" in signature(model).parameters:

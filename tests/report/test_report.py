@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from models import EXPERIENCE, MODELS, command_line
 
+import credframe
 from credframe import ColumnError, credibility, plots, reserving, simulate
-from credframe.report.page import render
 
 NASTY = "</script><b>x"
 
@@ -34,6 +34,9 @@ def check_page(browser, path, charts):
         assert chart.locator(".role-mark path").count() > 1
     assert page.locator("b, script").count() == 0
     assert page.locator("td", has_text=NASTY).count() > 0
+    for width in (1200, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.close()
 
 
@@ -65,11 +68,12 @@ def test_the_page_tells_what_was_dropped_and_what_the_parameters_mean(command):
     assert f"a weight of {2 / 17:.4g} for its own experience to count half" in page
 
 
-def test_a_million_risks_fit_on_a_small_page():
+def test_a_million_risks_fit_on_a_small_page(tmp_path):
     result = credibility.buhlmann_straub(simulate.portfolio(1_000_000, 2))
-    page = render(result, "big.parquet", {}, [])
-    assert len(page.encode()) < 5_000_000
-    assert "the 300 rows with the largest weight, of 1,000,000" in page
+    credframe.write_report(result, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert len(page.encode()) < 1_000_000
+    assert "the 60 rows with the largest weight, of 1,000,000" in page
 
 
 def test_charts_hold_the_results_figures():

@@ -1,20 +1,19 @@
 """A DuckDB file as a command's input or output."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import duckdb
 import polars as pl
 
 from credframe._errors import ExtractError
-from credframe._warehouse import parse_table
+from credframe.engines.dialects import parse_table
 from credframe.engines.duckdb import ArrowStream
+from credframe.engines.saving import is_read_by
 from credframe.engines.sql import data_error
 from credframe.jobs.protection import takes_in
-from credframe.results.layout import in_memory
 
 
 @contextmanager
@@ -36,9 +35,10 @@ def _select(connection: duckdb.DuckDBPyConnection, table: str | None, query: str
     return sql
 
 
-def fit_table(path: Path, table: str | None, query: str | None, fit: Callable[[Any], Any]) -> pl.DataFrame:
+@contextmanager
+def opened(path: Path, table: str | None, query: str | None) -> Iterator[duckdb.DuckDBPyRelation]:
     with _connection(path, read_only=True) as connection:
-        return in_memory(fit(connection.sql(_select(connection, table, query))))
+        yield connection.sql(_select(connection, table, query))
 
 
 def locations_read(path: Path, table: str | None, query: str | None) -> list[str]:
@@ -71,31 +71,21 @@ def locations_read(path: Path, table: str | None, query: str | None) -> list[str
 
 
 def check_target(path: Path, target: str, table: str | None, query: str | None) -> None:
-    """The input must still be readable without the table to write. Dropping that on trial sees through any view."""
     with _connection(path, read_only=False) as connection:
-        sql, name = _select(connection, table, query), parse_table(target, "duckdb").sql("duckdb")
-        connection.sql(sql)
-        for kind in ("TABLE", "VIEW"):
-            connection.begin()
+        if is_read_by(connection, _select(connection, table, query), parse_table(target, "duckdb").sql("duckdb")):
+            raise ExtractError(f"output_table= names {target}, which is the input. Choose another name.")
+
+
+def write_tables(path: Path, tables: Mapping[str, pl.DataFrame], replace: Collection[str]) -> None:
+    with _connection(path, read_only=False) as connection:
+        connection.begin()
+        for target, result in tables.items():
+            connection.register("credframe_result", ArrowStream(result))
+            name = parse_table(target, "duckdb").sql("duckdb")
             try:
-                with suppress(duckdb.CatalogException):  # it is of the other kind
-                    connection.execute(f"DROP {kind} IF EXISTS {name}")
-                connection.sql(sql)
-            except duckdb.TransactionException:
-                continue
-            except duckdb.Error:
-                raise ExtractError(f"output_table= names {target}, which is the input. Choose another name.") from None
-            finally:
-                connection.rollback()
-
-
-def write_table(result: pl.DataFrame, path: Path, target: str, *, replace: bool) -> None:
-    with _connection(path, read_only=False) as connection:
-        connection.register("credframe_result", ArrowStream(result))
-        name = parse_table(target, "duckdb").sql("duckdb")
-        try:
-            connection.execute(f"CREATE {'OR REPLACE ' * replace}TABLE {name} AS FROM credframe_result")
-        except duckdb.CatalogException as error:
-            if "already exists" not in str(error):
-                raise
-            raise ExtractError(f"{path} already has a table {target}. Pass --replace to replace it.") from None
+                connection.execute(f"CREATE {'OR REPLACE ' * (target in replace)}TABLE {name} AS FROM credframe_result")
+            except duckdb.CatalogException as error:
+                if "already exists" not in str(error):
+                    raise
+                raise ExtractError(f"{path} already has a table {target}. Pass replace=True to replace it.") from None
+        connection.commit()
