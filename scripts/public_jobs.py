@@ -57,7 +57,8 @@ def _changes(data: Path) -> dict[str, tuple[str, dict[str, str]]]:
             _renamed(company="GroupCode", paid="CumulativePaid")
             | {
                 'file = "triangles.csv"': queried("cas_wkcomp_full.csv", known),
-                "cumulative = true": 'cumulative = true\norigin = "AccidentYear"\ndevelopment = "Lag"\nvolume = "NetEP"',
+                "cumulative = true": 'cumulative = true\norigin = "AccidentYear"\n'
+                'development = "Lag"\nvolume = "NetEP"',
                 "2023": "1994",
                 "2025": "1997",
             },

@@ -42,6 +42,7 @@ _BASELINES = ("collective", "own_mean")
 @Model(
     title="Back-test",
     command="compare",
+    method="A lower error is better. The collective mean and each risk's own mean take part as yardsticks.",
     summary="Rank models by how well they predict the last periods.",
     columns=[
         PERIODS,
@@ -75,7 +76,7 @@ def backtest(
     power: float | None = None,
     folds: int | None = None,
 ) -> Frame:
-    """Hold out each of the last periods in turn, fit on what came before, and rank the models' predictions.
+    """Hold out each of the last periods, or folds of the rows, fit on the rest, and rank the models' predictions.
 
     Runs when called, on Polars: a DuckDB or Spark table is brought into memory. The shared arguments are passed
     on to each model. The held-out rows are priced as by `pricing.price`.

@@ -67,12 +67,23 @@ class Connection:
     def cursor(self, doing: str, *, writes: bool = False) -> Iterator[Any]:
         """All that is done with it stands or falls together. A read leaves the user's own transaction as it was."""
         try:
-            with self._transaction(writes=writes) as cursor:
+            with self._transaction(writes=writes) as cursor, self._without_jit(cursor):
                 yield cursor
         except CredframeError:
             raise
         except Exception as error:
             raise one_line(error, doing) from None
+
+    @contextmanager
+    def _without_jit(self, cursor: Any) -> Iterator[None]:
+        """PostgreSQL takes longer to compile our many formulas than to run them."""
+        if self.dialect.name != "postgres":
+            yield
+            return
+        cursor.execute("SELECT current_setting('jit'), set_config('jit', 'off', true)")
+        before = cursor.fetchone()[0]
+        yield
+        cursor.execute("SELECT set_config('jit', %s, true)", (before,))
 
     @contextmanager
     def _transaction(self, *, writes: bool) -> Iterator[Any]:

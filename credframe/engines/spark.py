@@ -1,7 +1,7 @@
 """PySpark DataFrames, classic or on Spark Connect: the generated SQL, run in the DataFrame's own session."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
@@ -11,14 +11,14 @@ from credframe.engines.dialects import DIALECTS
 from credframe.engines.sql import ConnectedSource, SqlTable, Stage, stages_used
 from credframe.engines.table import Table
 
-_LONGEST_CHAIN, _MOST_PARTITIONS = 10, 16
+_LONGEST_CHAIN, _MOST_PARTITIONS = 14, 16
 _PARTITIONS = "spark.sql.shuffle.partitions"
 
 
 class SparkSource(ConnectedSource):
     """Spark pastes a CTE into each use, and its time to plan grows steeply with the result.
 
-    So a query is handed over in pieces, with a lazy local checkpoint at each stage that is read twice.
+    So a query is handed over in pieces, each with a lazy local checkpoint. One ends at each stage that is read twice.
     """
 
     def __init__(self, data: Any) -> None:
@@ -41,12 +41,10 @@ class SparkSource(ConnectedSource):
         needed = self._needed(select)
         stages = {name: stage for name, stage, _ in needed}
         frames = self._frames | {name: self._from_polars(frame) for name, frame in self.small_tables.items()}
-        shared = [name for name, stage, uses in needed if uses > 1 and not stage.row_level]
-        with self._without_running() if shared else nullcontext():
-            for name, stage, _ in needed:
-                if name in shared or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN:
-                    frame = self._piece(stages.pop(name).select, stages, frames)
-                    frames[name] = frame.localCheckpoint(eager=False) if name in shared else frame
+        for name, stage, uses in needed:
+            if not stage.row_level and (uses > 1 or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN):
+                with self._without_running():
+                    frames[name] = self._piece(stages.pop(name).select, stages, frames).localCheckpoint(eager=False)
         result = self._piece(select, stages, frames)
         return result.toDF(*names) if names else result
 
@@ -66,17 +64,19 @@ class SparkSource(ConnectedSource):
         partitions = settings.get(_PARTITIONS)
         wanted = {
             "spark.sql.adaptive.enabled": "false",
+            "spark.sql.optimizer.excludedRules": "org.apache.spark.sql.catalyst.optimizer.ConvertToLocalRelation",
+            "spark.sql.constraintPropagation.enabled": "false",  # it is slow on wide tables, and finds nothing in ours
             "spark.sql.autoBroadcastJoinThreshold": "-1",
             _PARTITIONS: str(min(int(partitions) if partitions.isdigit() else _MOST_PARTITIONS, _MOST_PARTITIONS)),
         }
-        before = {name: settings.get(name) for name in wanted}
+        before = {name: settings.get(name, None) for name in wanted}
         try:
             for name, value in wanted.items():
                 settings.set(name, value)
             yield
         finally:
             for name, value in before.items():
-                settings.set(name, value)
+                settings.unset(name) if value is None else settings.set(name, value)
 
     def fetch(self, table: SqlTable) -> pl.DataFrame:
         return pl.DataFrame(self._answer(self.last_select(table)).toArrow())

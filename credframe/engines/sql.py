@@ -195,7 +195,7 @@ class SqlSource(Source):
 
     def _with_stages(self, select: exp.Select) -> str:
         ctes = [
-            f"{name} AS {self._hint(stage, uses)}(\n{self._text(stage.select, '  ')}\n)"
+            f"{name} AS {self._hint(stage, uses)}(\n{self._text(stage.select, '  ')}{self._fence(stage)}\n)"
             for name, stage, uses in self._needed(select)
         ]
         return ("WITH " + ",\n".join(ctes) + "\n") * bool(ctes) + self._text(select)
@@ -209,6 +209,11 @@ class SqlSource(Source):
             return "NOT MATERIALIZED " * (self.dialect.name == "duckdb" or (uses > 1 and self.dialect.materialises))
         # PostgreSQL pastes each formula into those that use it, which grows exponentially down a chain of stages.
         return "MATERIALIZED " * (self.dialect.name == "postgres" and stage.depth % _FENCE == _FENCE - 1)
+
+    def _fence(self, stage: Stage) -> str:
+        """Keeps PostgreSQL from testing the data rules again for each sum, without storing the rows."""
+        named = {column.alias for column in stage.select.expressions} & {"fault", "observed"}
+        return "\n  OFFSET 0" * (self.dialect.name == "postgres" and stage.row_level and bool(named))
 
     def _first_message(self) -> exp.Expr:
         first, *rest = (message.copy() for message in self.messages)

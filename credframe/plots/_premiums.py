@@ -20,7 +20,17 @@ def premiums(result: Any, *, most: int = 30) -> Any:
     'The 30 with most weight, of 100.'
     """
     own = [name for name in ("lower", "upper") if name in layout_of(result).columns]
-    table, keys = chart_table(result, "weight", "individual", "premium", "collective", "mse", *own)
+    columns = layout_of(result).columns
+    usual = "complement" if "complement" in columns else "collective"
+    table, keys = chart_table(
+        result,
+        "weight",
+        "individual",
+        "premium",
+        *own,
+        **{"collective": usual} | ({"mse": "mse"} if "mse" in columns else {}),
+    )
+    table = table if "mse" in columns else table.with_columns(mse=pl.lit(None, pl.Float64))
     error, premium = pl.when(pl.col("mse") > 0).then(2 * pl.col("mse").sqrt()), pl.col("premium")
     ends = (
         {"low": pl.col("lower"), "high": pl.col("upper")} if own else {"low": premium - error, "high": premium + error}
@@ -41,7 +51,13 @@ def premiums(result: Any, *, most: int = 30) -> Any:
     banded = (
         banded if shown["low"].is_not_null().any() else "There is no band, as this result does not measure its error."
     )
-    title = heading("Own experience and premium", banded, sampled(shown.height, table.height, "with most weight"))
+    title = heading(
+        "Own experience and premium",
+        banded,
+        "The collective here is each risk's own complement." * (usual == "complement"),
+        "Own experience and the collective are capped, and the premium is loaded." * ("excess_load" in columns),
+        sampled(shown.height, table.height, "with most weight"),
+    )
     return alt.layer(band, points).properties(
         title=title, width=WIDTH, height=alt.Step(18 if shown.height > 10 else 30)
     )

@@ -1,6 +1,6 @@
 """The page. Charts are drawn to SVG here, so that it needs no script and no network."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -15,7 +15,8 @@ from credframe.results.display import column_texts, for_reading, heading_of, not
 from credframe.results.layout import Layout
 from credframe.results.structure import structure
 
-_MOST_ROWS, _MOST_KEPT_ROWS, _MOST_COLUMNS, _MOST_SEGMENTS, _MOST_NOTES, _LONGEST_TEXT = 60, 12, 11, 12, 12, 120
+_MOST_ROWS, _MOST_KEPT_ROWS, _MOST_COLUMNS, _PHONE_COLUMNS = 60, 12, 11, 5
+_MOST_SEGMENTS, _MOST_NOTES, _LONGEST_TEXT = 12, 12, 120
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,22 @@ class Grid:
     numeric: list[bool]
     rows: list[tuple[str, ...]]
     caption: str = ""
+    minor: Sequence[bool] = ()
+    """The columns that a phone has no room for."""
 
     @classmethod
-    def of(cls, frame: pl.DataFrame, layout: Layout, caption: str = "") -> "Grid":
+    def of(cls, frame: pl.DataFrame, layout: Layout, caption: str = "", main: Collection[str] = ()) -> "Grid":
         columns = [[_short(text) for text in column_texts(column, layout)] for column in frame]
+        keys = layout.keys[: 1 if layout.model.keeps_rows else None]
         numeric = [
-            dtype.is_float() or (dtype.is_numeric() and name not in layout.keys) for name, dtype in frame.schema.items()
+            dtype.is_float() or (dtype.is_numeric() and name not in keys) for name, dtype in frame.schema.items()
         ]
         return cls(
             [_short(heading_of(name, layout)) for name in frame.columns],
             numeric,
             list(zip(*columns, strict=True)),
             caption,
+            [bool(main) and name not in main for name in frame.columns],
         )
 
 
@@ -91,11 +96,16 @@ def _table(exhibit: Exhibit) -> Grid:
         said.append(f"A sample: the {which}, of {table.height:,}.")
         table = table.filter(size <= most)
     hidden = (*layout.parameters, note_column(exhibit.table)) if layout.is_result else ()
-    useful = [name for name in table.columns if name not in hidden and (table[name].count() or name in layout.keys)]
-    wanted = sorted(useful, key=lambda name: rank_of(name, layout))[:_MOST_COLUMNS]
+    useful = [name for name in table.columns if name not in hidden and table[name].count()]
+    named = [exhibit.settings.get(name, name) for name in ("current", "weight")] * layout.model.keeps_rows
+    wanted = sorted(
+        useful, key=lambda name: 0.5 if name in named[:1] else 3 if name in named else rank_of(name, layout)
+    )[:_MOST_COLUMNS]
     if len(wanted) < len(useful):
         said.append(f"Not shown: {_short(', '.join(name for name in useful if name not in wanted), 300)}.")
-    return Grid.of(_only(table, [name for name in useful if name in wanted]), layout, " ".join(said))
+    return Grid.of(
+        _only(table, [name for name in useful if name in wanted]), layout, " ".join(said), wanted[:_PHONE_COLUMNS]
+    )
 
 
 def _structure(exhibit: Exhibit) -> dict[str, Any]:
@@ -113,7 +123,9 @@ def _structure(exhibit: Exhibit) -> dict[str, Any]:
         "parameters": [
             (heading_of(name, layout), readable(lone.get(name)), layout.meaning(name)) for name in parameters
         ],
-        "summary": _summary(lone, reserves=layout.model.family == "reserving"),
+        "summary": _summary(lone, reserves=layout.model.family == "reserving").replace(
+            "the collective", "their complements" if "complement" in layout.columns else "the collective"
+        ),
         "segments": None
         if lone
         else Grid.of(_only(segments, [*by, *parameters][:_MOST_COLUMNS]).head(_MOST_SEGMENTS), layout, caption),

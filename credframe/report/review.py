@@ -12,7 +12,7 @@ import polars as pl
 
 from credframe import __version__
 from credframe._errors import masked
-from credframe.results.findings import Finding, finding_of, notes_of
+from credframe.results.findings import Finding, doubts_of, finding_of, notes_of
 from credframe.results.layout import Layout, layout_of
 
 _LEFT_OUT = re.compile(r"dropped|[Ll]eft out|leaves out|takes no part")
@@ -49,15 +49,24 @@ class Exhibit:
     def method(self) -> str:
         model = self.layout.model
         first_line = " ".join((getdoc(model.function) or "").split("\n\n")[0].replace("`", "").split())
-        return " ".join(
-            filter(
-                None,
-                [
-                    first_line * (not model.method or "model" not in signature(model.function).parameters),
-                    model.method,
-                    f"After {model.reference}." * bool(model.reference),
-                ],
+        blended = " Here each risk's own complement stands in for the collective." * (
+            "complement" in self.layout.columns
+        )
+        blended += " Large losses are capped before the fit, and loaded back after it." * (
+            "excess_load" in self.layout.columns
+        )
+        return (
+            " ".join(
+                filter(
+                    None,
+                    [
+                        first_line * (not model.method or "model" not in signature(model.function).parameters),
+                        model.method,
+                        f"After {model.reference}." * bool(model.reference),
+                    ],
+                )
             )
+            + blended
         )
 
 
@@ -83,15 +92,11 @@ class Review:
 
     @cached_property
     def attention(self) -> list[str]:
-        if self.notes is not None:
-            return list(self.notes)
-        several = len(self.exhibits) > 1
-        return [
-            f"{each.title}: " * several + note
-            for each in self.exhibits
-            if each.layout.is_result
-            for note in notes_of(each.table)
-        ]
+        several, doubts = len(self.exhibits) > 1, []
+        for each in (each for each in self.exhibits if each.layout.is_result):
+            said = [*(notes_of(each.table) if self.notes is None else ()), *doubts_of(each.table)]
+            doubts += [f"{each.title}: " * several + note for note in said]
+        return [*(self.notes or ()), *doubts]
 
     @property
     def left_out(self) -> list[str]:

@@ -1,7 +1,7 @@
 """What a result says, in a figure and a sentence, and what in it needs attention."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -213,3 +213,20 @@ def notes_of(result: pl.DataFrame) -> list[str]:
         said |= {(where, each) for each in sentences}
         notes += [where + " ".join(sentences)] * bool(sentences)
     return notes
+
+
+def doubts_of(result: pl.DataFrame) -> Iterator[str]:
+    """What is no fault, but what someone who signs should know."""
+    has = layout_of(result).columns.__contains__
+    if has("limited") and result["limited"].sum() * 2 > result.height:
+        yield f"A limit holds {result['limited'].sum() / result.height:.0%} of the rates away from their indication."
+    if (
+        has("off_balance")
+        and not (far := result["off_balance"].filter(~result["off_balance"].is_between(0.85, 1.15))).is_empty()
+    ):
+        yield f"The off-balance is {far[0]:.2f}: a rate within its limits is that many times the indicated one."
+    if has("squared_error") and "collective" in result.filter(rank=1)["model"]:
+        yield "No model predicted better than the collective mean."
+    if has("coverage"):
+        for name, share in result.filter(pl.col("coverage") < 0.7)["model", "coverage"].rows():
+            yield f"Only {share:.0%} of the totals fell within the ranges of {name.replace('_', ' ')}."

@@ -50,7 +50,7 @@ class Bands:
         """Of the row's band among `labels`."""
         value = col(column).cast(float)
         passed = total(when(value >= start).then(1).otherwise(0) for start in self.starts)
-        return when(~value.is_nan()).then(passed.cast(int))
+        return when(~value.is_null() & ~value.is_nan()).then(passed.cast(int))
 
 
 def _written(value: float) -> str:

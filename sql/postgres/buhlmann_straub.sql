@@ -18,12 +18,14 @@ checked_rows AS (
       WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 5
     END AS fault
   FROM input_rows
+  OFFSET 0
 ),
 with_observed AS (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
   FROM checked_rows
+  OFFSET 0
 ),
 with_weight AS (
   SELECT
@@ -46,7 +48,7 @@ risk_sums AS (
     COALESCE(SUM(loss), 0) AS individual_total,
     COVAR_POP(loss, ratio) AS individual_cov_total,
     COVAR_POP(weight, ratio) AS individual_cov_weight,
-    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY risk
 ),

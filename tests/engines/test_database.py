@@ -107,7 +107,8 @@ def test_a_save_that_is_killed_leaves_the_old_table(warehouse):
     warehouse.execute("CREATE TRIGGER slow BEFORE INSERT ON premiums FOR EACH ROW EXECUTE FUNCTION slow()")
 
     def kill():  # by then the old rows are deleted
-        query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()"
+        query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+        query += " AND datname = current_database()"
         while killer.is_alive() and not warehouse.execute(query).fetchall():
             time.sleep(0.02)
 
@@ -122,7 +123,8 @@ def test_the_command(warehouse, command):
     command("buhlmann-straub postgresql:// --table experience --output-table premiums --report page.html")
     close(premiums(warehouse), PREMIUMS)
     assert "--replace" in command("buhlmann postgresql:// --table experience --output-table premiums", fails=True).err
-    same_one = f"buhlmann postgresql:// --table experience -o postgres:///{warehouse.info.dbname} --replace --output-table public.experience"
+    same_one = f"buhlmann postgresql:// --table experience -o postgres:///{warehouse.info.dbname} --replace"
+    same_one += " --output-table public.experience"
     assert "is the input" in command(same_one, fails=True).err
     for password in ("secret", "secret@secret", "a/secret"):
         said = command(
@@ -134,7 +136,8 @@ def test_the_command(warehouse, command):
 def test_the_nightly_job(warehouse, command):
     folder = ROOT / "examples" / "nightly"
     warehouse.execute((folder / "setup.sql").read_text())
-    balance = "SELECT (SELECT sum(premium * weight) FROM mart.premiums) / sum(incurred), (SELECT count(*) FROM mart.renewals) FROM mart.experience"
+    balance = "SELECT (SELECT sum(premium * weight) FROM mart.premiums) / sum(incurred),"
+    balance += " (SELECT count(*) FROM mart.renewals) FROM mart.experience"
     for _ in range(2):
         command("run", folder / "job.toml")
         warehouse.execute((folder / "reporting.sql").read_text())

@@ -149,7 +149,8 @@ def test_a_query_can_neither_read_nor_write_a_file(command, query):
 
 def test_queries_keys_and_one_computation(command, monkeypatch):
     Path("rows.csv").write_text(ROWS)
-    query = "WITH fit AS (FROM Fit WHERE z > 0) SELECT risk, count(*) * 0.5 AS half FROM fit JOIN rows USING (risk) GROUP BY ALL ORDER BY 1"
+    query = "WITH fit AS (FROM Fit WHERE z > 0) SELECT risk, count(*) * 0.5 AS half"
+    query += " FROM fit JOIN rows USING (risk) GROUP BY ALL ORDER BY 1"
     Path("job.toml").write_text(f'{START}[tables.again]\nquery = "FROM fit"\n[tables.q]\nquery = "{query}"')
     calls, estimate = [], credibility.buhlmann_straub.__globals__["fit"]
     monkeypatch.setattr(

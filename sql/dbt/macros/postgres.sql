@@ -62,6 +62,7 @@ WITH input_rows AS (
 {% else %}      WHEN ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION)) THEN 2
 {% endif %}{% endif %}{% endif %}{% endif %}    END AS fault
   FROM input_rows
+  OFFSET 0
 ),
 with_observed AS (
   SELECT
@@ -69,6 +70,7 @@ with_observed AS (
 {% if weight is not none %}    fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
 {% else %}    fault IS NULL AS observed
 {% endif %}  FROM checked_rows
+  OFFSET 0
 ),
 with_weight AS (
   SELECT
@@ -148,7 +150,7 @@ pooled AS (
 {% if weight is not none %}  FROM pooled_rows
 {% else %}  FROM pooled_periods
 {% endif %}{% else %}    COVAR_POP(weight, ratio) AS individual_cov_weight,
-    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
 {% endif %}{% else %}    COVAR_POP(weight, ratio) AS individual_cov_weight
   FROM observed_rows
