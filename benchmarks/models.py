@@ -34,6 +34,16 @@ def main() -> None:
         times[1],
         "Bühlmann-Straub",
     )
+    row(
+        "`hierarchical_regression`, three levels",
+        *race(
+            fit(credibility.hierarchical_regression, tree, levels=list(levels)),
+            fit(credibility.buhlmann_straub, tree, risk=list(levels)),
+            rounds=3,
+        ),
+        "Bühlmann-Straub",
+        most=8,
+    )
     del tree
 
     rows = portfolio(collective=500, trend_variance=4, rho=0.9)
@@ -46,11 +56,14 @@ def main() -> None:
         ("`recursive`, estimated", fit(credibility.recursive, rows), None),
         ("`buhlmann_straub`, iterative", fit(credibility.buhlmann_straub, rows, estimator="iterative"), None),
         ("`regression`, Hachemeister's iteration", fit(credibility.regression, rows, method="hachemeister"), None),
-        ("`robust`", fit(credibility.robust, rows), None),
+        ("`robust`", fit(credibility.robust, rows), 5),
+        ("`semilinear`, the best of six points", fit(credibility.semilinear, rows), 8),
+        ("`esscher`", fit(credibility.esscher, rows, h=0.001), 8),
+        ("`random_walk`", fit(credibility.random_walk, rows), 8),
     ):
         row(
             label,
-            *race(work, fit(credibility.buhlmann_straub, rows), rounds=5 if most else 1),
+            *race(work, fit(credibility.buhlmann_straub, rows), rounds=3 if most else 1),
             "Bühlmann-Straub",
             most=most,
         )

@@ -25,6 +25,7 @@ __all__ = [
     "RELATIVITIES",
     "RESERVES",
     "REVISION",
+    "SCALE",
     "SCORES",
     "TARIFF",
     "TRIANGLE",
@@ -144,3 +145,9 @@ LIFT = pa.DataFrameSchema(
     name="lift",
 )
 """That of `diagnostics.lift`."""
+
+SCALE = pa.DataFrameSchema(
+    {"level": pa.Column(pl.Int64), "share": _number(_NOT_NEGATIVE, nullable=False), "relativity": _number()},
+    name="scale",
+)
+"""That of `pricing.bonus_malus`."""

@@ -32,9 +32,17 @@ def postgres():
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     if not (importlib.util.find_spec("pyspark") and shutil.which("java") and os.environ.get("CREDFRAME_SPARK")):
-        pytest.skip("set CREDFRAME_SPARK=1, with Java and the extra `spark` installed")
+        pytest.skip("set CREDFRAME_SPARK to 1 or a Spark Connect address, with Java and the extra `spark` installed")
     from pyspark.sql import SparkSession
 
+    if os.environ["CREDFRAME_SPARK"].startswith("sc://"):
+        session = SparkSession.builder.remote(os.environ["CREDFRAME_SPARK"]).create()
+        session.conf.set("spark.sql.shuffle.partitions", "1")
+        session.conf.set("spark.sql.codegen.wholeStage", "false")
+        session.conf.set("spark.sql.adaptive.enabled", "false")
+        yield session
+        session.stop()
+        return
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     settings = {
         "spark.driver.host": "127.0.0.1",
@@ -54,10 +62,17 @@ def spark(tmp_path_factory):
     session.stop()
 
 
+@pytest.fixture(scope="session")
+def zetasql():
+    return pytest.importorskip("zetasql.api")
+
+
 @pytest.fixture
 def engine(request):
     server = request.param.partition("_")[0]
-    return Engine(request.param, request.getfixturevalue(server) if server in ("postgres", "spark") else None)
+    return Engine(
+        request.param, request.getfixturevalue(server) if server in ("postgres", "spark", "zetasql") else None
+    )
 
 
 @pytest.fixture(scope="session")

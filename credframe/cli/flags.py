@@ -16,7 +16,7 @@ from credframe.jobs.inputs import TABLES
 
 _HINTS = {
     "at": "A file, or NAME=VALUE for each regressor.",
-    "variances": "Written TERM=VALUE, with a:b for an interaction.",
+    "variances": "Written TERM=VALUE, with a:b for an interaction, or LEVEL=1,2 for a diagonal.",
     "terms": "Repeat the flag for each term, with a:b for an interaction.",
     "fixed": "Repeat the flag for each term, with a:b for an interaction.",
     "bands": "Written FACTOR=21,26,31, with a flag for each factor.",
@@ -135,6 +135,10 @@ def _term(text: str, factors: Collection[str]) -> str | tuple[str, ...]:
 
 
 def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collection[str]) -> Any:
+    if Mapping[str, Sequence[Sequence[float]] | Sequence[float]] in members:
+        return {
+            level: [_number(name, entry) for entry in text.split(",")] for level, text in pairs(name, texts).items()
+        }
     if name == "variances":
         return {_term(term, factors): _number(name, value) for term, value in pairs(name, texts).items()}
     if name == "bands":
@@ -160,6 +164,8 @@ def _list(name: str, texts: list[str], members: Sequence[Any], factors: Collecti
         return texts[0] if texts in (["full"], ["additive"]) else [_term(text, factors) for text in texts]
     if Sequence[Sequence[float]] in members:
         return [[_number(name, entry) for entry in text.split(",")] for text in texts]
+    if Sequence[float] in members and float in members and len(texts) == 1 and "," not in texts[0]:
+        return _scalar(name, texts[0], members)
     if Sequence[float] in members:
         return (
             texts[0]

@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 from credframe.credibility._bayes.model import bayes
 from credframe.credibility._buhlmann_straub import buhlmann, buhlmann_straub
 from credframe.credibility._crossed.model import crossed
+from credframe.credibility._esscher import esscher
 from credframe.credibility._hierarchical import hierarchical
 from credframe.credibility._limited_fluctuation import limited_fluctuation
 from credframe.credibility._loaded import loaded
 from credframe.credibility._multidimensional import multidimensional
 from credframe.credibility._multiplicative.model import multiplicative
 from credframe.credibility._recursive.model import recursive
+from credframe.credibility._recursive.random_walk import random_walk
 from credframe.credibility._regression.model import regression
+from credframe.credibility._regression.nested import hierarchical_regression
 from credframe.credibility._robust import robust
+from credframe.credibility._semilinear.model import semilinear
 from credframe.declarations import catalogue
 from credframe.results.structure import structure
 
@@ -22,14 +26,18 @@ __all__ = [
     "buhlmann",
     "buhlmann_straub",
     "crossed",
+    "esscher",
     "hierarchical",
+    "hierarchical_regression",
     "limited_fluctuation",
     "loaded",
     "multidimensional",
     "multiplicative",
+    "random_walk",
     "recursive",
     "regression",
     "robust",
+    "semilinear",
     "structure",
 ]
 

@@ -17,7 +17,6 @@ from credframe._arguments import (
     Spread,
     WithinVariance,
     choice,
-    names,
 )
 from credframe._errors import CredframeError
 from credframe.declarations.columns import BLEND, INTERVAL, LARGE_LOSSES, Column, variance
@@ -27,9 +26,7 @@ from credframe.stages.experience import Experience
 from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
 from credframe.stages.large_losses import with_excess_load
-from credframe.stages.tree import HierarchicalEstimator, Tree
-
-MOST_LEVELS = 20
+from credframe.stages.tree import HierarchicalEstimator, Tree, tree_of
 
 
 @Model(
@@ -85,9 +82,7 @@ def hierarchical(
     >>> credibility.hierarchical(rows, levels=["region", "fleet"]).columns[-5:]
     ['region_variance', 'fleet_variance', 'region_z', 'region_premium', 'note']
     """
-    tree = {f"level_{depth}": name for depth, name in enumerate(names("levels", levels, required=True), 1)}
-    if len(tree) > MOST_LEVELS:
-        raise CredframeError(f"levels= has {len(tree)} columns, and the limit is {MOST_LEVELS}.")
+    tree = tree_of(levels)
     choice("estimator", estimator, HierarchicalEstimator)
     experience = Experience(hierarchical, locals(), unit=tree)
     given = {} if variances is None else variances

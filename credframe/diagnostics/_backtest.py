@@ -212,6 +212,8 @@ class _Fits:
         )
         if self.shared["prior"] is not None and "prior" not in arguments:
             raise CredframeError(f"Model {name!r} takes no prior=, so it cannot be compared on one.")
+        if "weight" in accepted and accepted["weight"].default is None and "weight" not in own:  # it has none
+            del arguments["weight"]
         if "weights" in accepted and "weights" not in own:
             arguments["weights"] = self.shared["weight"]
         if "weight" not in (*arguments, *own) and "ratio" in arguments and "weight" in columns:

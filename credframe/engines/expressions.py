@@ -54,6 +54,10 @@ class Expr:
         assert self.operation == "when"
         return Expr("when", *self.operands, _column_or_number(value))
 
+    def quantile(self, share: float) -> Expr:
+        """Interpolated in a straight line."""
+        return Expr("quantile", self, share=share)
+
     def matches(self, pattern: str) -> Expr:
         return Expr("matches", self, lit(pattern))
 

@@ -17,6 +17,7 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
     "coalesce": lambda *values: reduce(pl.Expr.fill_null, values),
     "concat": pl.concat_str,
     "cov": lambda x, y: pl.cov(x, y, ddof=0),
+    "quantile": lambda value, share: value.quantile(share, "linear"),
     "at_least": lambda value, least: value.clip(lower_bound=least),
     "at_most": lambda value, most: value.clip(upper_bound=most),
     "shift": lambda value, rows: value.shift(rows),

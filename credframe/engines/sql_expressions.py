@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlglot import exp
 
+from credframe._errors import CredframeError
 from credframe.engines.dialects import Dialect
 from credframe.engines.expressions import Expr
 
@@ -81,6 +82,11 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
             return exp.Count(this=exp.Star())
         case "cov", x, y:
             return exp.CovarPop(this=x, expression=y)
+        case "quantile", value:
+            if dialect.name in ("bigquery", "trino"):
+                raise CredframeError(f"{dialect.name} has no exact quantile of a group. Give the points as a list.")
+            share = exp.Anonymous(this="PERCENTILE_CONT", expressions=[exp.Literal.number(options["share"])])
+            return exp.var(f"{share.sql()} WITHIN GROUP (ORDER BY {value.sql(dialect.name)})")
         case "when", *_:
             return case(*operands)
         case "coalesce", first, *rest:

@@ -52,7 +52,7 @@ def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
 
 
 def names_table(function: Callable[..., Any], argument: str, value: Any) -> bool:
-    return argument in tables_of(function) or (argument in TABLES and isinstance(value, str))
+    return argument in (*tables_of(function), *TABLES) and isinstance(value, str)
 
 
 def schema_of(annotation: Any) -> Schema:
@@ -109,6 +109,13 @@ def argument_schemas(function: Callable[..., Any]) -> dict[str, Schema]:
             else {}
             if name == "models"
             else schema_of(parameter.annotation)
+        )
+        schema = (
+            {"anyOf": [schema, {"type": "array"}]}
+            if name == "rules"
+            else {"type": "string"}
+            if name == "fit"
+            else schema
         )
         found[name] = schema | ({"description": helps[name]} if name in helps else {})
     return found

@@ -25,7 +25,7 @@ from credframe.extracts._wide import check_developments, developments_in, series
 from credframe.results.layout import Layout, in_memory, layout_of
 from credframe.stages.intake import REPEATS
 
-TABLES = ("structure", "previous", "at")
+TABLES = ("structure", "previous", "at", "fit")
 """The arguments that take a table, and so the name of a file."""
 
 

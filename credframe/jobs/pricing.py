@@ -94,7 +94,7 @@ def side_tables(
     for name, data in inputs.items():
         if name in FITS:
             found[name] = read_fit(data)
-            roles = key_roles(found[name]) | roles
+            roles = roles if "rules" in inputs else key_roles(found[name]) | roles
     rest = {name: data for name, data in inputs.items() if name not in (*FITS, tables_of(model.function)[0])}
     return found | {name: read_whole(data, roles).collect() for name, data in rest.items()}, roles
 

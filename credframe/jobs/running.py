@@ -137,9 +137,12 @@ class Run:
     def _call(self, entry: Entry) -> pl.DataFrame:
         tables = {argument: self._table(name) for argument, name in entry.needs.items()}
         first = tables_of(entry.function)[0]
-        if isinstance(tables[first], pl.DataFrame):  # a lazy call leaves its notes in the result
+        if isinstance(tables.get(first), pl.DataFrame):  # a lazy call leaves its notes in the result
             tables[first] = layout_of(tables[first]).label(tables[first].lazy())
-        result = in_memory(entry.function(**tables, **entry.arguments), sort=True)
+        with warnings.catch_warnings():
+            if first not in tables:
+                warnings.simplefilter("ignore", CredibilityWarning)
+            result = in_memory(entry.function(**tables, **entry.arguments), sort=True)
         method, arguments = next(iter(_models(entry)), (None, {}))
         if method is not None and method.family == "reserving":
             self._decided[entry.name] = {"Triangle": clock_line(tables[first], method, arguments)}

@@ -11,7 +11,7 @@ if not find_spec("altair"):
     raise CredframeError("Charts and reports need Altair: pip install 'credframe[report]'.")
 
 from credframe.plots._premiums import credibility_curve, heat_map, premiums, regression_lines
-from credframe.plots._pricing import lift, movement, rate_changes, relativities
+from credframe.plots._pricing import lift, movement, rate_changes, relativities, scale
 from credframe.plots._reserves import development, link_ratios, methods, reserve_ranges, reserves
 
 __all__ = [
@@ -28,4 +28,5 @@ __all__ = [
     "relativities",
     "reserve_ranges",
     "reserves",
+    "scale",
 ]

@@ -162,3 +162,20 @@ def movement(result: Any, *, most: int = 15) -> Any:
         sampled(shown.height, table.height, "largest distinct changes"),
     )
     return alt.layer(stacked, net).properties(title=title, width=WIDTH - 60, height=alt.Step(20))
+
+
+def scale(result: Any) -> Any:
+    """The relativity of each level of `pricing.bonus_malus`, above the share of the policies that it holds."""
+    table, _ = chart_table(result, "share", "relativity")
+    base, x = alt.Chart(inline(table)), alt.X("label:N", sort=None, title="Level").axis(labelAngle=0, labelOverlap=True)
+    line = base.mark_line(point=alt.OverlayMarkDef(color=BLUE), color=BLUE).encode(
+        x.title(None), alt.Y("relativity:Q", title="Relativity")
+    )
+    bars = base.mark_bar(color="#b8c4d2").encode(
+        x, alt.Y("share:Q", title="Share of policies", axis=alt.Axis(format="%"))
+    )
+    return alt.vconcat(
+        line.properties(width=WIDTH, height=200),
+        bars.properties(width=WIDTH, height=110),
+        title=heading("The bonus-malus scale in the long run"),
+    )

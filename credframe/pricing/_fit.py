@@ -50,8 +50,8 @@ class Fitted:
             return keys[: keys.index("term")]
         if by is not None or layout.segment is not None:
             return names("by", by) or layout.segment or []
-        if layout.subjects("{}_premium") and not self.ratios:
-            return [key for key in keys if key not in layout.subjects("{}_variance")]
+        if upper := [key for key in keys if key in layout.subjects("{}_premium")]:
+            return keys[: keys.index(upper[0])]
         return stored_segment(open_source(self._frame), replace(layout, keys=keys))
 
     def column_of(self, key: str) -> str:

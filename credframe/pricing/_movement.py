@@ -218,7 +218,8 @@ def _blend(fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
     for name in fit.present("excess", "safety_loading"):
         pure = pure - pl.col(name).fill_null(0)
     mean = pl.col("mean")
-    if fit.layout.subjects("{}_premium") or fit.layout.subjects("{}_effect"):  # it blends with its parent or classes
+    if (fit.layout.subjects("{}_premium") and not fit.points) or fit.layout.subjects("{}_effect"):
+        # It blends with its parent or its classes.
         mean = pl.when(z < 1).then((pure - z * pl.col("own")) / (1 - z)).otherwise(mean)
     # Where a model weighs the periods unequally, the experience is the mean that it uses.
     return found.select(

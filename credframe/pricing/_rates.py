@@ -24,7 +24,12 @@ class Rates:
     """A tariff's, by term."""
 
     def add(self, fit: Fitted, table: pl.DataFrame, keys: Sequence[str], *values: str, copies: bool = True) -> None:
-        self.tables.append((list(keys), fit.distinct(table.select(*keys, *values), keys, copies=copies)))
+        table = table.select(*keys, *values)
+        if copies and fit.points:  # risks that were priced at different points have no one premium to fall back on
+            table = table.unique(maintain_order=True)
+            several = pl.len().over(keys or pl.lit(0)) > 1
+            table = table.with_columns(pl.when(~several).then(pl.col(values)))
+        self.tables.append((list(keys), fit.distinct(table, keys, copies=copies)))
 
 
 def rates_of(fit: Fitted) -> Rates:
@@ -103,7 +108,12 @@ def _parents(fit: Fitted, rates: Rates) -> Iterator[tuple[Expr, str]]:
     for depth, key in reversed(list(enumerate(fit.unit, 1))):
         if (level := fit.names[key]) in levels:
             name = f"parent_{depth}"
-            rates.add(fit, fit.numbers(**{name: f"{level}_premium"}), [*fit.segment, *fit.unit[:depth]], name)
+            rates.add(
+                fit,
+                fit.numbers(**{name: f"{level}_premium"}),
+                [*fit.segment, *fit.unit[:depth], *(key for key in fit.unit if fit.names[key] in fit.points)],
+                name,
+            )
             yield col(name), f"gets the premium of its {level!r}"
 
 

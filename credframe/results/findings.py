@@ -141,6 +141,15 @@ def _ratios(result: pl.DataFrame, layout: Layout, settings: Mapping[str, Any]) -
 
 
 def _tariff(result: pl.DataFrame, layout: Layout, settings: Mapping[str, Any]) -> Finding:
+    if "term" not in layout.keys:
+        low, high = result.select(low=pl.min("relativity"), high=pl.max("relativity")).row(0)
+        level, share = result.sort("share")["level", "share"].row(-1)
+        return Finding(
+            "Relativities",
+            f"{low:.2f} to {high:.2f}",
+            f"In the long run {share:.0%} of the policies are at level {level}.",
+            4,
+        )
     terms = result.group_by("term").agg(low=pl.min("relativity"), high=pl.max("relativity"))
     name, low, high = terms.sort(pl.col("high") / pl.col("low"), "term").row(-1)
     bases = sorted(set(result["base"]))

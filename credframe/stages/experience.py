@@ -169,5 +169,13 @@ def against_prior(observations: Table, power: float) -> Table:
     )
 
 
+def refuse_weight(weight: str | None, model: str) -> None:
+    if weight is not None:
+        raise CredframeError(
+            f"{model} has no weights: each row is one claim, or one equal exposure. Leave out weight=, or use "
+            "buhlmann_straub."
+        )
+
+
 def risk_key(risk: Columns) -> dict[str, str]:
     return numbered("risk", names("risk", risk, required=True))

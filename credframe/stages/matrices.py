@@ -69,14 +69,15 @@ def symmetric_in(name: str, size: int) -> list[list[Expr]]:
 class Sheet:
     """Named intermediate results, so that no formula is pasted into another. `onto` adds them to a table."""
 
-    def __init__(self) -> None:
-        self.columns: dict[str, Expr] = {}
+    def __init__(self, prefix: str = "") -> None:
+        self.prefix, self.columns = prefix, dict[str, Expr]()
 
     def onto(self, table: Table, stage: str) -> Table:
         columns, self.columns = self.columns, {}
         return table.derive(stage, **columns)
 
     def let(self, name: str, expression: Entry) -> Expr:
+        name = self.prefix + name
         assert name not in self.columns, name
         self.columns[name] = value(expression)
         return col(name)

@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from credframe._arguments import Columns, names
+from credframe._errors import CredframeError
 from credframe.engines import Expr, PolarsTable, Table, col, lit, when
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, INDIVIDUAL, SHORTAGE, WITHIN
@@ -19,10 +21,18 @@ from credframe.stages.intervals import freedom, raised, spread_of_weights
 from credframe.stages.known import Known
 from credframe.stages.notes import NO_NOTE, counted, joined, note_if, truncated
 
+MOST_LEVELS = 20
 HierarchicalEstimator = Literal["buhlmann_gisler", "ohlsson", "iterative"]
 
 _FAMILY = Moments(count="children", weight="family_weight", mean="family_mean", squares="family_squares")
 _CHILDREN, _FAMILY_WEIGHT, _NOISE = map(col, ("children", "family_weight", "noise"))
+
+
+def tree_of(levels: Columns) -> dict[str, str]:
+    tree = {f"level_{depth}": name for depth, name in enumerate(names("levels", levels, required=True), 1)}
+    if len(tree) > MOST_LEVELS:
+        raise CredframeError(f"levels= has {len(tree)} columns, and the limit is {MOST_LEVELS}.")
+    return tree
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,8 @@ class Tree:
     estimator: HierarchicalEstimator
     raises: bool = False
     """Whether to price a second time with the variances raised. Those columns start with `raised_`."""
+    subject: str = ""
+    """Words for the notes, if the variances are not those of means."""
 
     @property
     def _runs(self) -> list[str]:
@@ -42,19 +54,34 @@ class Tree:
     def _path(self, depth: int) -> list[str]:
         return [*(self.segment or ["whole"]), *list(self.levels)[:depth]]
 
+    def _fit(self, risks: Table, segments: Table) -> tuple[Table, Table]:
+        """The risks with their `z`, and the table of their parents."""
+        segments, variances = (
+            self.lowest(risks, segments),
+            [f"{run}{list(self.levels)[-1]}_variance" for run in self._runs],
+        )
+        factors = {
+            f"{run}z": credibility_factor(WEIGHT, col(name), WITHIN)
+            for run, name in zip(self._runs, variances, strict=True)
+        }
+        risks = risks.join(segments, self.segment, "within_variance", *variances).derive(
+            "credibility_factors", **factors
+        )
+        return risks, self.climb(self.parents(risks, segments))
+
+    def variances(self, risks: Table, segments: Table, suffix: str) -> Table:
+        """Each level's variance and note alone, with one row a segment. `segments` has the `within_variance`."""
+        wanted = [f"{run}{level}_variance" for run in self._runs for level in self.levels] + [
+            f"{level}_note" for level in self.levels
+        ]
+        return self._fit(risks, segments)[1].group(
+            "level_variances", self.segment, **{name + suffix: col(name).max() for name in wanted}
+        )
+
     def premiums(self, risks: Table) -> Table:
         *upper, last = self.levels
-        parent = [*self.segment, *upper]
-        segments = self.lowest(risks, self._within(risks))
-        variances = [f"{run}{last}_variance" for run in self._runs]
-        risks = risks.join(segments, self.segment, "within_variance", *variances).derive(
-            "credibility_factors",
-            **{
-                f"{run}z": credibility_factor(WEIGHT, col(name), WITHIN)
-                for run, name in zip(self._runs, variances, strict=True)
-            },
-        )
-        nodes = self.climb(self.parents(risks, segments))
+        parent, variances = [*self.segment, *upper], [f"{run}{last}_variance" for run in self._runs]
+        risks, nodes = self._fit(risks, self._within(risks))
         kept = [name for level in upper for name in (f"{level}_variance", f"{level}_z", f"{level}_premium")]
         kept += [f"{run}parent_{part}" for run in self._runs for part in ("premium", "mse")]
         priced = risks.join(self._descend(nodes), parent, "collective", "note", *kept, *["freedom"] * self.raises)
@@ -170,7 +197,7 @@ class Tree:
             counted("only_children", "node that is an only child.", "nodes that are only children."),
         )
         notes = joined(
-            truncated("raw_variance", f"variance of level {name!r}"),
+            truncated("raw_variance", f"variance of level {name!r}{self.subject}"),
             note_if(
                 usable & (families == 0), f"No parent has two nodes of level {name!r}, so its variance is taken as 0."
             ),

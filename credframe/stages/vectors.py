@@ -48,12 +48,17 @@ class Evidence:
         return left, sheet.let(f"{name}_error", m.add(own, m.dot(left, m.apply(collective_error, left)))).clip(least=0)
 
 
+def passed_up(evidence: Evidence) -> dict[str, Expr]:
+    """What a node tells of its parent's line: a precision matrix, and that times its own coefficients."""
+    transposed = m.transpose(evidence.design)
+    precision, weighted = m.multiply(transposed, evidence.design), m.apply(transposed, evidence.readings)
+    found = {f"precision_{i}_{k}": m.value(precision[i][k]) for i, k in m.lower(len(weighted))}
+    return found | {f"weighted_{i}": m.value(entry) for i, entry in enumerate(weighted)}
+
+
 def estimate_collective(risks: Table, segment: Sequence[str], evidence: Evidence) -> Table:
     """b = (Σ P)⁻¹ Σ P B as `estimate_<i>`, and its covariance matrix (Σ P)⁻¹ as `estimate_error_<i>_<k>`."""
-    size, transposed = len(evidence.readings), m.transpose(evidence.design)
-    precision, weighted = m.multiply(transposed, evidence.design), m.apply(transposed, evidence.readings)
-    sums = {f"precision_{i}_{k}": m.value(precision[i][k]).sum() for i, k in m.lower(size)}
-    sums |= {f"weighted_{i}": m.value(entry).sum() for i, entry in enumerate(weighted)}
+    size, sums = len(evidence.readings), {name: value.sum() for name, value in passed_up(evidence).items()}
     sheet = Sheet()
     error = sheet.inverse("estimate_error", m.symmetric_in("precision", size))
     sheet.vector("estimate", m.apply(error, m.vector_in("weighted", size)))
@@ -68,12 +73,12 @@ def given_vector(argument: str, values: Any, size: int, *, least: float | None =
     return [number(argument, each, least=least) for each in values]
 
 
-def given_covariances(rows: Any, size: int) -> dict[tuple[int, int], float]:
-    """A known `between_variance`, checked to be a covariance matrix."""
-    problem = CredframeError(f"between_variance= takes a symmetric, positive semi-definite {size} by {size} matrix.")
+def given_covariances(rows: Any, size: int, argument: str = "between_variance") -> dict[tuple[int, int], float]:
+    """A known variance, checked to be a covariance matrix."""
+    problem = CredframeError(f"{argument}= takes a symmetric, positive semi-definite {size} by {size} matrix.")
     if not hasattr(rows, "__len__") or len(rows) != size:
         raise problem
-    matrix = [given_vector("each row of between_variance", row, size) for row in rows]
+    matrix = [given_vector(f"each row of {argument}", row, size) for row in rows]
     sheet = Sheet()
     sheet.semidefinite("nearest", [[lit(entry) for entry in row] for row in matrix])
     nearest = sheet.onto(PolarsTable(pl.DataFrame({"row": [1]})), "nearest").collect().row(0, named=True)

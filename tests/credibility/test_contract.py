@@ -32,7 +32,9 @@ def model(name):
 
 
 def takes(name, argument):
-    return argument in signature(MODELS[name].function).parameters
+    """A model that has no weights takes `weight` only to refuse it."""
+    parameter = signature(MODELS[name].function).parameters.get(argument)
+    return parameter is not None and (argument != "weight" or parameter.default is not None)
 
 
 def premiums(result):
@@ -58,7 +60,8 @@ def test_signature_and_result_shape(name):
         each.kind is each.KEYWORD_ONLY and each.default == DEFAULTS.get(each.name, each.default) for each in parameters
     )
     result, keys = model(name)(EXPERIENCE, by="line"), ["line", *MODELS[name].keys]
-    wanted = [*keys, *COMMON[: 1 if name == "multidimensional" else None]]
+    common = [each for each in COMMON if each != "mse" or name != "esscher"]
+    wanted = [*keys, *common[: 1 if name == "multidimensional" else None]]
     assert result.columns[: len(wanted)] == wanted
     assert result.select(keys).equals(EXPERIENCE.select(keys).unique().sort(keys))
     assert (result.columns[-1], result["note"].dtype, result["periods"].dtype) == ("note", pl.String, pl.Int64)

@@ -13,7 +13,7 @@ import credframe
 
 IN_MEMORY = ["polars", "duckdb"]
 FRAMES = ["polars", "lazy", "streaming", "pandas", "pyarrow", "duckdb", "spark"]
-SQL = ["duckdb_sql", "postgres", "spark_sql"]
+SQL = ["duckdb_sql", "postgres", "spark_sql", "zetasql"]
 HANDLES = ["duckdb_handle", "postgres_handle"]
 PARITY = ["polars", "duckdb", "spark", *SQL, *HANDLES]
 
@@ -115,6 +115,36 @@ class Engine:
         cursor = self.server.execute(self._sql(model, frame, arguments, load_postgres(self.server, frame), "postgres"))
         names = [column.name for column in cursor.description]
         frame = pl.DataFrame(cursor.fetchall(), schema=names, orient="row", infer_schema_length=None)
+        return frame.cast({"note": pl.String}) if "note" in names else frame
+
+    def _zetasql(self, model, frame, arguments):
+        from zetasql import types
+
+        api, kinds = self.server, {pl.Float64: "DOUBLE", pl.String: "STRING", pl.Date: "DATE", pl.Boolean: "BOOL"}
+        frame, table = (
+            frame.cast({name: pl.Float64 for name, dtype in frame.schema.items() if dtype.is_decimal()}),
+            api.TableBuilder("experience"),
+        )
+        for name, dtype in frame.schema.items():
+            table.add_column(name, getattr(types.TypeKind, f"TYPE_{kinds.get(dtype.base_type(), 'INT64')}"))
+        language = types.LanguageOptions.maximum_features()
+        builtins = types.ZetaSQLBuiltinFunctionOptions(language_options=language)
+        catalog = api.CatalogBuilder("catalog").add_table(table.build()).with_builtin_functions(builtins).build()
+        builder = api.PreparedQuery.builder().set_sql(self._sql(model, frame, arguments, "experience", "bigquery"))
+        query = (
+            builder.set_analyzer_options(types.AnalyzerOptions(language_options=language)).set_catalog(catalog).build()
+        )
+        with query:
+            found = query.execute(
+                table_content={"experience": api.create_table_content([list(row) for row in frame.rows()])}
+            )
+            names = [column.name for column in query.columns]
+        cells = [[cell.to_proto() for cell in row.cell] for row in found.content.table_data.row]
+        rows = [
+            [getattr(cell, cell.WhichOneof("value")) if cell.WhichOneof("value") else None for cell in row]
+            for row in cells
+        ]
+        frame = pl.DataFrame(rows, schema=names, orient="row", infer_schema_length=None)
         return frame.cast({"note": pl.String}) if "note" in names else frame
 
     def _spark_sql(self, model, frame, arguments):

@@ -24,6 +24,7 @@ REQUIRED = {
     "levels": {"levels": ["zone", "risk"]},
     "factors": {"factors": ["zone", "make"]},
     "ratios": {"ratios": ["ratio", "other"]},
+    "h": {"h": 0.001},
     "loading": {"loading": 0.01},
     "likelihood": {"likelihood": "gamma", "shape": 4, "rate": 500, "likelihood_shape": 2},
 }

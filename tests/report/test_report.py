@@ -50,7 +50,7 @@ def test_each_models_page_in_a_browser(browser, command, name):
     check_page(
         browser,
         Path("page.html"),
-        {"crossed": 3, "regression": 3, "multidimensional": 4}.get(name.split("-")[0], 2),
+        {"crossed": 3, "regression": 3, "hierarchical_regression": 3, "multidimensional": 4}.get(name.split("-")[0], 2),
     )
 
 

@@ -1,1 +1,1 @@
-"""Recursive credibility: `histories` lays out the data, `drift` estimates, `previous` resumes, `model` recurses."""
+"""Models whose levels move: `histories` lays out the data, `previous` resumes, and `recursion` serves them both."""

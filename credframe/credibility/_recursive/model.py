@@ -1,10 +1,6 @@
-"""The call, and the recursion."""
+"""Levels that drift, and fall back towards the collective."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Literal
-
-import polars as pl
 
 from credframe._arguments import (
     AUTO,
@@ -17,22 +13,15 @@ from credframe._arguments import (
     WithinVariance,
     choice,
     number,
-    whole_number,
 )
-from credframe._errors import CredframeError
-from credframe.credibility._recursive.histories import read_histories
-from credframe.credibility._recursive.previous import PARAMETERS, read_previous
-from credframe.credibility._recursive.segments import next_period, with_parameters, with_time_line
+from credframe.credibility._recursive.recursion import Motion, recurse
+from credframe.credibility._recursive.segments import with_parameters
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Eager, Model
-from credframe.engines import Expr, PolarsTable, Table, col, lit
-from credframe.stages import estimators as bs
-from credframe.stages.estimators import BETWEEN, COLLECTIVE, INDIVIDUAL, WEIGHT, WITHIN, Z
+from credframe.engines import Expr, col
+from credframe.stages.estimators import BETWEEN, Z
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import credibility_factor, divide
-from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
-from credframe.stages.reuse import check_reuse
 
 
 @Model(
@@ -97,101 +86,20 @@ def recursive(
     11
     """
     experience = Experience(recursive, locals(), time="whole")
-    experience.need_period("Recursive credibility needs the order of the periods.")
-    experience.may_be_empty = previous is not None
     if isinstance(collective, str):
         choice("collective", collective, ["weighted"])
-    if structure is not None and previous is not None:
-        raise CredframeError("previous= has its own parameters. Leave out structure=.")
-    period_months = None if period_months is None else whole_number("period_months", period_months)
     rho = None if rho is None else number("rho", rho, above=0, most=1)
-    mean = "credibility" if collective == "weighted" else collective
-    known = Known.of(experience, {"rho": ("rho", rho)}, collective=mean)
-
-    histories, segment = read_histories(experience), experience.segment
-    risks = histories.risks
-    if previous is not None:
-        old_risks, old_segments = read_previous(experience, previous, known.values)
-        old_risks = old_risks.cast({key: risks.schema[key] for key in experience.keys})
-        risks = risks.join(old_risks, on=experience.keys, how="full", coalesce=True)
-        risks = risks.with_columns(pl.col("periods", "weight", r"^(weight|loss)_\d+$").fill_null(0))
-        check_reuse(experience, previous, "previous")
-        known = replace(known, stored=old_segments.cast({key: risks.schema[key] for key in segment}))
-    segments = known.attach(bs.portfolio(PolarsTable(risks), segment))
-    table = with_time_line(segments, experience, histories, period_months).collect().with_row_index("segment_id")
-    risks = (
-        PolarsTable(risks).join(PolarsTable(table), segment, "segment_id", "weighted_mean", "period_months").collect()
+    known = Known.of(
+        experience, {"rho": ("rho", rho)}, collective="credibility" if collective == "weighted" else collective
     )
-    table = with_parameters(table, risks, histories, known, refuse=not segment).collect()
-
-    def priced_with(segments: pl.DataFrame) -> Table:
-        given = segments.select(*PARAMETERS, "start", "end", "note", next_period=next_period(dated=histories.dated))
-        return _recurse(_initial(PolarsTable(risks.hstack(given[risks["segment_id"]]))), histories.times)
-
-    priced = priced_with(table)
-    if level is not None:
-        again = _raised(PolarsTable(risks), table, known, priced_with, experience.keys)
-        priced = with_interval(priced.join(again, experience.keys), level)
-    kept = (name for name in priced.columns if name != "period_months" or histories.dated)
-    return experience.deliver(priced.select("result", *kept))
+    return recurse(experience, known, Motion(["rho"], with_parameters, _fade))
 
 
-def _raised(
-    risks: Table,
-    segments: pl.DataFrame,
-    known: Known,
-    priced_with: Callable[[pl.DataFrame], Table],
-    keys: Sequence[str],
-) -> Table:
-    """The collective and rho are kept, and the collective's own error is added."""
-    cubes = risks.group("cubes", ["segment_id"], cubed_weights=(WEIGHT**3).sum())
-    higher = PolarsTable(segments).join(cubes, ["segment_id"]).derive("raised", **bs.raise_portfolio(known))
-    segments = higher.collect().sort("segment_id")
-    again = PolarsTable(priced_with(segments).collect()).join(PolarsTable(segments), ["segment_id"], "freedom")
-    precision = divide(WEIGHT, BETWEEN * WEIGHT + WITHIN).sum().over(["segment_id"])
-    error = lit(0.0) if "collective" in known else divide((1 - Z) ** 2, precision).fill_null(0)
-    return again.select("raised", *keys, "freedom", raised_premium=col("premium"), raised_mse=col("mse") + error)
-
-
-def _initial(risks: Table) -> Table:
-    """The state at `start`. A risk with no past stands at the collective, with the whole between variance."""
-    if "old_z" not in risks.columns:
-        return risks.derive("initial", deviation=lit(0.0), mse=BETWEEN, z=lit(0.0))
-    old_weight = col("old_weight").fill_null(0)
-    loss = (WEIGHT * INDIVIDUAL).fill_null(0) + (old_weight * col("old_individual")).fill_null(0)
-    return risks.derive(
-        "initial",
-        deviation=(col("old_premium") - COLLECTIVE).fill_null(0),
-        mse=col("old_mse").fill_null(BETWEEN),
-        z=col("old_z").fill_null(0),
-        periods=col("periods") + col("old_periods").fill_null(0).cast(int),
-        individual=divide(loss, WEIGHT + old_weight),
-        weight=WEIGHT + old_weight,
-    )
-
-
-def _recurse(risks: Table, times: Sequence[int]) -> Table:
-    deviation, mse, gain, decay = map(col, ("deviation", "mse", "gain", "decay"))
-    start, end = col("start"), col("end")
-
-    def drift(table: Table, until: Expr) -> Table:
-        steps = (until - col("clock")) / col("period_months").fill_null(1)
-        table = table.derive("decay", decay=(col("rho") ** steps).fill_null(1), clock=until)
-        return table.derive(
-            "drifted", deviation=decay * deviation, z=decay * Z, mse=decay**2 * mse + (1 - decay**2) * BETWEEN
-        )
-
-    risks = risks.derive("clock", clock=start)
-    for n, time in enumerate(times):
-        weight = col(f"weight_{n}")
-        surprise = (divide(col(f"loss_{n}"), weight) - COLLECTIVE - deviation).fill_null(0)
-        risks = drift(risks, start.clip(time, end)).derive(
-            "updated",
-            gain=credibility_factor(weight, mse, WITHIN),
-            deviation=deviation + gain * surprise,
-            z=Z + gain * (1 - Z),
-            mse=(1 - gain) * mse,
-        )
-        if n % 20 == 19:  # a deep plan costs more to optimise than to run
-            risks = PolarsTable(risks.collect())
-    return drift(risks, end).derive("premiums", premium=COLLECTIVE + deviation)
+def _fade(steps: Expr) -> dict[str, Expr]:
+    decay = col("decay")
+    return {
+        "decay": (col("rho") ** steps).fill_null(1),
+        "deviation": decay * col("deviation"),
+        "z": decay * Z,
+        "mse": decay**2 * col("mse") + (1 - decay**2) * BETWEEN,
+    }

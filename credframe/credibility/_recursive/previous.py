@@ -1,6 +1,6 @@
 """An earlier result as the state to resume from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -11,16 +11,15 @@ from credframe.stages import calendar
 from credframe.stages.experience import Experience
 from credframe.stages.known import read_keyed
 
-PARAMETERS = ["collective", "within_variance", "between_variance", "rho"]
 STATE = ["periods", "weight", "individual", "z", "premium", "mse"]
 
 
 def read_previous(
-    experience: Experience, previous: Any, given: Mapping[str, float]
+    experience: Experience, previous: Any, parameters: Sequence[str], given: Mapping[str, float]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Its risks, with `old_<column>`, and its segments, with `stored_<parameter>`, `start` and `old_months`."""
     dated = calendar.is_dated(experience.type_of("period"))
-    numbers = {f"old_{name}": name for name in STATE} | {f"stored_{name}": name for name in PARAMETERS}
+    numbers = {f"old_{name}": name for name in STATE} | {f"stored_{name}": name for name in parameters}
     numbers |= {"old_months": "period_months"} if dated else {}
     frame = read_keyed(
         experience, previous, "previous", required=experience.keys, values=numbers | {"old_next": "next_period"}
@@ -46,7 +45,7 @@ def read_previous(
         raise CredframeError("previous= has several rows for one risk. Pass the by= and risk= that made it.")
     shared = [
         *experience.segment,
-        *(f"stored_{name}" for name in PARAMETERS),
+        *(f"stored_{name}" for name in parameters),
         "start",
         "old_day",
         *["old_months"] * dated,

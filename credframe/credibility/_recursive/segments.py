@@ -5,15 +5,14 @@ import polars as pl
 from credframe._errors import DataError
 from credframe.credibility._recursive.drift import fit_drift, lag_covariances
 from credframe.credibility._recursive.histories import Histories
-from credframe.credibility._recursive.previous import PARAMETERS
 from credframe.engines import PolarsTable, Table, coalesce, col, lit, when
 from credframe.stages import calendar
 from credframe.stages import estimators as bs
 from credframe.stages.estimators import BETWEEN, SHORTAGE, WITHIN
 from credframe.stages.experience import Experience
-from credframe.stages.formulas import any_of, divide
+from credframe.stages.formulas import divide
 from credframe.stages.known import Known
-from credframe.stages.notes import joined, note_if, text, truncated
+from credframe.stages.notes import joined, text, truncated
 
 _STEP, _START, _FIRST, _LAST = map(col, ("period_months", "start", "first_time", "last_time"))
 
@@ -72,21 +71,8 @@ def next_period(*, dated: bool) -> pl.Expr:
     return pl.when(day == 28).then(date.dt.month_end()).otherwise(date)
 
 
-def with_parameters(
-    segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: Known, *, refuse: bool
-) -> Table:
-    """`segments` has the portfolio's sums, and any `stored_<parameter>`."""
-    if "stored_rho" in segments.columns:
-        # Numbers given beside previous= agree with it, and serve for the segments that it lacks.
-        values = {name: col(f"stored_{name}").fill_null(lit(known.values.get(name), float)) for name in PARAMETERS}
-        lacking = note_if(
-            any_of(col(name).is_null() for name in PARAMETERS),
-            "the earlier result has no parameters for this segment",
-        )
-        table = PolarsTable(segments).derive("given", **values, shortage=lacking)
-        return bs.settle_shortage(
-            table.derive("collective", collective=bs.COLLECTIVE.fill_null(bs.MEAN)), refuse=refuse
-        )
+def with_parameters(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories, known: Known) -> Table:
+    """`segments` has the portfolio's sums."""
     rho, between = known.values.get("rho"), known.values.get("between_variance")
     if needed := (rho is None) + (between is None):
         fitted = fit_drift(lag_covariances(risks, histories.times), rho=rho, between=between)
@@ -117,4 +103,4 @@ def with_parameters(
     notes = joined(
         truncated("raw_between_variance", "between variance"), truncated("raw_within_variance", "within variance")
     )
-    return bs.settle_shortage(table, refuse=refuse, notes=notes)
+    return table.derive("estimate_notes", note=notes)

@@ -14,7 +14,7 @@ from credframe.stages.matrices import Sheet
 from credframe.stages.notes import joined, truncated
 
 
-def _precisions(sheet: Sheet, lines: Lines) -> list[Expr]:
+def precisions(sheet: Sheet, lines: Lines) -> list[Expr]:
     """One over the diagonal of G⁻¹."""
     identity = m.diagonal([lit(1.0)] * len(lines.own))
     halves = [sheet.forward(f"inverse_half_{i}", lines.root, column) for i, column in enumerate(identity)]
@@ -26,7 +26,7 @@ def variances(
 ) -> Table:
     """Add `between_<i>_<i>` for each coefficient, which is weighted by its precision unless `weights` are given."""
     sheet, sums, found, notes = Sheet(), dict[str, Expr](), dict[str, Expr](), []
-    for i, (weight, own, label) in enumerate(zip(weights or _precisions(sheet, lines), lines.own, labels, strict=True)):
+    for i, (weight, own, label) in enumerate(zip(weights or precisions(sheet, lines), lines.own, labels, strict=True)):
         moments = Moments(f"count_{i}", f"coefficient_weight_{i}", f"coefficient_mean_{i}", f"coefficient_squares_{i}")
         sums |= moments.sums(weight, m.value(own)) | {f"squared_weights_{i}": (weight * weight).sum()}
         excess = bs.excess_squares(col(moments.squares), col(moments.count), WITHIN)
@@ -44,7 +44,7 @@ def raise_variances(lines: Lines, segments: Table, segment: Sequence[str], known
     """Each raised by its own standard error, with `freedom`."""
     sheet, sums, higher, fixed = Sheet(), dict[str, Expr](), {}, "between_0_0" in known
     count, degrees = col("fitted_risks"), None if "within_variance" in known else col("degrees_of_freedom")
-    for i, precision in enumerate(() if fixed else _precisions(sheet, lines)):
+    for i, precision in enumerate(() if fixed else precisions(sheet, lines)):
         sums |= {f"precision_sum_{i}_{power}": (precision**power).sum() for power in (1, 2, 3)}
         weight, squares, cubes = (col(f"precision_sum_{i}_{power}") for power in (1, 2, 3))
         effective, spread = bs.effective_weight(weight, squares), spread_of_weights(weight, squares, cubes)

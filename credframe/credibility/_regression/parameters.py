@@ -69,6 +69,7 @@ def find_variances(
 ) -> Table:
     size, sheet = len(regressors) + 1, Sheet()
     basis, free = Basis(size - 1), "collective_line_0" not in known
+    needed = 2 if "between_0_0" not in known else int(free)
     if not free:
         level, *slopes = basis.from_user([known[f"collective_line_{i}"] for i in range(size)])
         sheet.vector("given_collective", [m.value(level) - col("weighted_mean"), *slopes])
@@ -77,7 +78,7 @@ def find_variances(
         if known.stored is None:  # given in the user's units
             given = [basis.from_user(column) for column in m.transpose([basis.from_user(row) for row in given])]
         sheet.symmetric("between", given)
-    segments = sheet.onto(_within(lines.segments, segment, regressors, known), "given_structure")
+    segments = sheet.onto(within_structure(lines.segments, segment, regressors, known, needed), "given_structure")
     if "between_0_0" in known:
         return segments
     if covariances:
@@ -110,8 +111,10 @@ def find_structure(
     return Structure(sheet.onto(segments, "structure"), between, error)
 
 
-def _within(segments: Table, segment: Sequence[str], regressors: Sequence[str], known: Known) -> Table:
-    needed = 2 if "between_0_0" not in known else int("collective_line_0" not in known)
+def within_structure(
+    segments: Table, segment: Sequence[str], regressors: Sequence[str], known: Known, needed: int, *more: bs.Reason
+) -> Table:
+    """`needed` is how many risks must have a line of their own."""
     collinear = [
         (
             col(f"collinear_{i}"),
@@ -124,6 +127,6 @@ def _within(segments: Table, segment: Sequence[str], regressors: Sequence[str], 
     segments = segments.derive(
         "variances",
         within_variance=known.get("within_variance", divide(col("pooled_squares"), col("degrees_of_freedom"))),
-        shortage=bs.shortage(known, few, first=collinear if needed else (), no_within=short),
+        shortage=bs.shortage(known, few, *more, first=collinear if needed else (), no_within=short),
     )
     return bs.settle_shortage(segments, refuse=not segment)

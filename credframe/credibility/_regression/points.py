@@ -1,16 +1,20 @@
 """The regressors' values: in the data, and at the points to price."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
+from credframe._arguments import names
 from credframe._errors import CredframeError
+from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, PolarsTable, Table, col, native, open_source, when
 from credframe.stages import calendar
-from credframe.stages.experience import Experience
+from credframe.stages.experience import Experience, period_column
 from credframe.stages.known import read_keyed
 from credframe.stages.notes import note_if, text
+
+MOST_REGRESSORS = 6
 
 
 class Regressors:
@@ -99,3 +103,18 @@ class Regressors:
         if self.line is not None:
             return risks.derive("next_period", **{time: col("next_time")})
         return risks.join(segments, segment, "last_time").derive("next_period", **{time: col("last_time") + 1})
+
+
+def read_experience(
+    function: Callable[..., Any], call: Call, unit: Mapping[str, str] | None = None
+) -> tuple[Experience, list[str]]:
+    """With the regressors' names."""
+    taken = [*(names("risk", call["risk"]) if unit is None else unit.values()), *names("by", call["by"])]
+    time = period_column(open_source(call["data"]), call["period"], taken).get("period")
+    columns = names("regressors", call["regressors"]) or names("period", time)
+    if not 0 < len(columns) <= MOST_REGRESSORS or len(set(columns)) < len(columns):
+        raise CredframeError(f"A regression needs period=, or 1 to {MOST_REGRESSORS} different columns as regressors=.")
+    covariates = {f"regressor_{i}": name for i, name in enumerate(columns) if name != time}
+    return Experience(
+        function, call, unit=unit, time="any" if time in columns else None, covariates=covariates
+    ), columns

@@ -1,0 +1,1 @@
+"""Semilinear credibility: `truncation` chooses a function, `coordinates` untangles several, `model` blends."""
