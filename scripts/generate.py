@@ -5,9 +5,11 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 
+import contracts
 import macros
-import pandera.polars as pa
+import wrapped_macros
 import yaml
+from contracts import contract
 
 import credframe
 from credframe import schemas
@@ -15,14 +17,6 @@ from credframe.engines.dialects import DIALECTS
 from credframe.jobs.job_file import job_schema
 
 ROOT = Path(__file__).parent.parent
-
-
-def contract(schema: pa.DataFrameSchema) -> dict[str, object]:
-    """Pandera cannot serialise a check that spans columns, so those rules are written out in the description."""
-    rules = " ".join(str(check.error) for check in schema.checks)
-    portable = pa.DataFrameSchema(schema.columns, unique=schema.unique, name=schema.name, description=rules or None)
-    document: dict[str, object] = json.loads(portable.to_json())
-    return {key: value for key, value in document.items() if key != "version"}
 
 
 def _query(dialect: str) -> str:
@@ -37,9 +31,13 @@ def generated() -> dict[str, Callable[[], str]]:
         "credframe/macros.sql": duckdb_macros,
         "sql/duckdb_macros.sql": duckdb_macros,
         "sql/dbt/macros/credframe.sql": macros.dbt_entry,
+        "sql/dbt/tests/generic/credframe.sql": contracts.dbt_tests,
     }
     for dialect in DIALECTS:
         files[f"sql/dbt/macros/{dialect}.sql"] = partial(macros.dbt_dialect, dialect)
+        files[f"sql/dbt/macros/{dialect}_models.sql"] = lambda name=dialect: (
+            f"{{# {macros.HEADER} #}}" + wrapped_macros.dbt_dialect(name)
+        )
         files[f"sql/{dialect}/{macros.FULL.name}.sql"] = partial(_query, dialect)
     for schema in (getattr(schemas, name) for name in schemas.__all__):
         files[f"schemas/{schema.name}.json"] = lambda schema=schema: json.dumps(contract(schema), indent=2) + "\n"

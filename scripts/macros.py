@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from inspect import signature
 from itertools import groupby
 
+import wrapped_macros
 from sql_templates import CHOICES, Choice, Template, fill, template
 from sqlglot import exp
 
@@ -65,6 +66,16 @@ def duckdb_macros() -> str:
         passed = ", ".join(f'"{name}" := ' + (f'"{name}"' if name in model.macro else "NULL") for name in DEFAULTS)
         others += f"\nCREATE OR REPLACE MACRO {model.name}({parameters(model)}) AS TABLE\nFROM {FULL.name}(source, {passed});\n"
     body = _duckdb(template(FULL.function, "duckdb"))
+    given = ", ".join(f'"{name}"' for name in DEFAULTS)
+    named = {name: f"""if("{name}" IS NULL, NULL, '{name}')""" for name in COLUMNS} | {"risk": "'risk'", "by": "'by'"}
+    inner = ", ".join(named.get(name, f'"{name}"') for name in DEFAULTS)
+    used = {name: f'"{name}"' for name in COLUMNS} | {"ratio": 'if("loss" IS NULL, "ratio", NULL)'}
+    columns = " || ', ' || ".join(
+        f"""credframe_column({used[name]}, 'NULL') || ' AS "{name}"' """
+        for name in COLUMNS
+        if name not in ("risk", "by")
+    )
+    single = ", ".join(f'credframe_list("{name}")[1]' if name in ("risk", "by") else f'"{name}"' for name in DEFAULTS)
     return f"""-- {HEADER}
 -- SELECT * FROM buhlmann_straub('experience', risk := 'fleet', period := 'year', loss := 'incurred', by := 'line');
 -- Pass period := NULL for a table that has no period.
@@ -72,14 +83,18 @@ def duckdb_macros() -> str:
 CREATE OR REPLACE MACRO credframe_name(name) AS '"' || replace(name, '"', '""') || '"';
 CREATE OR REPLACE MACRO credframe_text(name) AS replace(name, '''', '''''');
 CREATE OR REPLACE MACRO credframe_table(name) AS 'query_table(''' || credframe_text(name) || ''')';
+{wrapped_macros.DUCKDB_HELPERS}
+CREATE OR REPLACE MACRO credframe_{FULL.name}(source, {given}) AS {body};
 
 CREATE OR REPLACE MACRO {FULL.name}({parameters(FULL)}) AS TABLE
 FROM query(CASE
 {checks}  WHEN "source" IS NULL OR "risk" IS NULL OR coalesce("loss", "ratio") IS NULL
     THEN error('credframe: name the table, the risk and the ratio or loss')
   WHEN "loss" IS NOT NULL AND "ratio" <> 'ratio' THEN error('credframe: give ratio or loss, not both')
-  ELSE {body} END);
-{others}"""
+  WHEN len(credframe_list("risk")) = 1 AND len(credframe_list("by")) <= 1 THEN credframe_{FULL.name}(source, {single})
+  ELSE credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], {columns},
+    credframe_{FULL.name}('prepared', {inner}), 'fitted.* EXCLUDE ("by", "risk")', "by" IS NULL) END);
+{others}{wrapped_macros.duckdb_text()}"""
 
 
 def _jinja(parts: Template) -> str:
@@ -121,27 +136,54 @@ def dbt_entry() -> str:
     def refuse(condition: str, message: str) -> str:
         return f'  {{%- if {condition} -%}}{{{{ exceptions.raise_compiler_error("credframe: {message}") }}}}{{%- endif -%}}\n'
 
-    adapters = {name: name for name in DIALECTS} | {"databricks": "spark"}
-    macros = ", ".join(f"'{adapter}': credframe.{dialect}_{FULL.name}" for adapter, dialect in adapters.items())
-    others = ""
+    def by_adapter(macro: str) -> str:
+        return (
+            "{" + ", ".join(f"'{adapter}': credframe.{dialect}_{macro}" for adapter, dialect in adapters.items()) + "}"
+        )
+
+    adapters, others = {name: name for name in DIALECTS} | {"databricks": "spark"}, ""
     for model in OTHERS:
         passed = ", ".join(f"{name}=" + (name if name in model.macro else "none") for name in DEFAULTS)
         others += f"\n{{% macro {model.name}({parameters(model)}) %}}\n  {{{{ credframe.{FULL.name}(relation, {passed}) }}}}\n{{% endmacro %}}\n"
+    values = [name for name in COLUMNS if name not in ("risk", "by")]
+    inner = ", ".join(
+        f"'{name}'" if name in ("risk", "by") else f"{name} and '{name}'" if name in values else name
+        for name in DEFAULTS
+    )
+    columns = ", ".join(
+        f"{{{{ 'NULL' if {name} is none{' or loss is not none' * (name == 'ratio')} else name({name}) }}}} AS {{{{ name('{name}') }}}}"
+        for name in values
+    )
+    outputs = ", ".join(
+        f"fitted.{name}" for name in (*(column.name for column in FULL.columns if not column.optional), "note")
+    )
     return (
-        f"{{# {HEADER} #}}\n{{% macro {FULL.name}({parameters(FULL)}) %}}\n  {{%- set dialects = {{{macros}}} -%}}\n"
+        f"{{# {HEADER} #}}\n{{% macro {FULL.name}({parameters(FULL)}) %}}\n  {{%- set dialects = {by_adapter(FULL.name)} -%}}\n"
         + refuse("target.type not in dialects", "this adapter is not supported")
         + "".join(
             refuse(f"{name} not in {options}", f"{name} takes {' or '.join(options)}")
             for name, options in CHOICES.items()
         )
         + refuse("loss is not none and ratio not in ('ratio', none)", "give ratio or loss, not both")
-        + f"  {{%- for column in [{', '.join(COLUMNS)}] if column is not none -%}}\n  "
+        + f"  {{%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + [{', '.join(values)}]) -%}}\n"
+        + f"  {{%- if risk is string and (by is none or by is string) -%}}\n  {{{{ dialects[target.type](relation, {', '.join(DEFAULTS)}) }}}}\n  {{%- else -%}}\n"
+        + f"  {{%- set name, wrapped = {by_adapter('name')}[target.type], {by_adapter('wrapped')}[target.type] -%}}\n  {{%- set columns %}}{columns}{{% endset -%}}\n"
+        + f"  {{{{ wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, dialects[target.type]('prepared', {inner}), '{outputs}', by is none) }}}}\n"
+        + "  {%- endif -%}\n{% endmacro %}\n"
+        + others
+        # A generic test sees only the macros that are called by name.
+        + "\n{% macro quoted(name) %}"
+        + "".join(
+            f"{{% if target.type == '{adapter}' %}}{{{{ credframe.{dialect}_name(name) }}}}{{% endif %}}"
+            for adapter, dialect in adapters.items()
+        )
+        + "{% endmacro %}\n"
+        + "\n{% macro check_names(columns) %}\n  {%- for column in columns if column is not none -%}\n"
         + refuse("column is not string", "each column argument takes one name")
-        + "  "
         + refuse(
             r"'\\' in column or '`' in column or '${' in column",
             "rename a column that has a backslash, a backtick or a dollar and brace",
         )
-        + f"  {{%- endfor -%}}\n  {{{{ dialects[target.type](relation, {', '.join(DEFAULTS)}) }}}}\n{{% endmacro %}}\n"
-        + others
+        + "  {%- endfor -%}\n{% endmacro %}\n"
+        + wrapped_macros.dbt_entries(refuse, adapters)
     )

@@ -6,15 +6,29 @@ CREATE OR REPLACE MACRO credframe_name(name) AS '"' || replace(name, '"', '""') 
 CREATE OR REPLACE MACRO credframe_text(name) AS replace(name, '''', '''''');
 CREATE OR REPLACE MACRO credframe_table(name) AS 'query_table(''' || credframe_text(name) || ''')';
 
-CREATE OR REPLACE MACRO buhlmann_straub(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "duplicates" := 'error', "invalid" := 'error', "collective" := 'credibility') AS TABLE
-FROM query(CASE
-  WHEN coalesce("duplicates", '') NOT IN ('error', 'sum') THEN error('credframe: duplicates takes error or sum')
-  WHEN coalesce("invalid", '') NOT IN ('error', 'drop') THEN error('credframe: invalid takes error or drop')
-  WHEN coalesce("collective", '') NOT IN ('credibility', 'weighted') THEN error('credframe: collective takes credibility or weighted')
-  WHEN "source" IS NULL OR "risk" IS NULL OR coalesce("loss", "ratio") IS NULL
-    THEN error('credframe: name the table, the risk and the ratio or loss')
-  WHEN "loss" IS NOT NULL AND "ratio" <> 'ratio' THEN error('credframe: give ratio or loss, not both')
-  ELSE concat($$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_list(names) AS CASE
+  WHEN names IS NULL THEN []::VARCHAR[]
+  WHEN typeof(names) LIKE '%[]' THEN TRY_CAST(names::VARCHAR AS VARCHAR[])
+  ELSE [names::VARCHAR] END;
+CREATE OR REPLACE MACRO credframe_joined(parts, separator) AS coalesce(list_aggr(parts, 'string_agg', separator), '');
+CREATE OR REPLACE MACRO credframe_column(name, absent) AS if(name IS NULL, absent, credframe_name(name));
+CREATE OR REPLACE MACRO credframe_number(value, name) AS
+  if(coalesce(value::DOUBLE > 0 AND isfinite(value::DOUBLE), false), value::DOUBLE::VARCHAR, error('credframe: ' || name || ' takes a number above 0'));
+CREATE OR REPLACE MACRO credframe_packed(names) AS CASE len(names) WHEN 0 THEN '''all''' WHEN 1 THEN credframe_name(names[1])
+  ELSE credframe_joined(list_transform(names, lambda name: 'replace(' || credframe_name(name) || '::VARCHAR, ''/'', ''//'')'), ' || '' / '' || ') END;
+
+-- `keys` are lists of the user's columns, under the names `roles` in the prepared table.
+CREATE OR REPLACE MACRO credframe_wrapped(source, roles, keys, columns, body, outputs, refuse) AS concat(
+  'WITH prepared AS (SELECT ',
+  credframe_joined(list_transform(keys, lambda names, n: credframe_packed(names) || ' AS ' || credframe_name(roles[n]) || ', '), ''),
+  credframe_joined(list_transform(flatten(keys), lambda name, n: credframe_name(name) || ' AS key_' || n || ', '), ''),
+  columns, ' FROM ', credframe_table(source), '), fitted AS (', body, '), unpacked AS (SELECT DISTINCT ',
+  credframe_joined(list_transform(roles, lambda role: credframe_name(role)), ', '), ', COLUMNS(''^key_'') FROM prepared) SELECT ',
+  credframe_joined(list_transform(flatten(keys), lambda name, n: 'unpacked.key_' || n || ' AS ' || credframe_name(name) || ', '), ''),
+  outputs, ' FROM fitted JOIN unpacked USING (', credframe_joined(list_transform(roles, lambda role: credframe_name(role)), ', '), ')',
+  if(refuse, ' WHERE CASE WHEN note LIKE ''Too little data%'' THEN error(''credframe: '' || note) ELSE true END', ''));
+
+CREATE OR REPLACE MACRO credframe_buhlmann_straub(source, "risk", "period", "ratio", "loss", "weight", "by", "duplicates", "invalid", "collective") AS concat($$WITH input_rows AS NOT MATERIALIZED (
   SELECT
 $$, if("by" IS NOT NULL, $$    $$ || credframe_name("by") || $$ AS segment,
 $$, ''), $$    $$ || credframe_name("risk") || $$ AS risk,
@@ -775,7 +789,12803 @@ $$, $$FROM premiums
 $$), $$WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$)), if("invalid" = 'drop', $$FROM noted$$, $$FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$)), concat(if("invalid" = 'drop', $$FROM noted
 $$, $$FROM premiums
-$$), $$WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$))) END);
+$$), $$WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$)));
+
+CREATE OR REPLACE MACRO buhlmann_straub(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "duplicates" := 'error', "invalid" := 'error', "collective" := 'credibility') AS TABLE
+FROM query(CASE
+  WHEN coalesce("duplicates", '') NOT IN ('error', 'sum') THEN error('credframe: duplicates takes error or sum')
+  WHEN coalesce("invalid", '') NOT IN ('error', 'drop') THEN error('credframe: invalid takes error or drop')
+  WHEN coalesce("collective", '') NOT IN ('credibility', 'weighted') THEN error('credframe: collective takes credibility or weighted')
+  WHEN "source" IS NULL OR "risk" IS NULL OR coalesce("loss", "ratio") IS NULL
+    THEN error('credframe: name the table, the risk and the ratio or loss')
+  WHEN "loss" IS NOT NULL AND "ratio" <> 'ratio' THEN error('credframe: give ratio or loss, not both')
+  WHEN len(credframe_list("risk")) = 1 AND len(credframe_list("by")) <= 1 THEN credframe_buhlmann_straub(source, credframe_list("risk")[1], "period", "ratio", "loss", "weight", credframe_list("by")[1], "duplicates", "invalid", "collective")
+  ELSE credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], credframe_column("period", 'NULL') || ' AS "period"'  || ', ' || credframe_column(if("loss" IS NULL, "ratio", NULL), 'NULL') || ' AS "ratio"'  || ', ' || credframe_column("loss", 'NULL') || ' AS "loss"'  || ', ' || credframe_column("weight", 'NULL') || ' AS "weight"' ,
+    credframe_buhlmann_straub('prepared', 'risk', if("period" IS NULL, NULL, 'period'), if("ratio" IS NULL, NULL, 'ratio'), if("loss" IS NULL, NULL, 'loss'), if("weight" IS NULL, NULL, 'weight'), 'by', "duplicates", "invalid", "collective"), 'fitted.* EXCLUDE ("by", "risk")', "by" IS NULL) END);
 
 CREATE OR REPLACE MACRO buhlmann(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL, "duplicates" := 'error', "invalid" := 'error', "collective" := 'credibility') AS TABLE
 FROM buhlmann_straub(source, "risk" := "risk", "period" := "period", "ratio" := "ratio", "loss" := "loss", "weight" := NULL, "by" := "by", "duplicates" := "duplicates", "invalid" := "invalid", "collective" := "collective");
+
+CREATE OR REPLACE MACRO credframe_stages_0() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE)) THEN 4
+    END AS fault
+  FROM input_rows
+),
+with_observed AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AS observed
+  FROM checked_rows
+),
+with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_1() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    loss / weight AS ratio
+  FROM with_weight
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_2() AS $$top_ratios AS (
+  SELECT
+    segment,
+    MAX(ratio) AS top_ratio
+  FROM observed_rows
+  GROUP BY segment
+),
+with_tilt AS NOT MATERIALIZED (
+  SELECT
+    observed_rows.*, top_ratio,
+    EXP(CASE WHEN (ratio - top_ratio) * CAST(@h@ AS DOUBLE) < CAST(-150.0 AS DOUBLE) THEN CAST(-150.0 AS DOUBLE) ELSE (ratio - top_ratio) * CAST(@h@ AS DOUBLE) END) AS tilt
+  FROM observed_rows
+  LEFT JOIN top_ratios ON observed_rows.segment = top_ratios.segment
+),
+tilted_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    (ratio - top_ratio) * tilt AS tilted
+  FROM with_tilt
+),
+risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    AVG(ratio) AS plain_mean,
+    MAX(top_ratio) AS top_ratio,
+    AVG(tilt) AS mean_tilt,
+    AVG(tilted) AS mean_tilted,
+    COVAR_POP(tilt, tilt) AS tilt_spread,
+    COVAR_POP(tilted, tilted) AS tilted_spread,
+    COVAR_POP(tilt, tilted) AS joint_spread,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM tilted_rows
+  GROUP BY segment, risk
+),
+suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM tilted_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_3() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_4() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a missing, NaN or infinite value in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 4 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods
+  FROM risk_sums
+),
+risks AS (
+  SELECT
+    *,
+    CAST(periods AS DOUBLE) AS weight
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_5() AS $$tilted_centres AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight * mean_tilt), 0), 0) AS tilted_centre
+  FROM risks
+  GROUP BY segment
+),
+tilted_risks AS (
+  SELECT
+    risks.*, tilted_centre,
+    mean_tilted - tilted_centre * mean_tilt AS individual,
+    COALESCE(
+      CASE
+        WHEN weight * (tilted_spread - 2 * tilted_centre * joint_spread + tilted_centre * tilted_centre * tilt_spread) < 0 THEN 0
+        ELSE weight * (tilted_spread - 2 * tilted_centre * joint_spread + tilted_centre * tilted_centre * tilt_spread)
+      END,
+      0
+    ) AS within_squares
+  FROM risks
+  JOIN tilted_centres ON risks.segment = tilted_centres.segment
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
+    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
+    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(periods), 0) AS total_periods,
+    COALESCE(SUM(within_squares), 0) AS pooled_squares,
+    MAX(top_ratio) AS top_ratio
+  FROM tilted_risks
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_6() AS $$with_weighted_mean AS (
+  SELECT
+    *,
+    weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
+  FROM portfolio_sums
+),
+with_raw_between_squares AS (
+  SELECT
+    *,
+    risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
+  FROM with_weighted_mean
+),
+portfolio AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE) THEN raw_between_squares
+      ELSE 0
+    END AS between_squares
+  FROM with_raw_between_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_7() AS $$with_within_variance AS (
+  SELECT
+    *,
+    pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
+  FROM portfolio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_8() AS $$with_raw_between_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (between_squares - (risk_count - 1) * within_variance) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+    END AS raw_between_variance
+  FROM with_within_variance
+),
+with_between_variance AS (
+  SELECT
+    *,
+    CASE WHEN raw_between_variance < 0 THEN 0 ELSE raw_between_variance END AS between_variance
+  FROM with_raw_between_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_9() AS $$variances AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN within_variance IS NULL THEN 'no risk has two periods'
+      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
+    END AS shortage
+  FROM with_between_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_10() AS $$structure_notes AS (
+  SELECT
+    *,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_11() AS $$credibility_factors AS (
+  SELECT
+    tilted_risks.*, within_variance, between_variance,
+    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+  FROM tilted_risks
+  JOIN structure_notes ON tilted_risks.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_12() AS $$credibility_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(z), 0) AS total_z,
+    COALESCE(SUM(z * individual), 0) AS credible_total
+  FROM credibility_factors
+  GROUP BY segment
+),
+structure AS (
+  SELECT
+    structure_notes.*, total_z, credible_total,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_13() AS $$tilt_sums AS (
+  SELECT
+    segment,
+    COALESCE(
+      COALESCE(SUM(z * mean_tilt), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
+      COALESCE(SUM(weight * mean_tilt), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
+    ) AS usual_tilt,
+    COALESCE(
+      COALESCE(SUM(z * mean_tilted), 0) / NULLIF(COALESCE(SUM(z), 0), 0),
+      COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight), 0), 0)
+    ) AS usual_tilted
+  FROM credibility_factors
+  GROUP BY segment
+),
+tilted_structure AS (
+  SELECT
+    structure.segment, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, top_ratio, weighted_mean,
+    raw_between_squares, between_squares, within_variance, raw_between_variance, between_variance, shortage,
+    note, total_z, credible_total, collective_mse, usual_tilt, usual_tilted,
+    top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
+    top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
+  FROM structure
+  JOIN tilt_sums ON structure.segment = tilt_sums.segment
+),
+premiums AS (
+  SELECT
+    credibility_factors.segment, risk, observations, plain_mean, credibility_factors.top_ratio, mean_tilt,
+    mean_tilted, tilt_spread, tilted_spread, joint_spread, distinct_periods, periods, weight, tilted_centre,
+    within_squares, credibility_factors.within_variance, credibility_factors.between_variance, z, collective,
+    exponential_premium, usual_tilt, note,
+    collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
+    plain_mean AS individual,
+    CAST(@h@ AS DOUBLE) AS h
+  FROM credibility_factors
+  JOIN tilted_structure ON credibility_factors.segment = tilted_structure.segment
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, within_variance, between_variance, h,
+  exponential_premium, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_14() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "level1" AS level_1,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN level_1 IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_15() AS $$with_observed AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
+  FROM checked_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_16() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_17() AS $$plain_sums AS (
+  SELECT
+    segment, level_1,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, level_1
+),
+first_try AS (
+  SELECT
+    segment, level_1, observations, weight, individual_total, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_18() AS $$rounding_check AS (
+  SELECT
+    segment,
+    NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
+  FROM first_try
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_19() AS $$second_try AS (
+  SELECT
+    segment, level_1,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, level_1
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.level_1, observations, weight, individual_total, distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.level_1 = second_try.level_1
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_20() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', level1 = ' || COALESCE(CAST(level_1 AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''level1'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''level1'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_21() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    individual_total / NULLIF(weight, 0) AS individual
+  FROM risk_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_22() AS $$with_raw_within_squares AS (
+  SELECT
+    *,
+    observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_23() AS $$risks AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_24() AS $$portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
+    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
+    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(periods), 0) AS total_periods,
+    COALESCE(SUM(within_squares), 0) AS pooled_squares
+  FROM risks
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_25() AS $$variances AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN within_variance IS NULL THEN 'no risk has two periods'
+      WHEN risk_count < 2 THEN 'fewer than two risks have experience'
+    END AS shortage
+  FROM with_within_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_26() AS $$structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM risks
+  GROUP BY segment
+),
+with_family_mean AS (
+  SELECT
+    level_1_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_1_sums
+  JOIN structure_notes ON level_1_sums.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_28() AS $$with_raw_family_squares AS (
+  SELECT
+    *,
+    children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
+  FROM with_family_mean
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_29() AS $$level_1_families AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares
+),
+level_1_estimates AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_1_families
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_30() AS $$level_1_noise AS (
+  SELECT
+    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM structure_notes
+  JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_1_noise
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    risks.*, within_variance, level_1_variance,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  FROM risks
+  JOIN level_1_structure ON risks.segment = level_1_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_31() AS $$level_1_parent_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_32() AS $$with_whole AS (
+  SELECT
+    level_1_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
+    excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
+    squared_weights AS level_1_exposures
+  FROM level_1_parent_sums
+  JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_33() AS $$level_1_parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole
+),
+leaders AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  FROM level_1_parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_34() AS $$with_collective AS (
+  SELECT
+    segment, exposure, weight, total, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, families, only_children, degrees, excess,
+    effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note, whole, individual,
+    noise, level_1_exposures, one, leads_0,
+    individual AS collective,
+    noise / NULLIF(weight, 0) AS root_mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
+  FROM leaders
+),
+parent_premiums AS (
+  SELECT
+    *,
+    collective AS parent_premium,
+    root_mse AS parent_mse
+  FROM with_collective
+),
+premiums AS (
+  SELECT
+    credibility_factors.*, collective, note, parent_premium, parent_mse,
+    parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
+    (1 - z) * (credibility_factors.level_1_variance + (1 - z) * parent_mse) AS mse
+  FROM credibility_factors
+  JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  periods, weight, individual, z, collective, premium, mse, within_variance,
+  level_1_variance AS "level1_variance",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_35() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "level1" AS level_1,
+    "level2" AS level_2,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN level_1 IS NULL THEN 2
+      WHEN level_2 IS NULL THEN 3
+      WHEN period IS NULL THEN 4
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 5
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 7
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_36() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_37() AS $$plain_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, level_1, level_2
+),
+first_try AS (
+  SELECT
+    segment, level_1, level_2, observations, weight, individual_total, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_38() AS $$second_try AS (
+  SELECT
+    segment, level_1, level_2,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, level_1, level_2
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.level_1, first_try.level_2, observations, weight, individual_total,
+    distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.level_1 = second_try.level_1 AND first_try.level_2 = second_try.level_2
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_39() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', level1 = ' || COALESCE(CAST(level_1 AS TEXT), 'null') || ', level2 = ' || COALESCE(CAST(level_2 AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''level1'''
+        WHEN fault = 3 THEN 'a missing key in column ''level2'''
+        WHEN fault = 4 THEN 'a missing key in column ''period'''
+        WHEN fault = 5 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 6 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 7 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 8 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''level1'' and ''level2'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 7 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_40() AS $$level_2_sums AS (
+  SELECT
+    segment, level_1,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM risks
+  GROUP BY segment, level_1
+),
+with_family_mean AS (
+  SELECT
+    level_2_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_2_sums
+  JOIN structure_notes ON level_2_sums.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_families AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares
+),
+level_2_estimates AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_2_families
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_42() AS $$level_2_noise AS (
+  SELECT
+    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM structure_notes
+  JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_2_noise
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    risks.*, within_variance, level_2_variance,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
+  FROM risks
+  JOIN level_2_structure ON risks.segment = level_2_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_43() AS $$level_2_parent_sums AS (
+  SELECT
+    segment, level_1,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors
+  GROUP BY segment, level_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_44() AS $$with_whole AS (
+  SELECT
+    level_2_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
+    excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
+    squared_weights AS level_2_exposures
+  FROM level_2_parent_sums
+  JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_45() AS $$level_2_parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole
+),
+leaders AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
+  FROM level_2_parents
+),
+with_children AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_46() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one,
+    leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_47() AS $$with_raw_squares AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_family_squares AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_49() AS $$level_1_families AS (
+  SELECT
+    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
+    level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
+    level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_2
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
+    level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_50() AS $$with_passed AS (
+  SELECT
+    *,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_51() AS $$with_total AS (
+  SELECT
+    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
+    whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
+    whole, level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+with_collective AS (
+  SELECT
+    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, level_2_variance, level_2_note, whole,
+    level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    individual AS collective,
+    noise / NULLIF(weight, 0) AS root_mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
+  FROM level_1_parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_52() AS $$with_level_1_premium AS (
+  SELECT
+    *,
+    collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
+    (1 - level_1_z) * (level_1_variance + (1 - level_1_z) * root_mse) AS level_1_mse
+  FROM with_collective
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_53() AS $$parent_premiums AS (
+  SELECT
+    *,
+    level_1_premium AS parent_premium,
+    level_1_mse AS parent_mse
+  FROM with_level_1_premium
+),
+premiums AS (
+  SELECT
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, parent_premium,
+    parent_mse,
+    parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
+    (1 - z) * (credibility_factors.level_2_variance + (1 - z) * parent_mse) AS mse
+  FROM credibility_factors
+  JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  periods, weight, individual, z, collective, premium, mse, within_variance,
+  level_1_variance AS "level1_variance",
+  level_2_variance AS "level2_variance",
+  level_1_z AS "level1_z",
+  level_1_premium AS "level1_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_54() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "level1" AS level_1,
+    "level2" AS level_2,
+    "level3" AS level_3,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN level_1 IS NULL THEN 2
+      WHEN level_2 IS NULL THEN 3
+      WHEN level_3 IS NULL THEN 4
+      WHEN period IS NULL THEN 5
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 6
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 8
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_55() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_56() AS $$plain_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, level_1, level_2, level_3
+),
+first_try AS (
+  SELECT
+    segment, level_1, level_2, level_3, observations, weight, individual_total, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_57() AS $$second_try AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, level_1, level_2, level_3
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, observations, weight,
+    individual_total, distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.level_1 = second_try.level_1 AND first_try.level_2 = second_try.level_2 AND first_try.level_3 = second_try.level_3
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, level_3, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_58() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', level1 = ' || COALESCE(CAST(level_1 AS TEXT), 'null') || ', level2 = ' || COALESCE(CAST(level_2 AS TEXT), 'null') || ', level3 = ' || COALESCE(CAST(level_3 AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''level1'''
+        WHEN fault = 3 THEN 'a missing key in column ''level2'''
+        WHEN fault = 4 THEN 'a missing key in column ''level3'''
+        WHEN fault = 5 THEN 'a missing key in column ''period'''
+        WHEN fault = 6 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 7 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 8 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 9 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''level1'' and ''level2'' and ''level3'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 8 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_59() AS $$level_3_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM risks
+  GROUP BY segment, level_1, level_2
+),
+with_family_mean AS (
+  SELECT
+    level_3_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_3_sums
+  JOIN structure_notes ON level_3_sums.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_60() AS $$level_3_families AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares
+),
+level_3_estimates AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_3_families
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_61() AS $$level_3_noise AS (
+  SELECT
+    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM structure_notes
+  JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_3_noise
+),
+level_3_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    risks.*, within_variance, level_3_variance,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
+  FROM risks
+  JOIN level_3_structure ON risks.segment = level_3_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_62() AS $$level_3_parent_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors
+  GROUP BY segment, level_1, level_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_whole AS (
+  SELECT
+    level_3_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
+    excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
+    squared_weights AS level_3_exposures
+  FROM level_3_parent_sums
+  JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_64() AS $$level_3_parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole
+),
+leaders AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
+  FROM level_3_parents
+),
+with_children AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_65() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
+    clipped, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one,
+    leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_66() AS $$with_raw_squares AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_67() AS $$level_2_families AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
+    level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
+    level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_2_families
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_2
+),
+with_level_2_individual AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
+    level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_passed AS (
+  SELECT
+    *,
+    CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
+  FROM with_level_2_individual
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_total AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed
+),
+level_2_parents AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+with_children_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean, families, only_children, degrees,
+    effective, spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents
+),
+with_family_mean_3 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_2
+),
+with_raw_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_3
+),
+with_family_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped, clipped, raw_variance,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_2
+),
+level_1_families AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_2
+),
+with_raw_variance_3 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_3
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+with_passed_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual
+),
+with_total_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_2
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
+    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_2
+),
+with_collective AS (
+  SELECT
+    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, level_3_variance, level_3_note, whole,
+    level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note, level_2_individual,
+    level_2_z, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    individual AS collective,
+    noise / NULLIF(weight, 0) AS root_mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
+  FROM level_1_parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_level_2_premium AS (
+  SELECT
+    *,
+    level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
+    (1 - level_2_z) * (level_2_variance + (1 - level_2_z) * level_1_mse) AS level_2_mse
+  FROM with_level_1_premium
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_71() AS $$parent_premiums AS (
+  SELECT
+    *,
+    level_2_premium AS parent_premium,
+    level_2_mse AS parent_mse
+  FROM with_level_2_premium
+),
+premiums AS (
+  SELECT
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
+    level_2_z, level_2_premium, parent_premium, parent_mse,
+    parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
+    (1 - z) * (credibility_factors.level_3_variance + (1 - z) * parent_mse) AS mse
+  FROM credibility_factors
+  JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1 AND credibility_factors.level_2 = parent_premiums.level_2
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  level_3 AS "level3",
+  periods, weight, individual, z, collective, premium, mse, within_variance,
+  level_1_variance AS "level1_variance",
+  level_2_variance AS "level2_variance",
+  level_3_variance AS "level3_variance",
+  level_1_z AS "level1_z",
+  level_1_premium AS "level1_premium",
+  level_2_z AS "level2_z",
+  level_2_premium AS "level2_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_72() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "level1" AS level_1,
+    "level2" AS level_2,
+    "level3" AS level_3,
+    "level4" AS level_4,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN level_1 IS NULL THEN 2
+      WHEN level_2 IS NULL THEN 3
+      WHEN level_3 IS NULL THEN 4
+      WHEN level_4 IS NULL THEN 5
+      WHEN period IS NULL THEN 6
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 7
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 9
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 10
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_73() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_74() AS $$plain_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, level_1, level_2, level_3, level_4
+),
+first_try AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, observations, weight, individual_total, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_75() AS $$second_try AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, level_1, level_2, level_3, level_4
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, first_try.level_4, observations,
+    weight, individual_total, distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.level_1 = second_try.level_1 AND first_try.level_2 = second_try.level_2 AND first_try.level_3 = second_try.level_3 AND first_try.level_4 = second_try.level_4
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, level_3, level_4, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_76() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', level1 = ' || COALESCE(CAST(level_1 AS TEXT), 'null') || ', level2 = ' || COALESCE(CAST(level_2 AS TEXT), 'null') || ', level3 = ' || COALESCE(CAST(level_3 AS TEXT), 'null') || ', level4 = ' || COALESCE(CAST(level_4 AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''level1'''
+        WHEN fault = 3 THEN 'a missing key in column ''level2'''
+        WHEN fault = 4 THEN 'a missing key in column ''level3'''
+        WHEN fault = 5 THEN 'a missing key in column ''level4'''
+        WHEN fault = 6 THEN 'a missing key in column ''period'''
+        WHEN fault = 7 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 8 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 9 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 10 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''level1'' and ''level2'' and ''level3'' and ''level4'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 9 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_4_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM risks
+  GROUP BY segment, level_1, level_2, level_3
+),
+with_family_mean AS (
+  SELECT
+    level_4_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_4_sums
+  JOIN structure_notes ON level_4_sums.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_families AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares
+),
+level_4_estimates AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_4_families
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_79() AS $$level_4_noise AS (
+  SELECT
+    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM structure_notes
+  JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_4_noise
+),
+level_4_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    risks.*, within_variance, level_4_variance,
+    COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
+  FROM risks
+  JOIN level_4_structure ON risks.segment = level_4_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_80() AS $$level_4_parent_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors
+  GROUP BY segment, level_1, level_2, level_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_whole AS (
+  SELECT
+    level_4_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
+    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
+    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
+    excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
+    squared_weights AS level_4_exposures
+  FROM level_4_parent_sums
+  JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_82() AS $$level_4_parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole
+),
+leaders AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
+  FROM level_4_parents
+),
+with_children AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_83() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
+    clipped, raw_variance, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one,
+    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_raw_squares AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_3 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_85() AS $$level_3_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
+    level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_3_families
+),
+level_3_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance_2
+),
+with_level_3_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_3_variance, level_3_note,
+    individual AS level_3_individual,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
+  FROM level_3_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_86() AS $$with_passed AS (
+  SELECT
+    *,
+    CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
+  FROM with_level_3_individual
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_87() AS $$with_total AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
+  FROM with_passed
+),
+level_3_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+with_children_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    individual,
+    COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_3_parents
+),
+with_family_mean_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_2
+),
+with_raw_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_squares, excess,
+    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
+    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_3
+),
+with_family_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, excess, unclipped, clipped,
+    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_2
+),
+level_2_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_variance,
+    level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_2
+),
+with_raw_variance_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_2_families
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_3
+),
+with_level_2_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure
+),
+with_passed_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
+  FROM with_level_2_individual
+),
+with_total_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed_2
+),
+level_2_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_2
+),
+with_children_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents
+),
+with_family_mean_4 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_3
+),
+with_raw_squares_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped, clipped, raw_variance,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_4
+),
+with_family_squares_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_3
+),
+level_1_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_3
+),
+with_raw_variance_4 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE
+      WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
+    END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_4
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+with_passed_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual
+),
+with_total_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_3
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
+    passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_3
+),
+with_collective AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
+    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
+    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, level_4_variance,
+    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
+    passed, total, weight, individual,
+    individual AS collective,
+    noise / NULLIF(weight, 0) AS root_mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_4_note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
+  FROM level_1_parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_88() AS $$with_level_3_premium AS (
+  SELECT
+    *,
+    level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
+    (1 - level_3_z) * (level_3_variance + (1 - level_3_z) * level_2_mse) AS level_3_mse
+  FROM with_level_2_premium
+),
+parent_premiums AS (
+  SELECT
+    *,
+    level_3_premium AS parent_premium,
+    level_3_mse AS parent_mse
+  FROM with_level_3_premium
+),
+premiums AS (
+  SELECT
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
+    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium, parent_premium, parent_mse,
+    parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
+    (1 - z) * (credibility_factors.level_4_variance + (1 - z) * parent_mse) AS mse
+  FROM credibility_factors
+  JOIN parent_premiums ON credibility_factors.segment = parent_premiums.segment AND credibility_factors.level_1 = parent_premiums.level_1 AND credibility_factors.level_2 = parent_premiums.level_2 AND credibility_factors.level_3 = parent_premiums.level_3
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  level_3 AS "level3",
+  level_4 AS "level4",
+  periods, weight, individual, z, collective, premium, mse, within_variance,
+  level_1_variance AS "level1_variance",
+  level_2_variance AS "level2_variance",
+  level_3_variance AS "level3_variance",
+  level_4_variance AS "level4_variance",
+  level_1_z AS "level1_z",
+  level_1_premium AS "level1_premium",
+  level_2_z AS "level2_z",
+  level_2_premium AS "level2_premium",
+  level_3_z AS "level3_z",
+  level_3_premium AS "level3_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_89() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight,
+    CAST("claims" AS DOUBLE) AS claims
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (claims IS NULL OR NOT (ABS(claims) < CAST('Infinity' AS DOUBLE))) THEN 8
+      WHEN claims < 0 THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_90() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss,
+    CASE WHEN observed THEN claims END AS claims
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_91() AS $$plain_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(SUM(claims), 0) AS claims,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+first_try AS (
+  SELECT
+    segment, risk, observations, weight, individual_total, claims, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_92() AS $$second_try AS (
+  SELECT
+    segment, risk,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_93() AS $$risk_sums AS (
+  SELECT
+    first_try.segment, first_try.risk, observations, weight, individual_total, claims, distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_94() AS $$suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM first_try WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_95() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a missing, NaN or infinite value in column ''claims'''
+        WHEN fault = 9 THEN 'a negative count in column ''claims'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_96() AS $$with_collective AS (
+  SELECT
+    *,
+    COALESCE(weighted_mean, weighted_mean) AS collective,
+    CAST(@standard@ AS DOUBLE) AS standard
+  FROM portfolio
+),
+structure AS (
+  SELECT
+    *,
+    CASE WHEN collective IS NULL AND TRUE THEN 'no row has a positive weight' END AS shortage
+  FROM with_collective
+),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM structure
+),
+with_z AS (
+  SELECT
+    risks.*, collective, standard, note,
+    COALESCE(CASE WHEN SQRT(claims / standard) > 1 THEN 1 ELSE SQRT(claims / standard) END, 0) AS z,
+    CAST(NULL AS DOUBLE) AS mse,
+    CAST(NULL AS DOUBLE) AS within_variance,
+    CAST(NULL AS DOUBLE) AS between_variance
+  FROM risks
+  JOIN structure_notes ON risks.segment = structure_notes.segment
+),
+premiums AS (
+  SELECT
+    *,
+    collective + COALESCE(z * (individual - collective), 0) AS premium
+  FROM with_z
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance, claims,
+  standard, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_97() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_98() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_99() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_100() AS $$plain_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(weight), 0) AS expected,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
+    COALESCE(SUM(loss * ratio), 0) AS plain_squares
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+first_try AS (
+  SELECT
+    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
+    CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
+    CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
+  FROM plain_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_101() AS $$risk_sums AS (
+  SELECT
+    first_try.segment, first_try.risk, observations, weight, individual_total, exposure, expected,
+    distinct_periods,
+    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
+    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+  FROM first_try
+  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_102() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_103() AS $$own_variances AS (
+  SELECT
+    *,
+    CASE WHEN periods > 1 THEN within_squares / NULLIF(periods - 1, 0) END AS own_variance
+  FROM risks
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
+    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
+    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(periods), 0) AS total_periods,
+    COALESCE(SUM(within_squares), 0) AS pooled_squares,
+    COUNT(own_variance) AS variance_count,
+    COVAR_POP(own_variance, own_variance) AS variance_spread,
+    COALESCE(SUM(exposure), 0) AS total_exposure,
+    COALESCE(SUM(expected), 0) AS total_expected,
+    AVG(2 * own_variance * own_variance / (periods + 1)) AS sampling_spread,
+    AVG(own_variance * own_variance * (periods - 1) / (periods + 1)) AS squared_variance
+  FROM own_variances
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_104() AS $$credibility_factors AS (
+  SELECT
+    own_variances.*, within_variance, between_variance,
+    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+  FROM own_variances
+  JOIN structure_notes ON own_variances.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_105() AS $$with_sample_spread AS (
+  SELECT
+    *,
+    variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
+    COALESCE(2 * squared_variance, 0) AS process_within_variance,
+    total_exposure / NULLIF(total_periods, 0) AS usual_weight,
+    total_expected / NULLIF(total_exposure, 0) AS usual_prior
+  FROM structure
+),
+with_raw_signal AS (
+  SELECT
+    *,
+    sample_spread - sampling_spread AS raw_signal
+  FROM with_sample_spread
+),
+process_structure AS (
+  SELECT
+    *,
+    COALESCE(CASE WHEN raw_signal < 0 THEN 0 ELSE raw_signal END, 0) AS process_between_variance,
+    COALESCE(
+      CAST(NULL AS TEXT),
+      CASE
+        WHEN raw_signal < 0 THEN 'The variance of the risks'' own variances was estimated at '
+          || CASE
+            WHEN ABS(raw_signal) > CAST(1e-37 AS DOUBLE) AND ABS(raw_signal) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_signal AS REAL) AS TEXT)
+            ELSE CAST(raw_signal AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS process_note
+  FROM with_raw_signal
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_106() AS $$premiums AS (
+  SELECT
+    credibility_factors.*, collective, collective_mse, note,
+    collective + COALESCE(z * (individual - collective), 0) AS premium,
+    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
+  FROM credibility_factors
+  JOIN structure ON credibility_factors.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_107() AS $$next_weights AS (
+  SELECT
+    premiums.*, process_between_variance, process_within_variance, process_note, usual_weight, usual_prior,
+    COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
+    CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
+  FROM premiums
+  JOIN process_structure ON premiums.segment = process_structure.segment
+),
+with_pure_premium AS (
+  SELECT
+    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
+    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
+    own_variance, within_variance, between_variance, z, collective, collective_mse, premium, mse,
+    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
+    weight_note,
+    premium AS pure_premium,
+    COALESCE(
+      process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END / NULLIF(process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END + process_within_variance, 0),
+      0
+    ) AS variance_z,
+    (1 - z) * between_variance AS fluctuation,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(process_note || ' ', '') || COALESCE(weight_note || ' ', '')), '') AS note
+  FROM next_weights
+),
+with_process_variance AS (
+  SELECT
+    *,
+    within_variance + COALESCE(variance_z * (own_variance - within_variance), 0) AS process_variance
+  FROM with_pure_premium
+),
+with_safety_loading AS (
+  SELECT
+    *,
+    CAST(@loading@ AS DOUBLE) * CAST(1.0 AS DOUBLE) * (COALESCE(process_variance / NULLIF(next_weight * POWER(CAST(1.0 AS DOUBLE), CAST(1.0 AS DOUBLE)), 0), 0) + COALESCE(fluctuation, 0)) AS safety_loading
+  FROM with_process_variance
+),
+loaded_premiums AS (
+  SELECT
+    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
+    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
+    own_variance, within_variance, between_variance, z, collective, collective_mse, mse,
+    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
+    weight_note, pure_premium, variance_z, fluctuation, note, process_variance, safety_loading,
+    pure_premium + safety_loading AS premium,
+    next_weight * CAST(1.0 AS DOUBLE) * (pure_premium + next_weight * safety_loading) AS total_premium
+  FROM with_safety_loading
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  pure_premium, variance_z, process_variance, fluctuation, safety_loading, next_weight, total_premium,
+  process_between_variance, process_within_variance, note
+FROM loaded_premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_108() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("ratio1" AS DOUBLE) AS ratios_0,
+    CAST("ratio2" AS DOUBLE) AS ratios_1,
+    CAST("weights" AS DOUBLE) AS weights_0,
+    CAST("weights" AS DOUBLE) AS weights_1
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weights_0 IS NULL OR ISNAN(weights_0)) AND NOT (ratios_0 IS NULL OR ISNAN(ratios_0)) THEN 4
+      WHEN weights_0 < 0 OR NOT (ABS(weights_0) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weights_0) THEN 5
+      WHEN weights_0 > 0 AND NOT ISNAN(weights_0) AND (ratios_0 IS NULL OR NOT (ABS(ratios_0) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN (weights_1 IS NULL OR ISNAN(weights_1)) AND NOT (ratios_1 IS NULL OR ISNAN(ratios_1)) THEN 7
+      WHEN weights_1 < 0 OR NOT (ABS(weights_1) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weights_1) THEN 8
+      WHEN weights_1 > 0 AND NOT ISNAN(weights_1) AND (ratios_1 IS NULL OR NOT (ABS(ratios_1) < CAST('Infinity' AS DOUBLE))) THEN 9
+    END AS fault
+  FROM input_rows
+),
+with_seen_0 AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND (weights_0 > 0 AND NOT ISNAN(weights_0)) AS seen_0,
+    fault IS NULL AND (weights_1 > 0 AND NOT ISNAN(weights_1)) AS seen_1
+  FROM checked_rows
+),
+observed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, seen_0, seen_1,
+    COALESCE(seen_0 OR seen_1, FALSE) AS observed,
+    CASE WHEN seen_0 THEN weights_0 END AS weights_0,
+    CASE WHEN seen_1 THEN weights_1 END AS weights_1,
+    CASE WHEN seen_0 THEN ratios_0 END AS ratios_0,
+    CASE WHEN seen_1 THEN ratios_1 END AS ratios_1
+  FROM with_seen_0
+),
+risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(ratios_0) AS periods_0,
+    COALESCE(SUM(weights_0), 0) AS weight_0,
+    COALESCE(SUM(weights_0 * ratios_0), 0) AS individual_0_total,
+    COVAR_POP(weights_0 * ratios_0, ratios_0) AS individual_0_cov_total,
+    COVAR_POP(weights_0, ratios_0) AS individual_0_cov_weight,
+    MIN(ratios_0) AS lowest_0,
+    COUNT(ratios_1) AS periods_1,
+    COALESCE(SUM(weights_1), 0) AS weight_1,
+    COALESCE(SUM(weights_1 * ratios_1), 0) AS individual_1_total,
+    COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
+    COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
+    MIN(ratios_1) AS lowest_1,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_109() AS $$suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_110() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio1'' but no weight in column ''weights'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weights'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio1'' with a positive weight'
+        WHEN fault = 7 THEN 'a value in column ''ratio2'' but no weight in column ''weights'''
+        WHEN fault = 8 THEN 'a negative or infinite weight in column ''weights'''
+        WHEN fault = 9 THEN 'a missing, NaN or infinite value in column ''ratio2'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+          WHEN fault = 9 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    individual_0_total / NULLIF(weight_0, 0) AS individual_0,
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1
+  FROM risk_sums
+),
+with_raw_within_squares_0 AS (
+  SELECT
+    *,
+    periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1
+  FROM with_periods
+),
+risks AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
+      ELSE 0
+    END AS within_squares_0,
+    CASE
+      WHEN raw_within_squares_1 > weight_1 * individual_1 * individual_1 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_1
+      ELSE 0
+    END AS within_squares_1
+  FROM with_raw_within_squares_0
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS risks_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0)), 0) AS total_weight_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0) * CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END), 0) AS pair_0_0_total_0,
+    COVAR_POP(SQRT(weight_0 * weight_0), CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS pair_0_0_cov_weight_0,
+    COVAR_POP(SQRT(weight_0 * weight_0) * CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS pair_0_0_cov_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
+    COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
+    COALESCE(SUM(periods_0), 0) AS total_periods_0,
+    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
+    MAX(-lowest_0) AS deepest_0,
+    COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
+    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
+    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
+    COVAR_POP(SQRT(weight_1 * weight_1), CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS pair_1_1_cov_weight_0,
+    COVAR_POP(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS pair_1_1_cov_0_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
+    COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
+    COALESCE(SUM(periods_1), 0) AS total_periods_1,
+    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
+    MAX(-lowest_1) AS deepest_1
+  FROM risks
+  GROUP BY segment
+),
+with_pair_0_0_mean_0 AS (
+  SELECT
+    *,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
+    pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
+    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
+  FROM portfolio_sums
+),
+with_pair_0_0_raw_0 AS (
+  SELECT
+    *,
+    risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
+    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
+    COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
+    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
+    risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
+    CASE
+      WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
+      WHEN risks_0_0 < 2 THEN 'fewer than two risks have ''ratio1'''
+      WHEN risks_0_0 = 0 THEN 'no risk has ''ratio1'''
+      WHEN within_1 IS NULL THEN 'no risk has two periods of ''ratio2'''
+      WHEN risks_1_1 < 2 THEN 'fewer than two risks have ''ratio2'''
+      WHEN risks_1_1 = 0 THEN 'no risk has ''ratio2'''
+    END AS shortage
+  FROM with_pair_0_0_mean_0
+),
+with_pair_0_0_products_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_0_0_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_0_0_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_0_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_0_products_1_1,
+    COALESCE(
+      CASE
+        WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
+      END,
+      0
+    ) AS raw_between_1_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_1_raw_0 > total_weight_1_1 * pair_1_1_mean_0 * pair_1_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_1_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_1_products_0_0
+  FROM with_pair_0_0_raw_0
+),
+with_raw_between_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN risks_0_0 > 1 THEN (pair_0_0_products_0_0 - (risks_0_0 - 1) * within_0) / NULLIF(total_weight_0_0 - squared_weights_0_0 / NULLIF(total_weight_0_0, 0), 0)
+      END,
+      0
+    ) AS raw_between_0_0,
+    COALESCE(
+      CASE
+        WHEN risks_1_1 > 1 THEN (pair_1_1_products_0_0 - (risks_1_1 - 1) * within_1) / NULLIF(total_weight_1_1 - squared_weights_1_1 / NULLIF(total_weight_1_1, 0), 0)
+      END,
+      0
+    ) AS raw_between_1_1
+  FROM with_pair_0_0_products_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_kept_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
+  FROM with_raw_between_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_kept_root_1_raw_0 AS (
+  SELECT
+    *,
+    COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
+    kept_root_0_0 * kept_root_0_0 AS kept_0_0
+  FROM with_kept_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_113() AS $$with_kept_root_pivot_1 AS (
+  SELECT
+    *,
+    raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
+    SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) END) AS kept_root_share_1,
+    CASE WHEN shortage IS NULL THEN kept_0_0 END AS between_0_0
+  FROM with_kept_root_1_raw_0
+),
+with_kept_root_1_0 AS (
+  SELECT
+    *,
+    kept_root_1_raw_0 * kept_root_share_1 AS kept_root_1_0,
+    SQRT(CASE WHEN kept_root_pivot_1 > ABS(raw_between_1_1) * CAST(1e-11 AS DOUBLE) THEN kept_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_1_1
+  FROM with_kept_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_114() AS $$with_kept_1_0 AS (
+  SELECT
+    *,
+    kept_root_0_0 * kept_root_1_0 AS kept_1_0,
+    kept_root_1_0 * kept_root_1_0 + kept_root_1_1 * kept_root_1_1 AS kept_1_1
+  FROM with_kept_root_1_0
+),
+variances AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN kept_1_0 END AS between_1_0,
+    CASE WHEN shortage IS NULL THEN kept_1_1 END AS between_1_1
+  FROM with_kept_1_0
+),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+    ) AS note
+  FROM variances
+),
+with_weight_root_0 AS (
+  SELECT
+    risks.*, shortage, note, between_0_0, between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0,
+    pair_1_1_mean_0,
+    SQRT(weight_0) AS weight_root_0,
+    SQRT(weight_1) AS weight_root_1
+  FROM risks
+  JOIN structure_notes ON risks.segment = structure_notes.segment
+),
+with_spread_0_0 AS (
+  SELECT
+    *,
+    weight_root_0 * between_0_0 AS spread_0_0,
+    weight_root_1 * between_1_0 AS spread_0_1,
+    weight_root_0 * between_1_0 AS spread_1_0,
+    weight_root_1 * between_1_1 AS spread_1_1
+  FROM with_weight_root_0
+),
+with_reading_variance_0_0 AS (
+  SELECT
+    *,
+    within_0 + spread_0_0 * weight_root_0 AS reading_variance_0_0,
+    spread_1_0 * weight_root_1 AS reading_variance_1_0,
+    within_1 + spread_1_1 * weight_root_1 AS reading_variance_1_1
+  FROM with_spread_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_reading_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_reading_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
+    COALESCE(weight_root_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_0_0,
+    COALESCE(COALESCE(weight_root_0 * (individual_0 - pair_0_0_mean_0), 0) / NULLIF(reading_root_0_0, 0), 0) AS unit_reading_0
+  FROM with_reading_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_117() AS $$with_reading_root_pivot_1 AS (
+  SELECT
+    *,
+    reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
+  FROM with_reading_root_1_0
+),
+with_reading_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_118() AS $$evidence AS (
+  SELECT
+    *,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE(
+      (COALESCE(weight_root_1 * (individual_1 - pair_1_1_mean_0), 0) - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0),
+      0
+    ) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+precision_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_1 * unit_reading_1), 0) AS weighted_1
+  FROM evidence
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_estimate_error_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
+  FROM precision_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_120() AS $$with_estimate_error_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
+  FROM with_estimate_error_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_121() AS $$with_estimate_error_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
+  FROM with_estimate_error_root_1_0
+),
+with_estimate_error_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN estimate_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE) THEN estimate_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_1_1
+  FROM with_estimate_error_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_122() AS $$with_estimate_error_half_0_1 AS (
+  SELECT
+    *,
+    COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_1_1
+  FROM with_estimate_error_root_1_1
+),
+with_estimate_error_0_0 AS (
+  SELECT
+    *,
+    estimate_error_half_0_0 * estimate_error_half_0_0 + estimate_error_half_0_1 * estimate_error_half_0_1 AS estimate_error_0_0,
+    estimate_error_half_0_1 * estimate_error_half_1_1 AS estimate_error_1_0,
+    estimate_error_half_1_1 * estimate_error_half_1_1 AS estimate_error_1_1
+  FROM with_estimate_error_half_0_1
+),
+solved_collective AS (
+  SELECT
+    *,
+    estimate_error_0_0 * weighted_0 + estimate_error_1_0 * weighted_1 AS estimate_0,
+    estimate_error_1_0 * weighted_0 + estimate_error_1_1 * weighted_1 AS estimate_1
+  FROM with_estimate_error_0_0
+),
+collective_estimate AS (
+  SELECT segment, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1
+  FROM solved_collective
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_123() AS $$with_residual_0 AS (
+  SELECT
+    evidence.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
+    unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
+    between_0_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_0,
+    between_1_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_1,
+    pair_0_0_mean_0 + CASE WHEN shortage IS NULL THEN estimate_0 ELSE CAST(0.0 AS DOUBLE) END AS collective_0,
+    between_1_0 * CAST(1.0 AS DOUBLE) AS ratio_1_spread_0,
+    between_1_1 * CAST(1.0 AS DOUBLE) AS ratio_1_spread_1,
+    pair_1_1_mean_0 + CASE WHEN shortage IS NULL THEN estimate_1 ELSE CAST(0.0 AS DOUBLE) END AS collective_1
+  FROM evidence
+  JOIN collective_estimate ON evidence.segment = collective_estimate.segment
+),
+with_pull_0 AS (
+  SELECT
+    *,
+    unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
+    unit_design_1_1 * residual_1 AS pull_1,
+    unit_design_0_0 * ratio_0_spread_0 AS ratio_0_seen_0,
+    unit_design_0_1 * ratio_0_spread_0 + unit_design_1_1 * ratio_0_spread_1 AS ratio_0_seen_1,
+    unit_design_0_0 * ratio_1_spread_0 AS ratio_1_seen_0,
+    unit_design_0_1 * ratio_1_spread_0 + unit_design_1_1 * ratio_1_spread_1 AS ratio_1_seen_1
+  FROM with_residual_0
+),
+with_ratio_0_left_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) - (unit_design_0_0 * ratio_0_seen_0 + unit_design_0_1 * ratio_0_seen_1) AS ratio_0_left_0,
+    -(unit_design_1_1 * ratio_0_seen_1) AS ratio_0_left_1,
+    collective_0 + COALESCE(between_0_0 * pull_0 + between_1_0 * pull_1, 0) AS premium_0,
+    -(unit_design_0_0 * ratio_1_seen_0 + unit_design_0_1 * ratio_1_seen_1) AS ratio_1_left_0,
+    CAST(1.0 AS DOUBLE) - unit_design_1_1 * ratio_1_seen_1 AS ratio_1_left_1,
+    collective_1 + COALESCE(between_1_0 * pull_0 + between_1_1 * pull_1, 0) AS premium_1
+  FROM with_pull_0
+),
+with_ratio_0_error AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * ratio_0_spread_0 - (ratio_0_seen_0 * ratio_0_seen_0 + ratio_0_seen_1 * ratio_0_seen_1) + (ratio_0_left_0 * (estimate_error_0_0 * ratio_0_left_0 + estimate_error_1_0 * ratio_0_left_1) + ratio_0_left_1 * (estimate_error_1_0 * ratio_0_left_0 + estimate_error_1_1 * ratio_0_left_1)) AS ratio_0_error,
+    COALESCE(1 - ratio_0_left_0, 0) AS z_0,
+    CAST(1.0 AS DOUBLE) * ratio_1_spread_1 - (ratio_1_seen_0 * ratio_1_seen_0 + ratio_1_seen_1 * ratio_1_seen_1) + (ratio_1_left_0 * (estimate_error_0_0 * ratio_1_left_0 + estimate_error_1_0 * ratio_1_left_1) + ratio_1_left_1 * (estimate_error_1_0 * ratio_1_left_0 + estimate_error_1_1 * ratio_1_left_1)) AS ratio_1_error,
+    COALESCE(1 - ratio_1_left_1, 0) AS z_1
+  FROM with_ratio_0_left_0
+),
+premiums AS (
+  SELECT
+    *,
+    CASE WHEN ratio_0_error < 0 THEN 0 ELSE ratio_0_error END AS mse_0,
+    CASE WHEN ratio_1_error < 0 THEN 0 ELSE ratio_1_error END AS mse_1
+  FROM with_ratio_0_error
+),
+noted_premiums AS (
+  SELECT
+    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
+    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
+    individual_1_cov_weight, lowest_1, distinct_periods, periods, individual_0, individual_1,
+    raw_within_squares_0, raw_within_squares_1, within_squares_0, within_squares_1, premiums.shortage,
+    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1,
+    premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, weight_root_0, weight_root_1, spread_0_0, spread_0_1,
+    spread_1_0, spread_1_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, reading_root_0_0,
+    reading_root_1_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1, unit_design_0_1,
+    unit_design_1_1, unit_reading_1, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0,
+    estimate_error_1_1, residual_0, residual_1, ratio_0_spread_0, ratio_0_spread_1, collective_0,
+    ratio_1_spread_0, ratio_1_spread_1, collective_1, pull_0, pull_1, ratio_0_seen_0, ratio_0_seen_1,
+    ratio_1_seen_0, ratio_1_seen_1, ratio_0_left_0, ratio_0_left_1, premium_0, ratio_1_left_0, ratio_1_left_1,
+    premium_1, ratio_0_error, z_0, ratio_1_error, z_1, mse_0, mse_1, deepest_0, deepest_1,
+    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM premiums
+  JOIN structure_notes ON premiums.segment = structure_notes.segment
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods,
+  weight_0 AS "ratio1_weight",
+  individual_0 AS "ratio1_individual",
+  z_0 AS "ratio1_z",
+  collective_0 AS "ratio1_collective",
+  premium_0 AS "ratio1_premium",
+  mse_0 AS "ratio1_mse",
+  within_0 AS "ratio1_within_variance",
+  between_0_0 AS "ratio1_between_variance",
+  weight_1 AS "ratio2_weight",
+  individual_1 AS "ratio2_individual",
+  z_1 AS "ratio2_z",
+  collective_1 AS "ratio2_collective",
+  premium_1 AS "ratio2_premium",
+  mse_1 AS "ratio2_mse",
+  within_1 AS "ratio2_within_variance",
+  between_1_1 AS "ratio2_between_variance",
+  between_1_0 AS "ratio1_x_ratio2_covariance",
+  note
+FROM noted_premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_124() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("ratio1" AS DOUBLE) AS ratios_0,
+    CAST("ratio2" AS DOUBLE) AS ratios_1,
+    CAST("ratio3" AS DOUBLE) AS ratios_2,
+    CAST("weights" AS DOUBLE) AS weights_0,
+    CAST("weights" AS DOUBLE) AS weights_1,
+    CAST("weights" AS DOUBLE) AS weights_2
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weights_0 IS NULL OR ISNAN(weights_0)) AND NOT (ratios_0 IS NULL OR ISNAN(ratios_0)) THEN 4
+      WHEN weights_0 < 0 OR NOT (ABS(weights_0) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weights_0) THEN 5
+      WHEN weights_0 > 0 AND NOT ISNAN(weights_0) AND (ratios_0 IS NULL OR NOT (ABS(ratios_0) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN (weights_1 IS NULL OR ISNAN(weights_1)) AND NOT (ratios_1 IS NULL OR ISNAN(ratios_1)) THEN 7
+      WHEN weights_1 < 0 OR NOT (ABS(weights_1) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weights_1) THEN 8
+      WHEN weights_1 > 0 AND NOT ISNAN(weights_1) AND (ratios_1 IS NULL OR NOT (ABS(ratios_1) < CAST('Infinity' AS DOUBLE))) THEN 9
+      WHEN (weights_2 IS NULL OR ISNAN(weights_2)) AND NOT (ratios_2 IS NULL OR ISNAN(ratios_2)) THEN 10
+      WHEN weights_2 < 0 OR NOT (ABS(weights_2) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weights_2) THEN 11
+      WHEN weights_2 > 0 AND NOT ISNAN(weights_2) AND (ratios_2 IS NULL OR NOT (ABS(ratios_2) < CAST('Infinity' AS DOUBLE))) THEN 12
+    END AS fault
+  FROM input_rows
+),
+with_seen_0 AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND (weights_0 > 0 AND NOT ISNAN(weights_0)) AS seen_0,
+    fault IS NULL AND (weights_1 > 0 AND NOT ISNAN(weights_1)) AS seen_1,
+    fault IS NULL AND (weights_2 > 0 AND NOT ISNAN(weights_2)) AS seen_2
+  FROM checked_rows
+),
+observed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, seen_0, seen_1, seen_2,
+    COALESCE(seen_0 OR seen_1 OR seen_2, FALSE) AS observed,
+    CASE WHEN seen_0 THEN weights_0 END AS weights_0,
+    CASE WHEN seen_1 THEN weights_1 END AS weights_1,
+    CASE WHEN seen_2 THEN weights_2 END AS weights_2,
+    CASE WHEN seen_0 THEN ratios_0 END AS ratios_0,
+    CASE WHEN seen_1 THEN ratios_1 END AS ratios_1,
+    CASE WHEN seen_2 THEN ratios_2 END AS ratios_2
+  FROM with_seen_0
+),
+risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(ratios_0) AS periods_0,
+    COALESCE(SUM(weights_0), 0) AS weight_0,
+    COALESCE(SUM(weights_0 * ratios_0), 0) AS individual_0_total,
+    COVAR_POP(weights_0 * ratios_0, ratios_0) AS individual_0_cov_total,
+    COVAR_POP(weights_0, ratios_0) AS individual_0_cov_weight,
+    MIN(ratios_0) AS lowest_0,
+    COUNT(ratios_1) AS periods_1,
+    COALESCE(SUM(weights_1), 0) AS weight_1,
+    COALESCE(SUM(weights_1 * ratios_1), 0) AS individual_1_total,
+    COVAR_POP(weights_1 * ratios_1, ratios_1) AS individual_1_cov_total,
+    COVAR_POP(weights_1, ratios_1) AS individual_1_cov_weight,
+    MIN(ratios_1) AS lowest_1,
+    COUNT(ratios_2) AS periods_2,
+    COALESCE(SUM(weights_2), 0) AS weight_2,
+    COALESCE(SUM(weights_2 * ratios_2), 0) AS individual_2_total,
+    COVAR_POP(weights_2 * ratios_2, ratios_2) AS individual_2_cov_total,
+    COVAR_POP(weights_2, ratios_2) AS individual_2_cov_weight,
+    MIN(ratios_2) AS lowest_2,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_125() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio1'' but no weight in column ''weights'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weights'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio1'' with a positive weight'
+        WHEN fault = 7 THEN 'a value in column ''ratio2'' but no weight in column ''weights'''
+        WHEN fault = 8 THEN 'a negative or infinite weight in column ''weights'''
+        WHEN fault = 9 THEN 'a missing, NaN or infinite value in column ''ratio2'' with a positive weight'
+        WHEN fault = 10 THEN 'a value in column ''ratio3'' but no weight in column ''weights'''
+        WHEN fault = 11 THEN 'a negative or infinite weight in column ''weights'''
+        WHEN fault = 12 THEN 'a missing, NaN or infinite value in column ''ratio3'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+          WHEN fault = 9 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+          WHEN fault = 12 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    individual_0_total / NULLIF(weight_0, 0) AS individual_0,
+    individual_1_total / NULLIF(weight_1, 0) AS individual_1,
+    individual_2_total / NULLIF(weight_2, 0) AS individual_2
+  FROM risk_sums
+),
+with_raw_within_squares_0 AS (
+  SELECT
+    *,
+    periods_0 * (individual_0_cov_total - individual_0 * individual_0_cov_weight) AS raw_within_squares_0,
+    periods_1 * (individual_1_cov_total - individual_1 * individual_1_cov_weight) AS raw_within_squares_1,
+    periods_2 * (individual_2_cov_total - individual_2 * individual_2_cov_weight) AS raw_within_squares_2
+  FROM with_periods
+),
+risks AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
+      ELSE 0
+    END AS within_squares_0,
+    CASE
+      WHEN raw_within_squares_1 > weight_1 * individual_1 * individual_1 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_1
+      ELSE 0
+    END AS within_squares_1,
+    CASE
+      WHEN raw_within_squares_2 > weight_2 * individual_2 * individual_2 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_2
+      ELSE 0
+    END AS within_squares_2
+  FROM with_raw_within_squares_0
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS risks_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0)), 0) AS total_weight_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0) * CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END), 0) AS pair_0_0_total_0,
+    COVAR_POP(SQRT(weight_0 * weight_0), CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS pair_0_0_cov_weight_0,
+    COVAR_POP(SQRT(weight_0 * weight_0) * CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_0 * weight_0) > 0 THEN individual_0 END) AS pair_0_0_cov_0_0,
+    COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
+    COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
+    COALESCE(SUM(periods_0), 0) AS total_periods_0,
+    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
+    MAX(-lowest_0) AS deepest_0,
+    COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
+    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
+    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
+    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
+    COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
+    COALESCE(SUM(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END), 0) AS pair_1_1_total_0,
+    COVAR_POP(SQRT(weight_1 * weight_1), CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS pair_1_1_cov_weight_0,
+    COVAR_POP(SQRT(weight_1 * weight_1) * CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS pair_1_1_cov_0_0,
+    COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
+    COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
+    COALESCE(SUM(periods_1), 0) AS total_periods_1,
+    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
+    MAX(-lowest_1) AS deepest_1,
+    COUNT(CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS risks_2_0,
+    COALESCE(SUM(SQRT(weight_2 * weight_0)), 0) AS total_weight_2_0,
+    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END), 0) AS pair_2_0_total_0,
+    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_weight_0,
+    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END), 0) AS pair_2_0_total_1,
+    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
+    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_0_0,
+    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
+    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_1,
+    COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
+    COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
+    COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
+    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
+    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_weight_0,
+    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END), 0) AS pair_2_1_total_1,
+    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
+    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_0_0,
+    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
+    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_1,
+    COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
+    COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
+    COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
+    COALESCE(SUM(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END), 0) AS pair_2_2_total_0,
+    COVAR_POP(SQRT(weight_2 * weight_2), CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS pair_2_2_cov_weight_0,
+    COVAR_POP(SQRT(weight_2 * weight_2) * CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS pair_2_2_cov_0_0,
+    COALESCE(SUM(SQRT(weight_2 * weight_2) * SQRT(weight_2 * weight_2)), 0) AS squared_weights_2_2,
+    COALESCE(SUM(within_squares_2), 0) AS pooled_squares_2,
+    COALESCE(SUM(periods_2), 0) AS total_periods_2,
+    COALESCE(SUM(POWER(SQRT(weight_2 * weight_2), 3)), 0) AS cubed_weights_2,
+    MAX(-lowest_2) AS deepest_2
+  FROM risks
+  GROUP BY segment
+),
+with_pair_0_0_mean_0 AS (
+  SELECT
+    *,
+    pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
+    pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
+    pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
+    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
+    pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
+    pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
+    pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
+    pair_2_0_total_1 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_1,
+    pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
+    pair_2_1_total_1 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_1,
+    pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
+    pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
+  FROM portfolio_sums
+),
+with_pair_0_0_raw_0 AS (
+  SELECT
+    *,
+    risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
+    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
+    COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
+    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
+    risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
+    risks_2_0 * (pair_2_0_cov_0_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_0) AS pair_2_0_raw_0,
+    COALESCE(risks_2_0 * (pair_2_0_cov_1_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_1), 0) AS pair_2_0_products_1_0,
+    risks_2_0 * (pair_2_0_cov_1_1 - pair_2_0_mean_1 * pair_2_0_cov_weight_1) AS pair_2_0_raw_1,
+    risks_2_1 * (pair_2_1_cov_0_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_0) AS pair_2_1_raw_0,
+    COALESCE(risks_2_1 * (pair_2_1_cov_1_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_1), 0) AS pair_2_1_products_1_0,
+    risks_2_1 * (pair_2_1_cov_1_1 - pair_2_1_mean_1 * pair_2_1_cov_weight_1) AS pair_2_1_raw_1,
+    risks_2_2 * (pair_2_2_cov_0_0 - pair_2_2_mean_0 * pair_2_2_cov_weight_0) AS pair_2_2_raw_0,
+    CASE
+      WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
+      WHEN risks_0_0 < 2 THEN 'fewer than two risks have ''ratio1'''
+      WHEN risks_0_0 = 0 THEN 'no risk has ''ratio1'''
+      WHEN within_1 IS NULL THEN 'no risk has two periods of ''ratio2'''
+      WHEN risks_1_1 < 2 THEN 'fewer than two risks have ''ratio2'''
+      WHEN risks_1_1 = 0 THEN 'no risk has ''ratio2'''
+      WHEN within_2 IS NULL THEN 'no risk has two periods of ''ratio3'''
+      WHEN risks_2_2 < 2 THEN 'fewer than two risks have ''ratio3'''
+      WHEN risks_2_2 = 0 THEN 'no risk has ''ratio3'''
+    END AS shortage
+  FROM with_pair_0_0_mean_0
+),
+with_pair_0_0_products_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_0_0_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_0_0_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_0_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_0_products_1_1,
+    COALESCE(
+      CASE
+        WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
+      END,
+      0
+    ) AS raw_between_1_0,
+    COALESCE(
+      CASE
+        WHEN pair_1_1_raw_0 > total_weight_1_1 * pair_1_1_mean_0 * pair_1_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_1_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_1_1_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_2_0_raw_0 > total_weight_2_0 * pair_2_0_mean_0 * pair_2_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_2_0_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_2_0_raw_1 > total_weight_2_0 * pair_2_0_mean_1 * pair_2_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS pair_2_0_products_1_1,
+    COALESCE(
+      CASE
+        WHEN risks_2_0 > 1 THEN pair_2_0_products_1_0 / NULLIF(total_weight_2_0 - squared_weights_2_0 / NULLIF(total_weight_2_0, 0), 0)
+      END,
+      0
+    ) AS raw_between_2_0,
+    COALESCE(
+      CASE
+        WHEN pair_2_1_raw_0 > total_weight_2_1 * pair_2_1_mean_0 * pair_2_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_2_1_products_0_0,
+    COALESCE(
+      CASE
+        WHEN pair_2_1_raw_1 > total_weight_2_1 * pair_2_1_mean_1 * pair_2_1_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS pair_2_1_products_1_1,
+    COALESCE(
+      CASE
+        WHEN risks_2_1 > 1 THEN pair_2_1_products_1_0 / NULLIF(total_weight_2_1 - squared_weights_2_1 / NULLIF(total_weight_2_1, 0), 0)
+      END,
+      0
+    ) AS raw_between_2_1,
+    COALESCE(
+      CASE
+        WHEN pair_2_2_raw_0 > total_weight_2_2 * pair_2_2_mean_0 * pair_2_2_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_2_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS pair_2_2_products_0_0
+  FROM with_pair_0_0_raw_0
+),
+with_raw_between_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN risks_0_0 > 1 THEN (pair_0_0_products_0_0 - (risks_0_0 - 1) * within_0) / NULLIF(total_weight_0_0 - squared_weights_0_0 / NULLIF(total_weight_0_0, 0), 0)
+      END,
+      0
+    ) AS raw_between_0_0,
+    COALESCE(
+      CASE
+        WHEN risks_1_1 > 1 THEN (pair_1_1_products_0_0 - (risks_1_1 - 1) * within_1) / NULLIF(total_weight_1_1 - squared_weights_1_1 / NULLIF(total_weight_1_1, 0), 0)
+      END,
+      0
+    ) AS raw_between_1_1,
+    COALESCE(
+      CASE
+        WHEN risks_2_2 > 1 THEN (pair_2_2_products_0_0 - (risks_2_2 - 1) * within_2) / NULLIF(total_weight_2_2 - squared_weights_2_2 / NULLIF(total_weight_2_2, 0), 0)
+      END,
+      0
+    ) AS raw_between_2_2
+  FROM with_pair_0_0_products_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_126() AS $$with_kept_root_1_raw_0 AS (
+  SELECT
+    *,
+    COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
+    COALESCE(raw_between_2_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_2_raw_0,
+    kept_root_0_0 * kept_root_0_0 AS kept_0_0
+  FROM with_kept_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_127() AS $$with_kept_root_2_raw_1 AS (
+  SELECT
+    *,
+    COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
+    kept_root_0_0 * kept_root_1_0 AS kept_1_0,
+    kept_root_1_0 * kept_root_1_0 + kept_root_1_1 * kept_root_1_1 AS kept_1_1
+  FROM with_kept_root_1_0
+),
+with_kept_root_pivot_2 AS (
+  SELECT
+    *,
+    raw_between_2_2 - (kept_root_2_raw_0 * kept_root_2_raw_0 + kept_root_2_raw_1 * kept_root_2_raw_1) AS kept_root_pivot_2,
+    SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 0 ELSE raw_between_2_2 END / NULLIF(kept_root_2_raw_0 * kept_root_2_raw_0 + kept_root_2_raw_1 * kept_root_2_raw_1, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 0 ELSE raw_between_2_2 END / NULLIF(kept_root_2_raw_0 * kept_root_2_raw_0 + kept_root_2_raw_1 * kept_root_2_raw_1, 0), 0) END) AS kept_root_share_2,
+    CASE WHEN shortage IS NULL THEN kept_1_0 END AS between_1_0,
+    CASE WHEN shortage IS NULL THEN kept_1_1 END AS between_1_1
+  FROM with_kept_root_2_raw_1
+),
+with_kept_root_2_0 AS (
+  SELECT
+    *,
+    kept_root_2_raw_0 * kept_root_share_2 AS kept_root_2_0,
+    kept_root_2_raw_1 * kept_root_share_2 AS kept_root_2_1,
+    SQRT(CASE WHEN kept_root_pivot_2 > ABS(raw_between_2_2) * CAST(1e-11 AS DOUBLE) THEN kept_root_pivot_2 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_2_2
+  FROM with_kept_root_pivot_2
+),
+with_kept_2_0 AS (
+  SELECT
+    *,
+    kept_root_0_0 * kept_root_2_0 AS kept_2_0,
+    kept_root_1_0 * kept_root_2_0 + kept_root_1_1 * kept_root_2_1 AS kept_2_1,
+    kept_root_2_0 * kept_root_2_0 + kept_root_2_1 * kept_root_2_1 + kept_root_2_2 * kept_root_2_2 AS kept_2_2
+  FROM with_kept_root_2_0
+),
+variances AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN kept_2_0 END AS between_2_0,
+    CASE WHEN shortage IS NULL THEN kept_2_1 END AS between_2_1,
+    CASE WHEN shortage IS NULL THEN kept_2_2 END AS between_2_2
+  FROM with_kept_2_0
+),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
+    ) AS note
+  FROM variances
+),
+with_weight_root_0 AS (
+  SELECT
+    risks.*, shortage, note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2,
+    within_0, within_1, within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0,
+    SQRT(weight_0) AS weight_root_0,
+    SQRT(weight_1) AS weight_root_1,
+    SQRT(weight_2) AS weight_root_2
+  FROM risks
+  JOIN structure_notes ON risks.segment = structure_notes.segment
+),
+with_spread_0_0 AS (
+  SELECT
+    *,
+    weight_root_0 * between_0_0 AS spread_0_0,
+    weight_root_1 * between_1_0 AS spread_0_1,
+    weight_root_2 * between_2_0 AS spread_0_2,
+    weight_root_0 * between_1_0 AS spread_1_0,
+    weight_root_1 * between_1_1 AS spread_1_1,
+    weight_root_2 * between_2_1 AS spread_1_2,
+    weight_root_0 * between_2_0 AS spread_2_0,
+    weight_root_1 * between_2_1 AS spread_2_1,
+    weight_root_2 * between_2_2 AS spread_2_2
+  FROM with_weight_root_0
+),
+with_reading_variance_0_0 AS (
+  SELECT
+    *,
+    within_0 + spread_0_0 * weight_root_0 AS reading_variance_0_0,
+    spread_1_0 * weight_root_1 AS reading_variance_1_0,
+    within_1 + spread_1_1 * weight_root_1 AS reading_variance_1_1,
+    spread_2_0 * weight_root_2 AS reading_variance_2_0,
+    spread_2_1 * weight_root_2 AS reading_variance_2_1,
+    within_2 + spread_2_2 * weight_root_2 AS reading_variance_2_2
+  FROM with_spread_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_reading_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
+    COALESCE(reading_variance_2_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_2_0,
+    COALESCE(weight_root_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_0_0,
+    COALESCE(COALESCE(weight_root_0 * (individual_0 - pair_0_0_mean_0), 0) / NULLIF(reading_root_0_0, 0), 0) AS unit_reading_0
+  FROM with_reading_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_129() AS $$with_reading_root_2_1 AS (
+  SELECT
+    *,
+    COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE(
+      (COALESCE(weight_root_1 * (individual_1 - pair_1_1_mean_0), 0) - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0),
+      0
+    ) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+with_reading_root_pivot_2 AS (
+  SELECT
+    *,
+    reading_variance_2_2 - (reading_root_2_0 * reading_root_2_0 + reading_root_2_1 * reading_root_2_1) AS reading_root_pivot_2
+  FROM with_reading_root_2_1
+),
+with_reading_root_2_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_root_pivot_2 > ABS(reading_variance_2_2) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_2 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_2_2
+  FROM with_reading_root_pivot_2
+),
+evidence AS (
+  SELECT
+    *,
+    COALESCE(
+      -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
+      0
+    ) AS unit_design_0_2,
+    COALESCE(-(reading_root_2_1 * unit_design_1_1) / NULLIF(reading_root_2_2, 0), 0) AS unit_design_1_2,
+    COALESCE(weight_root_2 / NULLIF(reading_root_2_2, 0), 0) AS unit_design_2_2,
+    COALESCE(
+      (COALESCE(weight_root_2 * (individual_2 - pair_2_2_mean_0), 0) - (reading_root_2_0 * unit_reading_0 + reading_root_2_1 * unit_reading_1)) / NULLIF(reading_root_2_2, 0),
+      0
+    ) AS unit_reading_2
+  FROM with_reading_root_2_2
+),
+precision_sums AS (
+  SELECT
+    segment,
+    COALESCE(
+      SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1 + unit_design_0_2 * unit_design_0_2),
+      0
+    ) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_1 * unit_design_1_1 + unit_design_0_2 * unit_design_1_2), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_1 * unit_design_1_1 + unit_design_1_2 * unit_design_1_2), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_2 * unit_design_2_2), 0) AS precision_2_0,
+    COALESCE(SUM(unit_design_1_2 * unit_design_2_2), 0) AS precision_2_1,
+    COALESCE(SUM(unit_design_2_2 * unit_design_2_2), 0) AS precision_2_2,
+    COALESCE(
+      SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1 + unit_design_0_2 * unit_reading_2),
+      0
+    ) AS weighted_0,
+    COALESCE(SUM(unit_design_1_1 * unit_reading_1 + unit_design_1_2 * unit_reading_2), 0) AS weighted_1,
+    COALESCE(SUM(unit_design_2_2 * unit_reading_2), 0) AS weighted_2
+  FROM evidence
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_estimate_error_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
+    COALESCE(precision_2_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_2_0,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
+  FROM with_estimate_error_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_estimate_error_root_2_1 AS (
+  SELECT
+    *,
+    COALESCE(
+      (precision_2_1 - estimate_error_root_1_0 * estimate_error_root_2_0) / NULLIF(estimate_error_root_1_1, 0),
+      0
+    ) AS estimate_error_root_2_1,
+    COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_1_1
+  FROM with_estimate_error_root_1_1
+),
+with_estimate_error_root_pivot_2 AS (
+  SELECT
+    *,
+    precision_2_2 - (estimate_error_root_2_0 * estimate_error_root_2_0 + estimate_error_root_2_1 * estimate_error_root_2_1) AS estimate_error_root_pivot_2
+  FROM with_estimate_error_root_2_1
+),
+with_estimate_error_root_2_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN estimate_error_root_pivot_2 > ABS(precision_2_2) * CAST(1e-11 AS DOUBLE) THEN estimate_error_root_pivot_2 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_2_2
+  FROM with_estimate_error_root_pivot_2
+),
+with_estimate_error_half_0_2 AS (
+  SELECT
+    *,
+    COALESCE(
+      -(estimate_error_root_2_0 * estimate_error_half_0_0 + estimate_error_root_2_1 * estimate_error_half_0_1) / NULLIF(estimate_error_root_2_2, 0),
+      0
+    ) AS estimate_error_half_0_2,
+    COALESCE(-(estimate_error_root_2_1 * estimate_error_half_1_1) / NULLIF(estimate_error_root_2_2, 0), 0) AS estimate_error_half_1_2,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(estimate_error_root_2_2, 0), 0) AS estimate_error_half_2_2
+  FROM with_estimate_error_root_2_2
+),
+with_estimate_error_0_0 AS (
+  SELECT
+    *,
+    estimate_error_half_0_0 * estimate_error_half_0_0 + estimate_error_half_0_1 * estimate_error_half_0_1 + estimate_error_half_0_2 * estimate_error_half_0_2 AS estimate_error_0_0,
+    estimate_error_half_0_1 * estimate_error_half_1_1 + estimate_error_half_0_2 * estimate_error_half_1_2 AS estimate_error_1_0,
+    estimate_error_half_1_1 * estimate_error_half_1_1 + estimate_error_half_1_2 * estimate_error_half_1_2 AS estimate_error_1_1,
+    estimate_error_half_0_2 * estimate_error_half_2_2 AS estimate_error_2_0,
+    estimate_error_half_1_2 * estimate_error_half_2_2 AS estimate_error_2_1,
+    estimate_error_half_2_2 * estimate_error_half_2_2 AS estimate_error_2_2
+  FROM with_estimate_error_half_0_2
+),
+solved_collective AS (
+  SELECT
+    *,
+    estimate_error_0_0 * weighted_0 + estimate_error_1_0 * weighted_1 + estimate_error_2_0 * weighted_2 AS estimate_0,
+    estimate_error_1_0 * weighted_0 + estimate_error_1_1 * weighted_1 + estimate_error_2_1 * weighted_2 AS estimate_1,
+    estimate_error_2_0 * weighted_0 + estimate_error_2_1 * weighted_1 + estimate_error_2_2 * weighted_2 AS estimate_2
+  FROM with_estimate_error_0_0
+),
+collective_estimate AS (
+  SELECT
+    segment, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2
+  FROM solved_collective
+),
+with_residual_0 AS (
+  SELECT
+    evidence.*, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2,
+    unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
+    unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
+    unit_reading_2 - (unit_design_0_2 * estimate_0 + unit_design_1_2 * estimate_1 + unit_design_2_2 * estimate_2) AS residual_2,
+    between_0_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_0,
+    between_1_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_1,
+    between_2_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_2,
+    pair_0_0_mean_0 + CASE WHEN shortage IS NULL THEN estimate_0 ELSE CAST(0.0 AS DOUBLE) END AS collective_0,
+    between_1_0 * CAST(1.0 AS DOUBLE) AS ratio_1_spread_0,
+    between_1_1 * CAST(1.0 AS DOUBLE) AS ratio_1_spread_1,
+    between_2_1 * CAST(1.0 AS DOUBLE) AS ratio_1_spread_2,
+    pair_1_1_mean_0 + CASE WHEN shortage IS NULL THEN estimate_1 ELSE CAST(0.0 AS DOUBLE) END AS collective_1,
+    between_2_0 * CAST(1.0 AS DOUBLE) AS ratio_2_spread_0,
+    between_2_1 * CAST(1.0 AS DOUBLE) AS ratio_2_spread_1,
+    between_2_2 * CAST(1.0 AS DOUBLE) AS ratio_2_spread_2,
+    pair_2_2_mean_0 + CASE WHEN shortage IS NULL THEN estimate_2 ELSE CAST(0.0 AS DOUBLE) END AS collective_2
+  FROM evidence
+  JOIN collective_estimate ON evidence.segment = collective_estimate.segment
+),
+with_pull_0 AS (
+  SELECT
+    *,
+    unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 + unit_design_0_2 * residual_2 AS pull_0,
+    unit_design_1_1 * residual_1 + unit_design_1_2 * residual_2 AS pull_1,
+    unit_design_2_2 * residual_2 AS pull_2,
+    unit_design_0_0 * ratio_0_spread_0 AS ratio_0_seen_0,
+    unit_design_0_1 * ratio_0_spread_0 + unit_design_1_1 * ratio_0_spread_1 AS ratio_0_seen_1,
+    unit_design_0_2 * ratio_0_spread_0 + unit_design_1_2 * ratio_0_spread_1 + unit_design_2_2 * ratio_0_spread_2 AS ratio_0_seen_2,
+    unit_design_0_0 * ratio_1_spread_0 AS ratio_1_seen_0,
+    unit_design_0_1 * ratio_1_spread_0 + unit_design_1_1 * ratio_1_spread_1 AS ratio_1_seen_1,
+    unit_design_0_2 * ratio_1_spread_0 + unit_design_1_2 * ratio_1_spread_1 + unit_design_2_2 * ratio_1_spread_2 AS ratio_1_seen_2,
+    unit_design_0_0 * ratio_2_spread_0 AS ratio_2_seen_0,
+    unit_design_0_1 * ratio_2_spread_0 + unit_design_1_1 * ratio_2_spread_1 AS ratio_2_seen_1,
+    unit_design_0_2 * ratio_2_spread_0 + unit_design_1_2 * ratio_2_spread_1 + unit_design_2_2 * ratio_2_spread_2 AS ratio_2_seen_2
+  FROM with_residual_0
+),
+with_ratio_0_left_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) - (unit_design_0_0 * ratio_0_seen_0 + unit_design_0_1 * ratio_0_seen_1 + unit_design_0_2 * ratio_0_seen_2) AS ratio_0_left_0,
+    -(unit_design_1_1 * ratio_0_seen_1 + unit_design_1_2 * ratio_0_seen_2) AS ratio_0_left_1,
+    -(unit_design_2_2 * ratio_0_seen_2) AS ratio_0_left_2,
+    collective_0 + COALESCE(between_0_0 * pull_0 + between_1_0 * pull_1 + between_2_0 * pull_2, 0) AS premium_0,
+    -(unit_design_0_0 * ratio_1_seen_0 + unit_design_0_1 * ratio_1_seen_1 + unit_design_0_2 * ratio_1_seen_2) AS ratio_1_left_0,
+    CAST(1.0 AS DOUBLE) - (unit_design_1_1 * ratio_1_seen_1 + unit_design_1_2 * ratio_1_seen_2) AS ratio_1_left_1,
+    -(unit_design_2_2 * ratio_1_seen_2) AS ratio_1_left_2,
+    collective_1 + COALESCE(between_1_0 * pull_0 + between_1_1 * pull_1 + between_2_1 * pull_2, 0) AS premium_1,
+    -(unit_design_0_0 * ratio_2_seen_0 + unit_design_0_1 * ratio_2_seen_1 + unit_design_0_2 * ratio_2_seen_2) AS ratio_2_left_0,
+    -(unit_design_1_1 * ratio_2_seen_1 + unit_design_1_2 * ratio_2_seen_2) AS ratio_2_left_1,
+    CAST(1.0 AS DOUBLE) - unit_design_2_2 * ratio_2_seen_2 AS ratio_2_left_2,
+    collective_2 + COALESCE(between_2_0 * pull_0 + between_2_1 * pull_1 + between_2_2 * pull_2, 0) AS premium_2
+  FROM with_pull_0
+),
+with_ratio_0_error AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * ratio_0_spread_0 - (ratio_0_seen_0 * ratio_0_seen_0 + ratio_0_seen_1 * ratio_0_seen_1 + ratio_0_seen_2 * ratio_0_seen_2) + (ratio_0_left_0 * (estimate_error_0_0 * ratio_0_left_0 + estimate_error_1_0 * ratio_0_left_1 + estimate_error_2_0 * ratio_0_left_2) + ratio_0_left_1 * (estimate_error_1_0 * ratio_0_left_0 + estimate_error_1_1 * ratio_0_left_1 + estimate_error_2_1 * ratio_0_left_2) + ratio_0_left_2 * (estimate_error_2_0 * ratio_0_left_0 + estimate_error_2_1 * ratio_0_left_1 + estimate_error_2_2 * ratio_0_left_2)) AS ratio_0_error,
+    COALESCE(1 - ratio_0_left_0, 0) AS z_0,
+    CAST(1.0 AS DOUBLE) * ratio_1_spread_1 - (ratio_1_seen_0 * ratio_1_seen_0 + ratio_1_seen_1 * ratio_1_seen_1 + ratio_1_seen_2 * ratio_1_seen_2) + (ratio_1_left_0 * (estimate_error_0_0 * ratio_1_left_0 + estimate_error_1_0 * ratio_1_left_1 + estimate_error_2_0 * ratio_1_left_2) + ratio_1_left_1 * (estimate_error_1_0 * ratio_1_left_0 + estimate_error_1_1 * ratio_1_left_1 + estimate_error_2_1 * ratio_1_left_2) + ratio_1_left_2 * (estimate_error_2_0 * ratio_1_left_0 + estimate_error_2_1 * ratio_1_left_1 + estimate_error_2_2 * ratio_1_left_2)) AS ratio_1_error,
+    COALESCE(1 - ratio_1_left_1, 0) AS z_1,
+    CAST(1.0 AS DOUBLE) * ratio_2_spread_2 - (ratio_2_seen_0 * ratio_2_seen_0 + ratio_2_seen_1 * ratio_2_seen_1 + ratio_2_seen_2 * ratio_2_seen_2) + (ratio_2_left_0 * (estimate_error_0_0 * ratio_2_left_0 + estimate_error_1_0 * ratio_2_left_1 + estimate_error_2_0 * ratio_2_left_2) + ratio_2_left_1 * (estimate_error_1_0 * ratio_2_left_0 + estimate_error_1_1 * ratio_2_left_1 + estimate_error_2_1 * ratio_2_left_2) + ratio_2_left_2 * (estimate_error_2_0 * ratio_2_left_0 + estimate_error_2_1 * ratio_2_left_1 + estimate_error_2_2 * ratio_2_left_2)) AS ratio_2_error,
+    COALESCE(1 - ratio_2_left_2, 0) AS z_2
+  FROM with_ratio_0_left_0
+),
+premiums AS (
+  SELECT
+    *,
+    CASE WHEN ratio_0_error < 0 THEN 0 ELSE ratio_0_error END AS mse_0,
+    CASE WHEN ratio_1_error < 0 THEN 0 ELSE ratio_1_error END AS mse_1,
+    CASE WHEN ratio_2_error < 0 THEN 0 ELSE ratio_2_error END AS mse_2
+  FROM with_ratio_0_error
+),
+noted_premiums AS (
+  SELECT
+    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
+    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
+    individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total,
+    individual_2_cov_weight, lowest_2, distinct_periods, periods, individual_0, individual_1, individual_2,
+    raw_within_squares_0, raw_within_squares_1, raw_within_squares_2, within_squares_0, within_squares_1,
+    within_squares_2, premiums.shortage, premiums.between_0_0, premiums.between_1_0, premiums.between_1_1,
+    premiums.between_2_0, premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1,
+    premiums.within_2, premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, premiums.pair_2_2_mean_0,
+    weight_root_0, weight_root_1, weight_root_2, spread_0_0, spread_0_1, spread_0_2, spread_1_0, spread_1_1,
+    spread_1_2, spread_2_0, spread_2_1, spread_2_2, reading_variance_0_0, reading_variance_1_0,
+    reading_variance_1_1, reading_variance_2_0, reading_variance_2_1, reading_variance_2_2, reading_root_0_0,
+    reading_root_1_0, reading_root_2_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1,
+    reading_root_2_1, unit_design_0_1, unit_design_1_1, unit_reading_1, reading_root_pivot_2, reading_root_2_2,
+    unit_design_0_2, unit_design_1_2, unit_design_2_2, unit_reading_2, estimate_0, estimate_1, estimate_2,
+    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0, estimate_error_2_1,
+    estimate_error_2_2, residual_0, residual_1, residual_2, ratio_0_spread_0, ratio_0_spread_1,
+    ratio_0_spread_2, collective_0, ratio_1_spread_0, ratio_1_spread_1, ratio_1_spread_2, collective_1,
+    ratio_2_spread_0, ratio_2_spread_1, ratio_2_spread_2, collective_2, pull_0, pull_1, pull_2, ratio_0_seen_0,
+    ratio_0_seen_1, ratio_0_seen_2, ratio_1_seen_0, ratio_1_seen_1, ratio_1_seen_2, ratio_2_seen_0,
+    ratio_2_seen_1, ratio_2_seen_2, ratio_0_left_0, ratio_0_left_1, ratio_0_left_2, premium_0, ratio_1_left_0,
+    ratio_1_left_1, ratio_1_left_2, premium_1, ratio_2_left_0, ratio_2_left_1, ratio_2_left_2, premium_2,
+    ratio_0_error, z_0, ratio_1_error, z_1, ratio_2_error, z_2, mse_0, mse_1, mse_2, deepest_0, deepest_1,
+    deepest_2,
+    NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM premiums
+  JOIN structure_notes ON premiums.segment = structure_notes.segment
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods,
+  weight_0 AS "ratio1_weight",
+  individual_0 AS "ratio1_individual",
+  z_0 AS "ratio1_z",
+  collective_0 AS "ratio1_collective",
+  premium_0 AS "ratio1_premium",
+  mse_0 AS "ratio1_mse",
+  within_0 AS "ratio1_within_variance",
+  between_0_0 AS "ratio1_between_variance",
+  weight_1 AS "ratio2_weight",
+  individual_1 AS "ratio2_individual",
+  z_1 AS "ratio2_z",
+  collective_1 AS "ratio2_collective",
+  premium_1 AS "ratio2_premium",
+  mse_1 AS "ratio2_mse",
+  within_1 AS "ratio2_within_variance",
+  between_1_1 AS "ratio2_between_variance",
+  weight_2 AS "ratio3_weight",
+  individual_2 AS "ratio3_individual",
+  z_2 AS "ratio3_z",
+  collective_2 AS "ratio3_collective",
+  premium_2 AS "ratio3_premium",
+  mse_2 AS "ratio3_mse",
+  within_2 AS "ratio3_within_variance",
+  between_2_2 AS "ratio3_between_variance",
+  between_1_0 AS "ratio1_x_ratio2_covariance",
+  between_2_0 AS "ratio1_x_ratio3_covariance",
+  between_2_1 AS "ratio2_x_ratio3_covariance",
+  note
+FROM noted_premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_132() AS $$timed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_133() AS $$risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * regressor_0), 0) AS risk_total_0,
+    COVAR_POP(weight, regressor_0) AS risk_cov_weight_0,
+    COALESCE(SUM(weight * ratio), 0) AS risk_total_1,
+    COVAR_POP(weight, ratio) AS risk_cov_weight_1,
+    COVAR_POP(weight * regressor_0, regressor_0) AS risk_cov_0_0,
+    COVAR_POP(weight * regressor_0, ratio) AS risk_cov_1_0,
+    COVAR_POP(weight * ratio, ratio) AS risk_cov_1_1,
+    MAX(regressor_0) AS last_time,
+    MAX(-ratio) AS deepest,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM timed_rows
+  GROUP BY segment, risk
+),
+suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM timed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_134() AS $$with_risk_mean_0 AS (
+  SELECT
+    *,
+    risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
+    risk_total_1 / NULLIF(weight, 0) AS risk_mean_1,
+    observations AS periods
+  FROM risk_sums
+),
+with_risk_raw_0 AS (
+  SELECT
+    *,
+    observations * (risk_cov_0_0 - risk_mean_0 * risk_cov_weight_0) AS risk_raw_0,
+    COALESCE(observations * (risk_cov_1_0 - risk_mean_0 * risk_cov_weight_1), 0) AS risk_products_1_0,
+    observations * (risk_cov_1_1 - risk_mean_1 * risk_cov_weight_1) AS risk_raw_1
+  FROM with_risk_mean_0
+),
+with_risk_products_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE) THEN risk_raw_0 ELSE 0 END,
+      0
+    ) AS risk_products_0_0,
+    COALESCE(
+      CASE WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE) THEN risk_raw_1 ELSE 0 END,
+      0
+    ) AS risk_products_1_1
+  FROM with_risk_raw_0
+),
+with_own_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN risk_products_0_0 > ABS(risk_products_0_0) * CAST(1e-11 AS DOUBLE) THEN risk_products_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_0_0
+  FROM with_risk_products_0_0
+),
+with_own_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(risk_products_1_0 / NULLIF(own_root_0_0, 0), 0) AS own_root_1_0,
+    periods > 1 AND own_root_0_0 > 0 AS full_rank
+  FROM with_own_root_0_0
+),
+with_own_root_pivot_1 AS (
+  SELECT
+    *,
+    risk_products_1_1 - own_root_1_0 * own_root_1_0 AS own_root_pivot_1
+  FROM with_own_root_1_0
+),
+own_fits AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(risk_mean_0) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * risk_mean_0), 0) AS portfolio_total_0,
+    COVAR_POP(weight, risk_mean_0) AS portfolio_cov_weight_0,
+    COVAR_POP(weight * risk_mean_0, risk_mean_0) AS portfolio_cov_0_0,
+    COALESCE(SUM(risk_products_0_0), 0) AS pooled_products_0_0,
+    MAX(last_time) AS last_time,
+    MAX(deepest) AS deepest,
+    COALESCE(SUM(weight * risk_mean_1), 0) AS total_loss,
+    COUNT(CASE WHEN full_rank THEN 1 END) AS fitted_risks,
+    COALESCE(SUM(CASE WHEN full_rank THEN own_root_1_1 * own_root_1_1 END), 0) AS pooled_squares,
+    COALESCE(SUM(CASE WHEN full_rank THEN periods - 2 END), 0) AS degrees_of_freedom
+  FROM own_fits
+  GROUP BY segment
+),
+with_portfolio_mean_0 AS (
+  SELECT
+    *,
+    portfolio_total_0 / NULLIF(total_weight, 0) AS portfolio_mean_0,
+    total_loss / NULLIF(total_weight, 0) AS weighted_mean
+  FROM portfolio_sums
+),
+with_portfolio_raw_0 AS (
+  SELECT
+    *,
+    risk_count * (portfolio_cov_0_0 - portfolio_mean_0 * portfolio_cov_weight_0) AS portfolio_raw_0,
+    COALESCE(portfolio_mean_0, 0) AS centre_0
+  FROM with_portfolio_mean_0
+),
+with_portfolio_products_0_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN portfolio_raw_0 > total_weight * portfolio_mean_0 * portfolio_mean_0 * CAST(1e-28 AS DOUBLE) THEN portfolio_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS portfolio_products_0_0
+  FROM with_portfolio_raw_0
+),
+with_design_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN portfolio_products_0_0 + pooled_products_0_0 > ABS(portfolio_products_0_0 + pooled_products_0_0) * CAST(1e-11 AS DOUBLE) THEN portfolio_products_0_0 + pooled_products_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS design_root_0_0
+  FROM with_portfolio_products_0_0
+),
+portfolio AS (
+  SELECT
+    *,
+    design_root_0_0 = 0 AS collinear_0
+  FROM with_design_root_0_0
+),
+with_weight_root AS (
+  SELECT
+    own_fits.*, weighted_mean, centre_0,
+    SQRT(weight) AS weight_root,
+    own_root_0_0 AS root_1_1,
+    own_root_1_0 AS reading_1
+  FROM own_fits
+  JOIN portfolio ON own_fits.segment = portfolio.segment
+),
+with_root_0_0 AS (
+  SELECT
+    *,
+    weight_root AS root_0_0,
+    COALESCE(weight_root * (risk_mean_1 - weighted_mean), 0) AS reading_0,
+    COALESCE(reading_1 / NULLIF(root_1_1, 0), 0) AS own_1
+  FROM with_weight_root
+),
+with_root_0_1 AS (
+  SELECT
+    *,
+    COALESCE(weight_root * risk_mean_0, 0) - centre_0 * root_0_0 AS root_0_1
+  FROM with_root_0_0
+),
+own_lines AS (
+  SELECT
+    *,
+    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
+  FROM with_root_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_135() AS $$lines AS (
+  SELECT
+    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1, own_0
+  FROM own_lines
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_136() AS $$with_within_variance AS (
+  SELECT
+    *,
+    pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
+  FROM portfolio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_137() AS $$variances AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN collinear_0 THEN 'regressor ''period'' is constant'
+      WHEN within_variance IS NULL THEN 'no risk has more than 2 periods'
+      WHEN fitted_risks < 2 THEN 'fewer than 2 risks have periods enough for a line of their own'
+    END AS shortage
+  FROM with_within_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_138() AS $$with_inverse_half_0_0 AS (
+  SELECT
+    *,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_1_1, 0), 0) AS inverse_half_1_1
+  FROM lines
+  WHERE full_rank
+),
+with_inverse_half_0_1 AS (
+  SELECT
+    *,
+    COALESCE(-(root_0_1 * inverse_half_0_0) / NULLIF(root_1_1, 0), 0) AS inverse_half_0_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_1_1 * inverse_half_1_1, 0) AS precision_1
+  FROM with_inverse_half_0_0
+),
+precisions AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_139() AS $$coefficient_sums AS (
+  SELECT
+    segment,
+    COUNT(own_0) AS count_0,
+    COALESCE(SUM(precision_0), 0) AS coefficient_weight_0,
+    COALESCE(SUM(precision_0 * own_0), 0) AS coefficient_mean_0_total,
+    COVAR_POP(precision_0 * own_0, own_0) AS coefficient_mean_0_cov_total,
+    COVAR_POP(precision_0, own_0) AS coefficient_mean_0_cov_weight,
+    COALESCE(SUM(precision_0 * precision_0), 0) AS squared_weights_0,
+    COUNT(own_1) AS count_1,
+    COALESCE(SUM(precision_1), 0) AS coefficient_weight_1,
+    COALESCE(SUM(precision_1 * own_1), 0) AS coefficient_mean_1_total,
+    COVAR_POP(precision_1 * own_1, own_1) AS coefficient_mean_1_cov_total,
+    COVAR_POP(precision_1, own_1) AS coefficient_mean_1_cov_weight,
+    COALESCE(SUM(precision_1 * precision_1), 0) AS squared_weights_1
+  FROM precisions
+  GROUP BY segment
+),
+with_coefficient_mean_0 AS (
+  SELECT
+    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_total, coefficient_mean_0_cov_total,
+    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1, coefficient_mean_1_total,
+    coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight, squared_weights_1,
+    coefficient_mean_0_total / NULLIF(coefficient_weight_0, 0) AS coefficient_mean_0,
+    coefficient_mean_1_total / NULLIF(coefficient_weight_1, 0) AS coefficient_mean_1
+  FROM structure_notes
+  LEFT JOIN coefficient_sums ON structure_notes.segment = coefficient_sums.segment
+),
+with_raw_coefficient_squares_0 AS (
+  SELECT
+    *,
+    count_0 * (coefficient_mean_0_cov_total - coefficient_mean_0 * coefficient_mean_0_cov_weight) AS raw_coefficient_squares_0,
+    count_1 * (coefficient_mean_1_cov_total - coefficient_mean_1 * coefficient_mean_1_cov_weight) AS raw_coefficient_squares_1
+  FROM with_coefficient_mean_0
+),
+with_coefficient_squares_0 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_coefficient_squares_0 > coefficient_weight_0 * coefficient_mean_0 * coefficient_mean_0 * CAST(1e-28 AS DOUBLE) THEN raw_coefficient_squares_0
+      ELSE 0
+    END AS coefficient_squares_0,
+    CASE
+      WHEN raw_coefficient_squares_1 > coefficient_weight_1 * coefficient_mean_1 * coefficient_mean_1 * CAST(1e-28 AS DOUBLE) THEN raw_coefficient_squares_1
+      ELSE 0
+    END AS coefficient_squares_1
+  FROM with_raw_coefficient_squares_0
+),
+with_raw_between_0 AS (
+  SELECT
+    *,
+    CASE
+      WHEN shortage IS NULL THEN (coefficient_squares_0 - (count_0 - 1) * within_variance) / NULLIF(coefficient_weight_0 - squared_weights_0 / NULLIF(coefficient_weight_0, 0), 0)
+    END AS raw_between_0,
+    CASE
+      WHEN shortage IS NULL THEN (coefficient_squares_1 - (count_1 - 1) * within_variance) / NULLIF(coefficient_weight_1 - squared_weights_1 / NULLIF(coefficient_weight_1, 0), 0)
+    END AS raw_between_1
+  FROM with_coefficient_squares_0
+),
+between_variances AS (
+  SELECT
+    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
+    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
+    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
+    collinear_0, within_variance, shortage, count_0, coefficient_weight_0, coefficient_mean_0_total,
+    coefficient_mean_0_cov_total, coefficient_mean_0_cov_weight, squared_weights_0, count_1,
+    coefficient_weight_1, coefficient_mean_1_total, coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight,
+    squared_weights_1, coefficient_mean_0, coefficient_mean_1, raw_coefficient_squares_0,
+    raw_coefficient_squares_1, coefficient_squares_0, coefficient_squares_1, raw_between_0, raw_between_1,
+    CASE WHEN raw_between_0 < 0 THEN 0 ELSE raw_between_0 END AS between_0_0,
+    CASE WHEN raw_between_1 < 0 THEN 0 ELSE raw_between_1 END AS between_1_1,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN raw_between_0 < 0 THEN 'The variance of the level was estimated at ' || CASE WHEN ABS(raw_between_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1 < 0 THEN 'The variance of the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_between_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1 AS TEXT) END || ' and set to 0.' END || ' ', '')), '') AS note
+  FROM with_raw_between_0
+),
+with_spread_0_0 AS (
+  SELECT
+    lines.*, within_variance, between_0_0, between_1_1,
+    root_0_0 * between_0_0 AS spread_0_0,
+    root_0_1 * between_1_1 AS spread_1_0,
+    root_1_1 * between_1_1 AS spread_1_1
+  FROM lines
+  JOIN between_variances ON lines.segment = between_variances.segment
+  WHERE full_rank
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_140() AS $$with_reading_variance_0_0 AS (
+  SELECT
+    *,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1
+  FROM with_spread_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
+    COALESCE(root_0_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_0_0,
+    COALESCE(root_0_1 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_1_0,
+    COALESCE(reading_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_reading_0
+  FROM with_reading_root_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_142() AS $$evidence AS (
+  SELECT
+    *,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_143() AS $$precision_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1
+  FROM evidence
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_144() AS $$structure AS (
+  SELECT
+    between_variances.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
+    COALESCE(CASE WHEN shortage IS NULL THEN estimate_1 END, 0) AS collective_1
+  FROM between_variances
+  LEFT JOIN collective_estimate ON between_variances.segment = collective_estimate.segment
+),
+next_period AS (
+  SELECT
+    lines.*, within_variance, shortage, note, structure.deepest, between_0_0, between_1_1, estimate_error_0_0,
+    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, portfolio.last_time,
+    portfolio.last_time + 1 AS point_0
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+  JOIN portfolio ON lines.segment = portfolio.segment
+),
+with_coordinate_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS coordinate_0,
+    root_0_0 * between_0_0 AS spread_0_0,
+    root_0_1 * between_1_1 AS spread_1_0,
+    root_1_1 * between_1_1 AS spread_1_1,
+    CASE WHEN full_rank THEN own_0 END AS own_if_full_0,
+    CASE WHEN full_rank THEN own_1 END AS own_if_full_1,
+    collective_1 AS collective_line_1
+  FROM next_period
+),
+with_coordinate_1 AS (
+  SELECT
+    *,
+    point_0 - centre_0 * coordinate_0 AS coordinate_1,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1,
+    between_0_0 * coordinate_0 AS premium_spread_0,
+    own_if_full_1 AS individual_line_1,
+    collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
+  FROM with_coordinate_0
+),
+with_reading_root_0_0_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0,
+    between_1_1 * coordinate_1 AS premium_spread_1,
+    own_if_full_0 + weighted_mean - centre_0 * individual_line_1 AS individual_line_0,
+    weighted_mean + (coordinate_0 * own_if_full_0 + coordinate_1 * own_if_full_1) AS individual,
+    weighted_mean + (coordinate_0 * collective_0 + coordinate_1 * collective_1) AS collective,
+    coordinate_0 * (between_0_0 * coordinate_0) + coordinate_1 * (between_1_1 * coordinate_1) AS between_variance
+  FROM with_coordinate_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_145() AS $$with_reading_root_1_0_2 AS (
+  SELECT
+    *,
+    COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
+    COALESCE(root_0_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_0_0,
+    COALESCE(root_0_1 / NULLIF(reading_root_0_0, 0), 0) AS unit_design_1_0,
+    COALESCE(reading_0 / NULLIF(reading_root_0_0, 0), 0) AS unit_reading_0
+  FROM with_reading_root_0_0_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_pivot_1_2 AS (
+  SELECT
+    *,
+    reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
+    unit_reading_0 - (unit_design_0_0 * collective_0 + unit_design_1_0 * collective_1) AS residual_0,
+    unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
+  FROM with_reading_root_1_0_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_147() AS $$with_reading_root_1_1_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1_2
+),
+with_unit_design_0_1 AS (
+  SELECT
+    *,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
+  FROM with_reading_root_1_1_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_148() AS $$with_residual_1 AS (
+  SELECT
+    *,
+    unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
+    unit_design_0_1 * premium_spread_0 + unit_design_1_1 * premium_spread_1 AS premium_seen_1
+  FROM with_unit_design_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_pull_0 AS (
+  SELECT
+    *,
+    unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
+    unit_design_1_0 * residual_0 + unit_design_1_1 * residual_1 AS pull_1,
+    coordinate_0 - (unit_design_0_0 * premium_seen_0 + unit_design_0_1 * premium_seen_1) AS premium_left_0,
+    coordinate_1 - (unit_design_1_0 * premium_seen_0 + unit_design_1_1 * premium_seen_1) AS premium_left_1
+  FROM with_residual_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_premium_error AS (
+  SELECT
+    *,
+    coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
+    CASE WHEN shortage IS NULL THEN collective_0 + between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE) END AS credible_0,
+    CASE WHEN shortage IS NULL THEN collective_1 + between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE) END AS credible_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
+  FROM with_pull_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_line_1 AS (
+  SELECT
+    *,
+    credible_1 AS line_1,
+    weighted_mean + (coordinate_0 * credible_0 + coordinate_1 * credible_1) AS premium,
+    CASE WHEN shortage IS NULL THEN CASE WHEN premium_error < 0 THEN 0 ELSE premium_error END END AS mse
+  FROM with_premium_error
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_152() AS $$premiums AS (
+  SELECT
+    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, between_0_0, between_1_1,
+    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, last_time, point_0,
+    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
+    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
+    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
+    collective, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1, unit_design_1_1,
+    unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1, premium_error,
+    credible_0, credible_1, z, line_1, premium, mse,
+    credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM with_line_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  point_0 AS "at_period",
+  line_0 AS "intercept",
+  line_1 AS "period_slope",
+  individual_line_0 AS "individual_intercept",
+  individual_line_1 AS "individual_period_slope",
+  collective_line_0 AS "collective_intercept",
+  collective_line_1 AS "collective_period_slope",
+  between_0_0 AS "level_variance",
+  between_1_1 AS "period_slope_variance",
+  centre_0 AS "period_centre",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_153() AS $$risk_sums AS (
+  SELECT
+    segment, level_1,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * regressor_0), 0) AS risk_total_0,
+    COVAR_POP(weight, regressor_0) AS risk_cov_weight_0,
+    COALESCE(SUM(weight * ratio), 0) AS risk_total_1,
+    COVAR_POP(weight, ratio) AS risk_cov_weight_1,
+    COVAR_POP(weight * regressor_0, regressor_0) AS risk_cov_0_0,
+    COVAR_POP(weight * regressor_0, ratio) AS risk_cov_1_0,
+    COVAR_POP(weight * ratio, ratio) AS risk_cov_1_1,
+    MAX(regressor_0) AS last_time,
+    MAX(-ratio) AS deepest,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM timed_rows
+  GROUP BY segment, level_1
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM timed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_154() AS $$lines AS (
+  SELECT
+    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1, own_0
+  FROM own_lines
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_155() AS $$variances AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN collinear_0 THEN 'regressor ''period'' is constant'
+      WHEN within_variance IS NULL THEN 'no risk has more than 2 periods'
+      WHEN fitted_risks < 2 THEN 'fewer than 2 risks have periods enough for a line of their own'
+      WHEN within_variance = 0 THEN 'every risk''s ratios lie exactly on a line'
+    END AS shortage
+  FROM with_within_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_156() AS $$within AS (
+  SELECT
+    segment, within_variance, shortage,
+    fitted_risks AS risk_count,
+    fitted_risks + degrees_of_freedom AS total_periods,
+    CAST(0.0 AS DOUBLE) AS squared_weights
+  FROM structure_notes
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_157() AS $$coefficients AS (
+  SELECT
+    segment, level_1,
+    precision_0 AS weight,
+    own_0 AS individual
+  FROM precisions
+),
+level_1_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients
+  GROUP BY segment
+),
+with_family_mean AS (
+  SELECT
+    level_1_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_1_sums
+  JOIN within ON level_1_sums.segment = within.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_158() AS $$level_1_noise AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_1_estimates ON within.segment = level_1_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_noise
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    coefficients.*, within_variance, level_1_variance,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients
+  JOIN level_1_structure ON coefficients.segment = level_1_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_whole AS (
+  SELECT
+    level_1_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
+    squared_weights AS level_1_exposures
+  FROM level_1_parent_sums
+  JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_160() AS $$level_variances AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_0,
+    MAX(level_1_note) AS level_1_note_0
+  FROM leaders
+  GROUP BY segment
+),
+coefficients_2 AS (
+  SELECT
+    segment, level_1,
+    precision_1 AS weight,
+    own_1 AS individual
+  FROM precisions
+),
+level_1_sums_2 AS (
+  SELECT
+    segment,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients_2
+  GROUP BY segment
+),
+with_family_mean_2 AS (
+  SELECT
+    level_1_sums_2.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_1_sums_2
+  JOIN within ON level_1_sums_2.segment = within.segment
+),
+with_raw_family_squares_2 AS (
+  SELECT
+    *,
+    children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
+  FROM with_family_mean_2
+),
+level_1_families_2 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares_2
+),
+level_1_estimates_2 AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_1_families_2
+  GROUP BY segment
+),
+level_1_noise_2 AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_1_estimates_2 ON within.segment = level_1_estimates_2.segment
+),
+with_raw_variance_2 AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_noise_2
+),
+level_1_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_2
+),
+credibility_factors_2 AS (
+  SELECT
+    coefficients_2.*, within_variance, level_1_variance,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients_2
+  JOIN level_1_structure_2 ON coefficients_2.segment = level_1_structure_2.segment
+),
+level_1_parent_sums_2 AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors_2
+  GROUP BY segment
+),
+with_whole_2 AS (
+  SELECT
+    level_1_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
+    squared_weights AS level_1_exposures
+  FROM level_1_parent_sums_2
+  JOIN level_1_structure_2 ON level_1_parent_sums_2.segment = level_1_structure_2.segment
+),
+level_1_parents_2 AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_2
+),
+leaders_2 AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  FROM level_1_parents_2
+),
+level_variances_2 AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_1,
+    MAX(level_1_note) AS level_1_note_1
+  FROM leaders_2
+  GROUP BY segment
+),
+between_variances AS (
+  SELECT
+    structure_notes.*, level_1_variance_0, level_1_note_0, level_1_variance_1, level_1_note_1,
+    level_1_variance_0 AS level_1_between_0_0,
+    level_1_variance_1 AS level_1_between_1_1,
+    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+  FROM structure_notes
+  LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
+  LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
+),
+variance_notes AS (
+  SELECT
+    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
+    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
+    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
+    collinear_0, within_variance, shortage, level_1_variance_0, level_1_note_0, level_1_variance_1,
+    level_1_note_1, level_1_between_0_0, level_1_between_1_1, freedom,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
+  FROM between_variances
+),
+structure AS (
+  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom
+  FROM variance_notes
+),
+with_spread_0_0 AS (
+  SELECT
+    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    root_0_0 * level_1_between_0_0 AS spread_0_0,
+    root_0_1 * level_1_between_1_1 AS spread_1_0,
+    root_1_1 * level_1_between_1_1 AS spread_1_1
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_161() AS $$parent_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
+    COUNT(*) AS risks
+  FROM evidence
+  GROUP BY segment
+),
+with_whole_3 AS (
+  SELECT
+    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    risks * 0 AS whole
+  FROM parent_sums
+  JOIN structure ON parent_sums.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_162() AS $$parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_root_error_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
+  FROM parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_root_error_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_error_root_0_0, 0), 0) AS root_error_half_0_0
+  FROM with_root_error_root_0_0
+),
+with_root_error_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
+  FROM with_root_error_root_1_0
+),
+with_root_error_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN root_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE) THEN root_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_1_1
+  FROM with_root_error_root_pivot_1
+),
+with_root_error_half_0_1 AS (
+  SELECT
+    *,
+    COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_1_1
+  FROM with_root_error_root_1_1
+),
+with_root_error_0_0 AS (
+  SELECT
+    *,
+    root_error_half_0_0 * root_error_half_0_0 + root_error_half_0_1 * root_error_half_0_1 AS root_error_0_0,
+    root_error_half_0_1 * root_error_half_1_1 AS root_error_1_0,
+    root_error_half_1_1 * root_error_half_1_1 AS root_error_1_1
+  FROM with_root_error_half_0_1
+),
+root AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN root_error_0_0 * weighted_0 + root_error_1_0 * weighted_1 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS collective_0,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN root_error_1_0 * weighted_0 + root_error_1_1 * weighted_1 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS collective_1
+  FROM with_root_error_0_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_165() AS $$next_period AS (
+  SELECT
+    lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
+    structure.level_1_between_0_0, structure.level_1_between_1_1, structure.freedom, collective_0, collective_1,
+    root_error_0_0, root_error_1_0, root_error_1_1, last_time,
+    last_time + 1 AS point_0
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+  JOIN root ON lines.segment = root.segment
+  JOIN portfolio ON lines.segment = portfolio.segment
+),
+with_coordinate_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS coordinate_0,
+    root_0_0 * level_1_between_0_0 AS spread_0_0,
+    root_0_1 * level_1_between_1_1 AS spread_1_0,
+    root_1_1 * level_1_between_1_1 AS spread_1_1,
+    CASE WHEN full_rank THEN own_0 END AS own_if_full_0,
+    CASE WHEN full_rank THEN own_1 END AS own_if_full_1,
+    collective_1 AS collective_line_1
+  FROM next_period
+),
+with_coordinate_1 AS (
+  SELECT
+    *,
+    point_0 - centre_0 * coordinate_0 AS coordinate_1,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1,
+    level_1_between_0_0 * coordinate_0 AS premium_spread_0,
+    own_if_full_1 AS individual_line_1,
+    collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
+  FROM with_coordinate_0
+),
+with_reading_root_0_0_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0,
+    level_1_between_1_1 * coordinate_1 AS premium_spread_1,
+    own_if_full_0 + weighted_mean - centre_0 * individual_line_1 AS individual_line_0,
+    weighted_mean + (coordinate_0 * own_if_full_0 + coordinate_1 * own_if_full_1) AS individual,
+    weighted_mean + (coordinate_0 * collective_0 + coordinate_1 * collective_1) AS collective,
+    coordinate_0 * (level_1_between_0_0 * coordinate_0) + coordinate_1 * (level_1_between_1_1 * coordinate_1) AS between_variance
+  FROM with_coordinate_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_premium_error AS (
+  SELECT
+    *,
+    coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
+    CASE WHEN shortage IS NULL THEN collective_0 + level_1_between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE) END AS credible_0,
+    CASE WHEN shortage IS NULL THEN collective_1 + level_1_between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE) END AS credible_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
+  FROM with_pull_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_167() AS $$premiums AS (
+  SELECT
+    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
+    level_1_between_1_1, freedom, collective_0, collective_1, root_error_0_0, root_error_1_0, root_error_1_1,
+    last_time, point_0, coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1,
+    collective_line_1, coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1,
+    premium_spread_0, individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1,
+    individual_line_0, individual, collective, between_variance, reading_root_1_0, unit_design_0_0,
+    unit_design_1_0, unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1,
+    unit_design_0_1, unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1,
+    premium_left_0, premium_left_1, premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM with_line_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  point_0 AS "at_period",
+  line_0 AS "intercept",
+  line_1 AS "period_slope",
+  individual_line_0 AS "individual_intercept",
+  individual_line_1 AS "individual_period_slope",
+  collective_line_0 AS "collective_intercept",
+  collective_line_1 AS "collective_period_slope",
+  centre_0 AS "period_centre",
+  level_1_between_0_0 AS "level1_level_variance",
+  level_1_between_1_1 AS "level1_period_slope_variance",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_168() AS $$risk_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * regressor_0), 0) AS risk_total_0,
+    COVAR_POP(weight, regressor_0) AS risk_cov_weight_0,
+    COALESCE(SUM(weight * ratio), 0) AS risk_total_1,
+    COVAR_POP(weight, ratio) AS risk_cov_weight_1,
+    COVAR_POP(weight * regressor_0, regressor_0) AS risk_cov_0_0,
+    COVAR_POP(weight * regressor_0, ratio) AS risk_cov_1_0,
+    COVAR_POP(weight * ratio, ratio) AS risk_cov_1_1,
+    MAX(regressor_0) AS last_time,
+    MAX(-ratio) AS deepest,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM timed_rows
+  GROUP BY segment, level_1, level_2
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM timed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_169() AS $$lines AS (
+  SELECT
+    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
+    root_0_0, reading_0, own_1, root_0_1, own_0
+  FROM own_lines
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_170() AS $$coefficients AS (
+  SELECT
+    segment, level_1, level_2,
+    precision_0 AS weight,
+    own_0 AS individual
+  FROM precisions
+),
+level_2_sums AS (
+  SELECT
+    segment, level_1,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients
+  GROUP BY segment, level_1
+),
+with_family_mean AS (
+  SELECT
+    level_2_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_2_sums
+  JOIN within ON level_2_sums.segment = within.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_171() AS $$level_2_noise AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_2_estimates ON within.segment = level_2_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_noise
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    coefficients.*, within_variance, level_2_variance,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients
+  JOIN level_2_structure ON coefficients.segment = level_2_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_whole AS (
+  SELECT
+    level_2_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
+    squared_weights AS level_2_exposures
+  FROM level_2_parent_sums
+  JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_173() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
+    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_174() AS $$level_1_families AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
+    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
+    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_2
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
+    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_total AS (
+  SELECT
+    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+level_variances AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_0,
+    MAX(level_2_variance) AS level_2_variance_0,
+    MAX(level_1_note) AS level_1_note_0,
+    MAX(level_2_note) AS level_2_note_0
+  FROM level_1_parents
+  GROUP BY segment
+),
+coefficients_2 AS (
+  SELECT
+    segment, level_1, level_2,
+    precision_1 AS weight,
+    own_1 AS individual
+  FROM precisions
+),
+level_2_sums_2 AS (
+  SELECT
+    segment, level_1,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients_2
+  GROUP BY segment, level_1
+),
+with_family_mean_3 AS (
+  SELECT
+    level_2_sums_2.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_2_sums_2
+  JOIN within ON level_2_sums_2.segment = within.segment
+),
+with_raw_family_squares_2 AS (
+  SELECT
+    *,
+    children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
+  FROM with_family_mean_3
+),
+level_2_families_2 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares_2
+),
+level_2_estimates_2 AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_2_families_2
+  GROUP BY segment
+),
+level_2_noise_2 AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_2_estimates_2 ON within.segment = level_2_estimates_2.segment
+),
+with_raw_variance_3 AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_noise_2
+),
+level_2_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_3
+),
+credibility_factors_2 AS (
+  SELECT
+    coefficients_2.*, within_variance, level_2_variance,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients_2
+  JOIN level_2_structure_2 ON coefficients_2.segment = level_2_structure_2.segment
+),
+level_2_parent_sums_2 AS (
+  SELECT
+    segment, level_1,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors_2
+  GROUP BY segment, level_1
+),
+with_whole_2 AS (
+  SELECT
+    level_2_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
+    level_2_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
+    squared_weights AS level_2_exposures
+  FROM level_2_parent_sums_2
+  JOIN level_2_structure_2 ON level_2_parent_sums_2.segment = level_2_structure_2.segment
+),
+level_2_parents_2 AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_2
+),
+leaders_2 AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
+  FROM level_2_parents_2
+),
+with_children_2 AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders_2
+),
+with_family_mean_4 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
+    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_2
+),
+with_raw_squares_2 AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_4
+),
+with_family_squares_2 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_2
+),
+level_1_families_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
+    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_2
+),
+with_raw_variance_4 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
+    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families_2
+),
+level_1_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_4
+),
+with_level_1_individual_2 AS (
+  SELECT
+    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
+    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure_2
+),
+with_passed_2 AS (
+  SELECT
+    *,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual_2
+),
+with_total_2 AS (
+  SELECT
+    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_2
+),
+level_1_parents_2 AS (
+  SELECT
+    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_2
+),
+level_variances_2 AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_1,
+    MAX(level_2_variance) AS level_2_variance_1,
+    MAX(level_1_note) AS level_1_note_1,
+    MAX(level_2_note) AS level_2_note_1
+  FROM level_1_parents_2
+  GROUP BY segment
+),
+between_variances AS (
+  SELECT
+    structure_notes.*, level_1_variance_0, level_2_variance_0, level_1_note_0, level_2_note_0,
+    level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1,
+    level_1_variance_0 AS level_1_between_0_0,
+    level_2_variance_0 AS level_2_between_0_0,
+    level_1_variance_1 AS level_1_between_1_1,
+    level_2_variance_1 AS level_2_between_1_1,
+    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+  FROM structure_notes
+  LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
+  LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
+),
+variance_notes AS (
+  SELECT
+    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
+    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
+    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
+    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_1_note_0,
+    level_2_note_0, level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
+  FROM between_variances
+),
+structure AS (
+  SELECT
+    segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, freedom
+  FROM variance_notes
+),
+with_spread_0_0 AS (
+  SELECT
+    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, freedom,
+    root_0_0 * level_2_between_0_0 AS spread_0_0,
+    root_0_1 * level_2_between_1_1 AS spread_1_0,
+    root_1_1 * level_2_between_1_1 AS spread_1_1
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_176() AS $$parent_sums AS (
+  SELECT
+    segment, level_1,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
+    COUNT(*) AS risks
+  FROM evidence
+  GROUP BY segment, level_1
+),
+with_whole_3 AS (
+  SELECT
+    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, freedom,
+    risks * 0 AS whole
+  FROM parent_sums
+  JOIN structure ON parent_sums.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_177() AS $$with_level_1_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
+  FROM parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_178() AS $$with_level_1_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
+    COALESCE(weighted_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_reading_0,
+    level_1_root_0_0 * level_1_between_0_0 AS level_1_spread_0_0
+  FROM with_level_1_root_0_0
+),
+with_level_1_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
+    level_1_root_1_0 * level_1_between_1_1 AS level_1_spread_1_0
+  FROM with_level_1_root_1_0
+),
+with_level_1_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_1_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE) THEN level_1_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_1_1,
+    CAST(1.0 AS DOUBLE) + (level_1_spread_0_0 * level_1_root_0_0 + level_1_spread_1_0 * level_1_root_1_0) AS level_1_reading_variance_0_0
+  FROM with_level_1_root_pivot_1
+),
+with_level_1_reading_1 AS (
+  SELECT
+    *,
+    COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
+    level_1_root_1_1 * level_1_between_1_1 AS level_1_spread_1_1,
+    level_1_spread_1_0 * level_1_root_1_1 AS level_1_reading_variance_1_0,
+    SQRT(CASE WHEN level_1_reading_variance_0_0 > ABS(level_1_reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN level_1_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_reading_root_0_0
+  FROM with_level_1_root_1_1
+),
+with_level_1_reading_variance_1_1 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) + level_1_spread_1_1 * level_1_root_1_1 AS level_1_reading_variance_1_1,
+    COALESCE(level_1_reading_variance_1_0 / NULLIF(level_1_reading_root_0_0, 0), 0) AS level_1_reading_root_1_0,
+    COALESCE(level_1_root_0_0 / NULLIF(level_1_reading_root_0_0, 0), 0) AS level_1_unit_design_0_0,
+    COALESCE(level_1_root_1_0 / NULLIF(level_1_reading_root_0_0, 0), 0) AS level_1_unit_design_1_0,
+    COALESCE(level_1_reading_0 / NULLIF(level_1_reading_root_0_0, 0), 0) AS level_1_unit_reading_0
+  FROM with_level_1_reading_1
+),
+with_level_1_reading_root_pivot_1 AS (
+  SELECT
+    *,
+    level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
+  FROM with_level_1_reading_variance_1_1
+),
+with_level_1_reading_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_1_reading_root_pivot_1 > ABS(level_1_reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN level_1_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_reading_root_1_1
+  FROM with_level_1_reading_root_pivot_1
+),
+level_1_evidence AS (
+  SELECT
+    *,
+    COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
+    COALESCE(
+      (level_1_root_1_1 - level_1_reading_root_1_0 * level_1_unit_design_1_0) / NULLIF(level_1_reading_root_1_1, 0),
+      0
+    ) AS level_1_unit_design_1_1,
+    COALESCE(
+      (level_1_reading_1 - level_1_reading_root_1_0 * level_1_unit_reading_0) / NULLIF(level_1_reading_root_1_1, 0),
+      0
+    ) AS level_1_unit_reading_1
+  FROM with_level_1_reading_root_1_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_179() AS $$level_1_parents_3 AS (
+  SELECT
+    segment, level_1, risks, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, freedom, whole, one, level_1_root_0_0, level_1_leads,
+    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
+    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
+    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
+    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
+    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
+    level_1_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_1_0 + level_1_unit_design_0_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_design_1_0 + level_1_unit_design_1_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_reading_0 + level_1_unit_design_0_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_reading_0 + level_1_unit_design_1_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_1
+  FROM level_1_evidence
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_root_error_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
+  FROM level_1_parents_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_level_1_residual_0 AS (
+  SELECT
+    *,
+    level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
+    level_1_unit_reading_1 - (level_1_unit_design_0_1 * collective_0 + level_1_unit_design_1_1 * collective_1) AS level_1_residual_1,
+    level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 AS level_1_own_precision_0_0,
+    level_1_unit_design_0_0 * level_1_unit_design_1_0 + level_1_unit_design_0_1 * level_1_unit_design_1_1 AS level_1_own_precision_1_0,
+    level_1_unit_design_1_0 * level_1_unit_design_1_0 + level_1_unit_design_1_1 * level_1_unit_design_1_1 AS level_1_own_precision_1_1
+  FROM root
+),
+with_level_1_pull_0 AS (
+  SELECT
+    *,
+    level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
+    level_1_unit_design_1_0 * level_1_residual_0 + level_1_unit_design_1_1 * level_1_residual_1 AS level_1_pull_1,
+    CAST(1.0 AS DOUBLE) - level_1_own_precision_0_0 * level_1_between_0_0 AS level_1_left_0_0,
+    -(level_1_own_precision_1_0 * level_1_between_0_0) AS level_1_left_0_1,
+    -(level_1_own_precision_1_0 * level_1_between_1_1) AS level_1_left_1_0,
+    CAST(1.0 AS DOUBLE) - level_1_own_precision_1_1 * level_1_between_1_1 AS level_1_left_1_1
+  FROM with_level_1_residual_0
+),
+with_level_1_line_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN collective_0 + level_1_between_0_0 * level_1_pull_0 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_1_line_0,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN collective_1 + level_1_between_1_1 * level_1_pull_1 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_1_line_1,
+    root_error_0_0 * level_1_left_0_0 + root_error_1_0 * level_1_left_0_1 AS level_1_carried_0_0,
+    root_error_1_0 * level_1_left_0_0 + root_error_1_1 * level_1_left_0_1 AS level_1_carried_0_1,
+    root_error_0_0 * level_1_left_1_0 + root_error_1_0 * level_1_left_1_1 AS level_1_carried_1_0,
+    root_error_1_0 * level_1_left_1_0 + root_error_1_1 * level_1_left_1_1 AS level_1_carried_1_1
+  FROM with_level_1_pull_0
+),
+level_1_lines AS (
+  SELECT
+    *,
+    level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
+    level_1_between_0_0 * level_1_left_1_0 + (level_1_left_0_0 * level_1_carried_1_0 + level_1_left_0_1 * level_1_carried_1_1) AS level_1_error_1_0,
+    level_1_between_1_1 * level_1_left_1_1 + (level_1_left_1_0 * level_1_carried_1_0 + level_1_left_1_1 * level_1_carried_1_1) AS level_1_error_1_1
+  FROM with_level_1_line_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_182() AS $$next_period AS (
+  SELECT
+    lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
+    structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
+    structure.level_2_between_1_1, structure.freedom, collective_0, collective_1, level_1_line_0,
+    level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time,
+    last_time + 1 AS point_0
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+  JOIN level_1_lines ON lines.segment = level_1_lines.segment AND lines.level_1 = level_1_lines.level_1
+  JOIN portfolio ON lines.segment = portfolio.segment
+),
+with_coordinate_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS coordinate_0,
+    root_0_0 * level_2_between_0_0 AS spread_0_0,
+    root_0_1 * level_2_between_1_1 AS spread_1_0,
+    root_1_1 * level_2_between_1_1 AS spread_1_1,
+    CASE WHEN full_rank THEN own_0 END AS own_if_full_0,
+    CASE WHEN full_rank THEN own_1 END AS own_if_full_1,
+    collective_1 AS collective_line_1
+  FROM next_period
+),
+with_coordinate_1 AS (
+  SELECT
+    *,
+    point_0 - centre_0 * coordinate_0 AS coordinate_1,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1,
+    level_2_between_0_0 * coordinate_0 AS premium_spread_0,
+    own_if_full_1 AS individual_line_1,
+    collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
+  FROM with_coordinate_0
+),
+with_reading_root_0_0_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0,
+    level_2_between_1_1 * coordinate_1 AS premium_spread_1,
+    own_if_full_0 + weighted_mean - centre_0 * individual_line_1 AS individual_line_0,
+    weighted_mean + (coordinate_0 * own_if_full_0 + coordinate_1 * own_if_full_1) AS individual,
+    weighted_mean + (coordinate_0 * collective_0 + coordinate_1 * collective_1) AS collective,
+    weighted_mean + (coordinate_0 * level_1_line_0 + coordinate_1 * level_1_line_1) AS level_1_premium,
+    coordinate_0 * (level_2_between_0_0 * coordinate_0) + coordinate_1 * (level_2_between_1_1 * coordinate_1) AS between_variance
+  FROM with_coordinate_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_reading_root_pivot_1_2 AS (
+  SELECT
+    *,
+    reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
+    unit_reading_0 - (unit_design_0_0 * level_1_line_0 + unit_design_1_0 * level_1_line_1) AS residual_0,
+    unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
+  FROM with_reading_root_1_0_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_residual_1 AS (
+  SELECT
+    *,
+    unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
+    unit_design_0_1 * premium_spread_0 + unit_design_1_1 * premium_spread_1 AS premium_seen_1
+  FROM with_unit_design_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_premium_error AS (
+  SELECT
+    *,
+    coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
+    CASE WHEN shortage IS NULL THEN level_1_line_0 + level_2_between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE) END AS credible_0,
+    CASE WHEN shortage IS NULL THEN level_1_line_1 + level_2_between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE) END AS credible_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
+  FROM with_pull_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_186() AS $$premiums AS (
+  SELECT
+    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
+    root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom, collective_0, collective_1,
+    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time, point_0,
+    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
+    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
+    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
+    collective, level_1_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
+    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
+    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
+    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM with_line_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  point_0 AS "at_period",
+  line_0 AS "intercept",
+  line_1 AS "period_slope",
+  individual_line_0 AS "individual_intercept",
+  individual_line_1 AS "individual_period_slope",
+  collective_line_0 AS "collective_intercept",
+  collective_line_1 AS "collective_period_slope",
+  centre_0 AS "period_centre",
+  level_1_between_0_0 AS "level1_level_variance",
+  level_1_between_1_1 AS "level1_period_slope_variance",
+  level_2_between_0_0 AS "level2_level_variance",
+  level_2_between_1_1 AS "level2_period_slope_variance",
+  level_1_premium AS "level1_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_187() AS $$risk_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * regressor_0), 0) AS risk_total_0,
+    COVAR_POP(weight, regressor_0) AS risk_cov_weight_0,
+    COALESCE(SUM(weight * ratio), 0) AS risk_total_1,
+    COVAR_POP(weight, ratio) AS risk_cov_weight_1,
+    COVAR_POP(weight * regressor_0, regressor_0) AS risk_cov_0_0,
+    COVAR_POP(weight * regressor_0, ratio) AS risk_cov_1_0,
+    COVAR_POP(weight * ratio, ratio) AS risk_cov_1_1,
+    MAX(regressor_0) AS last_time,
+    MAX(-ratio) AS deepest,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM timed_rows
+  GROUP BY segment, level_1, level_2, level_3
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM timed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, level_3, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_188() AS $$lines AS (
+  SELECT
+    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+  FROM own_lines
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_189() AS $$coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    precision_0 AS weight,
+    own_0 AS individual
+  FROM precisions
+),
+level_3_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients
+  GROUP BY segment, level_1, level_2
+),
+with_family_mean AS (
+  SELECT
+    level_3_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_3_sums
+  JOIN within ON level_3_sums.segment = within.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_190() AS $$level_3_noise AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_3_estimates ON within.segment = level_3_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_3_noise
+),
+level_3_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    coefficients.*, within_variance, level_3_variance,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients
+  JOIN level_3_structure ON coefficients.segment = level_3_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_whole AS (
+  SELECT
+    level_3_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
+    level_3_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
+    squared_weights AS level_3_exposures
+  FROM level_3_parent_sums
+  JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_192() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
+    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_193() AS $$level_2_families AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
+    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
+    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_families
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_2
+),
+with_level_2_individual AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
+    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_total AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed
+),
+level_2_parents AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+with_children_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents
+),
+with_family_mean_3 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_2
+),
+with_raw_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
+    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_3
+),
+with_family_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_2
+),
+level_1_families AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_2
+),
+with_raw_variance_3 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_3
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+with_passed_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual
+),
+with_total_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_2
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_2
+),
+level_variances AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_0,
+    MAX(level_2_variance) AS level_2_variance_0,
+    MAX(level_3_variance) AS level_3_variance_0,
+    MAX(level_1_note) AS level_1_note_0,
+    MAX(level_2_note) AS level_2_note_0,
+    MAX(level_3_note) AS level_3_note_0
+  FROM level_1_parents
+  GROUP BY segment
+),
+coefficients_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    precision_1 AS weight,
+    own_1 AS individual
+  FROM precisions
+),
+level_3_sums_2 AS (
+  SELECT
+    segment, level_1, level_2,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients_2
+  GROUP BY segment, level_1, level_2
+),
+with_family_mean_4 AS (
+  SELECT
+    level_3_sums_2.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_3_sums_2
+  JOIN within ON level_3_sums_2.segment = within.segment
+),
+with_raw_family_squares_2 AS (
+  SELECT
+    *,
+    children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
+  FROM with_family_mean_4
+),
+level_3_families_2 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares_2
+),
+level_3_estimates_2 AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_3_families_2
+  GROUP BY segment
+),
+level_3_noise_2 AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_3_estimates_2 ON within.segment = level_3_estimates_2.segment
+),
+with_raw_variance_4 AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_3_noise_2
+),
+level_3_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance_4
+),
+credibility_factors_2 AS (
+  SELECT
+    coefficients_2.*, within_variance, level_3_variance,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients_2
+  JOIN level_3_structure_2 ON coefficients_2.segment = level_3_structure_2.segment
+),
+level_3_parent_sums_2 AS (
+  SELECT
+    segment, level_1, level_2,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors_2
+  GROUP BY segment, level_1, level_2
+),
+with_whole_2 AS (
+  SELECT
+    level_3_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
+    level_3_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
+    squared_weights AS level_3_exposures
+  FROM level_3_parent_sums_2
+  JOIN level_3_structure_2 ON level_3_parent_sums_2.segment = level_3_structure_2.segment
+),
+level_3_parents_2 AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_2
+),
+leaders_2 AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
+  FROM level_3_parents_2
+),
+with_children_3 AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders_2
+),
+with_family_mean_5 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
+    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_3
+),
+with_raw_squares_3 AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_5
+),
+with_family_squares_3 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_3
+),
+level_2_families_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
+    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_3
+),
+with_raw_variance_5 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
+    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_families_2
+),
+level_2_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_5
+),
+with_level_2_individual_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
+    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure_2
+),
+with_passed_3 AS (
+  SELECT
+    *,
+    CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
+  FROM with_level_2_individual_2
+),
+with_total_3 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed_3
+),
+level_2_parents_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_3
+),
+with_children_4 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents_2
+),
+with_family_mean_6 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_4
+),
+with_raw_squares_4 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
+    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
+    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_6
+),
+with_family_squares_4 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_4
+),
+level_1_families_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_4
+),
+with_raw_variance_6 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families_2
+),
+level_1_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_6
+),
+with_level_1_individual_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure_2
+),
+with_passed_4 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual_2
+),
+with_total_4 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_4
+),
+level_1_parents_2 AS (
+  SELECT
+    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
+    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_4
+),
+level_variances_2 AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_1,
+    MAX(level_2_variance) AS level_2_variance_1,
+    MAX(level_3_variance) AS level_3_variance_1,
+    MAX(level_1_note) AS level_1_note_1,
+    MAX(level_2_note) AS level_2_note_1,
+    MAX(level_3_note) AS level_3_note_1
+  FROM level_1_parents_2
+  GROUP BY segment
+),
+between_variances AS (
+  SELECT
+    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_1_note_0,
+    level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1, level_1_note_1,
+    level_2_note_1, level_3_note_1,
+    level_1_variance_0 AS level_1_between_0_0,
+    level_2_variance_0 AS level_2_between_0_0,
+    level_3_variance_0 AS level_3_between_0_0,
+    level_1_variance_1 AS level_1_between_1_1,
+    level_2_variance_1 AS level_2_between_1_1,
+    level_3_variance_1 AS level_3_between_1_1,
+    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+  FROM structure_notes
+  LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
+  LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
+),
+variance_notes AS (
+  SELECT
+    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
+    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
+    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
+    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
+    level_1_note_0, level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1,
+    level_1_note_1, level_2_note_1, level_3_note_1, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
+  FROM between_variances
+),
+structure AS (
+  SELECT
+    segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom
+  FROM variance_notes
+),
+with_spread_0_0 AS (
+  SELECT
+    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    root_0_0 * level_3_between_0_0 AS spread_0_0,
+    root_0_1 * level_3_between_1_1 AS spread_1_0,
+    root_1_1 * level_3_between_1_1 AS spread_1_1
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_195() AS $$parent_sums AS (
+  SELECT
+    segment, level_1, level_2,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
+    COUNT(*) AS risks
+  FROM evidence
+  GROUP BY segment, level_1, level_2
+),
+with_whole_3 AS (
+  SELECT
+    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    risks * 0 AS whole
+  FROM parent_sums
+  JOIN structure ON parent_sums.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_level_2_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_2_leads
+  FROM parents
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_level_2_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
+    COALESCE(weighted_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_reading_0,
+    level_2_root_0_0 * level_2_between_0_0 AS level_2_spread_0_0
+  FROM with_level_2_root_0_0
+),
+with_level_2_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
+    level_2_root_1_0 * level_2_between_1_1 AS level_2_spread_1_0
+  FROM with_level_2_root_1_0
+),
+with_level_2_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_2_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE) THEN level_2_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_1_1,
+    CAST(1.0 AS DOUBLE) + (level_2_spread_0_0 * level_2_root_0_0 + level_2_spread_1_0 * level_2_root_1_0) AS level_2_reading_variance_0_0
+  FROM with_level_2_root_pivot_1
+),
+with_level_2_reading_1 AS (
+  SELECT
+    *,
+    COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
+    level_2_root_1_1 * level_2_between_1_1 AS level_2_spread_1_1,
+    level_2_spread_1_0 * level_2_root_1_1 AS level_2_reading_variance_1_0,
+    SQRT(CASE WHEN level_2_reading_variance_0_0 > ABS(level_2_reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN level_2_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_reading_root_0_0
+  FROM with_level_2_root_1_1
+),
+with_level_2_reading_variance_1_1 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) + level_2_spread_1_1 * level_2_root_1_1 AS level_2_reading_variance_1_1,
+    COALESCE(level_2_reading_variance_1_0 / NULLIF(level_2_reading_root_0_0, 0), 0) AS level_2_reading_root_1_0,
+    COALESCE(level_2_root_0_0 / NULLIF(level_2_reading_root_0_0, 0), 0) AS level_2_unit_design_0_0,
+    COALESCE(level_2_root_1_0 / NULLIF(level_2_reading_root_0_0, 0), 0) AS level_2_unit_design_1_0,
+    COALESCE(level_2_reading_0 / NULLIF(level_2_reading_root_0_0, 0), 0) AS level_2_unit_reading_0
+  FROM with_level_2_reading_1
+),
+with_level_2_reading_root_pivot_1 AS (
+  SELECT
+    *,
+    level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
+  FROM with_level_2_reading_variance_1_1
+),
+with_level_2_reading_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_2_reading_root_pivot_1 > ABS(level_2_reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN level_2_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_reading_root_1_1
+  FROM with_level_2_reading_root_pivot_1
+),
+level_2_evidence AS (
+  SELECT
+    *,
+    COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
+    COALESCE(
+      (level_2_root_1_1 - level_2_reading_root_1_0 * level_2_unit_design_1_0) / NULLIF(level_2_reading_root_1_1, 0),
+      0
+    ) AS level_2_unit_design_1_1,
+    COALESCE(
+      (level_2_reading_1 - level_2_reading_root_1_0 * level_2_unit_reading_0) / NULLIF(level_2_reading_root_1_1, 0),
+      0
+    ) AS level_2_unit_reading_1
+  FROM with_level_2_reading_root_1_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_198() AS $$level_2_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
+    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
+    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
+    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
+    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
+    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_1_0 + level_2_unit_design_0_1 * level_2_unit_design_1_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_1_0 * level_2_unit_design_1_0 + level_2_unit_design_1_1 * level_2_unit_design_1_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_reading_0 + level_2_unit_design_0_1 * level_2_unit_reading_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_1_0 * level_2_unit_reading_0 + level_2_unit_design_1_1 * level_2_unit_reading_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS weighted_1
+  FROM level_2_evidence
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_199() AS $$with_level_1_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
+  FROM level_2_parents_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_200() AS $$level_1_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
+    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
+    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
+    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
+    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
+    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
+    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
+    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
+    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
+    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
+    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
+    level_1_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_1_0 + level_1_unit_design_0_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_design_1_0 + level_1_unit_design_1_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_reading_0 + level_1_unit_design_0_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_reading_0 + level_1_unit_design_1_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_1
+  FROM level_1_evidence
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_201() AS $$with_level_2_residual_0 AS (
+  SELECT
+    *,
+    level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
+    level_2_unit_reading_1 - (level_2_unit_design_0_1 * level_1_line_0 + level_2_unit_design_1_1 * level_1_line_1) AS level_2_residual_1,
+    level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 AS level_2_own_precision_0_0,
+    level_2_unit_design_0_0 * level_2_unit_design_1_0 + level_2_unit_design_0_1 * level_2_unit_design_1_1 AS level_2_own_precision_1_0,
+    level_2_unit_design_1_0 * level_2_unit_design_1_0 + level_2_unit_design_1_1 * level_2_unit_design_1_1 AS level_2_own_precision_1_1
+  FROM level_1_lines
+),
+with_level_2_pull_0 AS (
+  SELECT
+    *,
+    level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
+    level_2_unit_design_1_0 * level_2_residual_0 + level_2_unit_design_1_1 * level_2_residual_1 AS level_2_pull_1,
+    CAST(1.0 AS DOUBLE) - level_2_own_precision_0_0 * level_2_between_0_0 AS level_2_left_0_0,
+    -(level_2_own_precision_1_0 * level_2_between_0_0) AS level_2_left_0_1,
+    -(level_2_own_precision_1_0 * level_2_between_1_1) AS level_2_left_1_0,
+    CAST(1.0 AS DOUBLE) - level_2_own_precision_1_1 * level_2_between_1_1 AS level_2_left_1_1
+  FROM with_level_2_residual_0
+),
+with_level_2_line_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN level_1_line_0 + level_2_between_0_0 * level_2_pull_0 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_2_line_0,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN level_1_line_1 + level_2_between_1_1 * level_2_pull_1 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_2_line_1,
+    level_1_error_0_0 * level_2_left_0_0 + level_1_error_1_0 * level_2_left_0_1 AS level_2_carried_0_0,
+    level_1_error_1_0 * level_2_left_0_0 + level_1_error_1_1 * level_2_left_0_1 AS level_2_carried_0_1,
+    level_1_error_0_0 * level_2_left_1_0 + level_1_error_1_0 * level_2_left_1_1 AS level_2_carried_1_0,
+    level_1_error_1_0 * level_2_left_1_0 + level_1_error_1_1 * level_2_left_1_1 AS level_2_carried_1_1
+  FROM with_level_2_pull_0
+),
+level_2_lines AS (
+  SELECT
+    *,
+    level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
+    level_2_between_0_0 * level_2_left_1_0 + (level_2_left_0_0 * level_2_carried_1_0 + level_2_left_0_1 * level_2_carried_1_1) AS level_2_error_1_0,
+    level_2_between_1_1 * level_2_left_1_1 + (level_2_left_1_0 * level_2_carried_1_0 + level_2_left_1_1 * level_2_carried_1_1) AS level_2_error_1_1
+  FROM with_level_2_line_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_202() AS $$next_period AS (
+  SELECT
+    lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
+    structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
+    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1,
+    structure.freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
+    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time,
+    last_time + 1 AS point_0
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+  JOIN level_2_lines ON lines.segment = level_2_lines.segment AND lines.level_1 = level_2_lines.level_1 AND lines.level_2 = level_2_lines.level_2
+  JOIN portfolio ON lines.segment = portfolio.segment
+),
+with_coordinate_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS coordinate_0,
+    root_0_0 * level_3_between_0_0 AS spread_0_0,
+    root_0_1 * level_3_between_1_1 AS spread_1_0,
+    root_1_1 * level_3_between_1_1 AS spread_1_1,
+    CASE WHEN full_rank THEN own_0 END AS own_if_full_0,
+    CASE WHEN full_rank THEN own_1 END AS own_if_full_1,
+    collective_1 AS collective_line_1
+  FROM next_period
+),
+with_coordinate_1 AS (
+  SELECT
+    *,
+    point_0 - centre_0 * coordinate_0 AS coordinate_1,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1,
+    level_3_between_0_0 * coordinate_0 AS premium_spread_0,
+    own_if_full_1 AS individual_line_1,
+    collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
+  FROM with_coordinate_0
+),
+with_reading_root_0_0_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0,
+    level_3_between_1_1 * coordinate_1 AS premium_spread_1,
+    own_if_full_0 + weighted_mean - centre_0 * individual_line_1 AS individual_line_0,
+    weighted_mean + (coordinate_0 * own_if_full_0 + coordinate_1 * own_if_full_1) AS individual,
+    weighted_mean + (coordinate_0 * collective_0 + coordinate_1 * collective_1) AS collective,
+    weighted_mean + (coordinate_0 * level_1_line_0 + coordinate_1 * level_1_line_1) AS level_1_premium,
+    weighted_mean + (coordinate_0 * level_2_line_0 + coordinate_1 * level_2_line_1) AS level_2_premium,
+    coordinate_0 * (level_3_between_0_0 * coordinate_0) + coordinate_1 * (level_3_between_1_1 * coordinate_1) AS between_variance
+  FROM with_coordinate_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_203() AS $$with_reading_root_pivot_1_2 AS (
+  SELECT
+    *,
+    reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
+    unit_reading_0 - (unit_design_0_0 * level_2_line_0 + unit_design_1_0 * level_2_line_1) AS residual_0,
+    unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
+  FROM with_reading_root_1_0_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_residual_1 AS (
+  SELECT
+    *,
+    unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
+    unit_design_0_1 * premium_spread_0 + unit_design_1_1 * premium_spread_1 AS premium_seen_1
+  FROM with_unit_design_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_205() AS $$with_premium_error AS (
+  SELECT
+    *,
+    coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
+    CASE WHEN shortage IS NULL THEN level_2_line_0 + level_3_between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE) END AS credible_0,
+    CASE WHEN shortage IS NULL THEN level_2_line_1 + level_3_between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE) END AS credible_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
+  FROM with_pull_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_206() AS $$premiums AS (
+  SELECT
+    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
+    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time, point_0, coordinate_0,
+    spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1,
+    reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1,
+    collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual, collective,
+    level_1_premium, level_2_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
+    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
+    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
+    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM with_line_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  level_3 AS "level3",
+  periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  point_0 AS "at_period",
+  line_0 AS "intercept",
+  line_1 AS "period_slope",
+  individual_line_0 AS "individual_intercept",
+  individual_line_1 AS "individual_period_slope",
+  collective_line_0 AS "collective_intercept",
+  collective_line_1 AS "collective_period_slope",
+  centre_0 AS "period_centre",
+  level_1_between_0_0 AS "level1_level_variance",
+  level_1_between_1_1 AS "level1_period_slope_variance",
+  level_2_between_0_0 AS "level2_level_variance",
+  level_2_between_1_1 AS "level2_period_slope_variance",
+  level_3_between_0_0 AS "level3_level_variance",
+  level_3_between_1_1 AS "level3_period_slope_variance",
+  level_1_premium AS "level1_premium",
+  level_2_premium AS "level2_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_207() AS $$risk_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * regressor_0), 0) AS risk_total_0,
+    COVAR_POP(weight, regressor_0) AS risk_cov_weight_0,
+    COALESCE(SUM(weight * ratio), 0) AS risk_total_1,
+    COVAR_POP(weight, ratio) AS risk_cov_weight_1,
+    COVAR_POP(weight * regressor_0, regressor_0) AS risk_cov_0_0,
+    COVAR_POP(weight * regressor_0, ratio) AS risk_cov_1_0,
+    COVAR_POP(weight * ratio, ratio) AS risk_cov_1_1,
+    MAX(regressor_0) AS last_time,
+    MAX(-ratio) AS deepest,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM timed_rows
+  GROUP BY segment, level_1, level_2, level_3, level_4
+),
+suspect_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM timed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, level_1, level_2, level_3, level_4, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_208() AS $$lines AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
+  FROM own_lines
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_209() AS $$coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4,
+    precision_0 AS weight,
+    own_0 AS individual
+  FROM precisions
+),
+level_4_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients
+  GROUP BY segment, level_1, level_2, level_3
+),
+with_family_mean AS (
+  SELECT
+    level_4_sums.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_4_sums
+  JOIN within ON level_4_sums.segment = within.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_210() AS $$level_4_noise AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_4_estimates ON within.segment = level_4_estimates.segment
+),
+with_raw_variance AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_4_noise
+),
+level_4_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
+  FROM with_raw_variance
+),
+credibility_factors AS (
+  SELECT
+    coefficients.*, within_variance, level_4_variance,
+    COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients
+  JOIN level_4_structure ON coefficients.segment = level_4_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_211() AS $$with_whole AS (
+  SELECT
+    level_4_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
+    level_4_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
+    squared_weights AS level_4_exposures
+  FROM level_4_parent_sums
+  JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_212() AS $$with_family_mean_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_213() AS $$level_3_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
+    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares
+),
+with_raw_variance_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
+    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_3_families
+),
+level_3_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance_2
+),
+with_level_3_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
+    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    individual AS level_3_individual,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
+  FROM level_3_structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_214() AS $$with_total AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_individual, level_3_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
+  FROM with_passed
+),
+level_3_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
+    passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total
+),
+with_children_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
+    noise, passed, total, weight, individual,
+    COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_3_parents
+),
+with_family_mean_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_2
+),
+with_raw_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_3
+),
+with_family_squares_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
+    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_2
+),
+level_2_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_2
+),
+with_raw_variance_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_families
+),
+level_2_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_3
+),
+with_level_2_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure
+),
+with_passed_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
+  FROM with_level_2_individual
+),
+with_total_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed_2
+),
+level_2_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_2
+),
+with_children_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents
+),
+with_family_mean_4 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_3
+),
+with_raw_squares_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_4
+),
+with_family_squares_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_3
+),
+level_1_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_3
+),
+with_raw_variance_4 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families
+),
+level_1_structure AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_4
+),
+with_level_1_individual AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure
+),
+with_passed_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual
+),
+with_total_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_3
+),
+level_1_parents AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_3
+),
+level_variances AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_0,
+    MAX(level_2_variance) AS level_2_variance_0,
+    MAX(level_3_variance) AS level_3_variance_0,
+    MAX(level_4_variance) AS level_4_variance_0,
+    MAX(level_1_note) AS level_1_note_0,
+    MAX(level_2_note) AS level_2_note_0,
+    MAX(level_3_note) AS level_3_note_0,
+    MAX(level_4_note) AS level_4_note_0
+  FROM level_1_parents
+  GROUP BY segment
+),
+coefficients_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4,
+    precision_1 AS weight,
+    own_1 AS individual
+  FROM precisions
+),
+level_4_sums_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COUNT(individual) AS children,
+    COALESCE(SUM(weight), 0) AS family_weight,
+    COALESCE(SUM(weight * individual), 0) AS family_mean_total,
+    COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
+    COVAR_POP(weight, individual) AS family_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
+    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+  FROM coefficients_2
+  GROUP BY segment, level_1, level_2, level_3
+),
+with_family_mean_5 AS (
+  SELECT
+    level_4_sums_2.*, within_variance,
+    family_mean_total / NULLIF(family_weight, 0) AS family_mean,
+    within_variance AS noise
+  FROM level_4_sums_2
+  JOIN within ON level_4_sums_2.segment = within.segment
+),
+with_raw_family_squares_2 AS (
+  SELECT
+    *,
+    children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
+  FROM with_family_mean_5
+),
+level_4_families_2 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_family_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_family_squares_2
+),
+level_4_estimates_2 AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
+    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
+      0
+    ) AS spread,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
+      0
+    ) AS clipped
+  FROM level_4_families_2
+  GROUP BY segment
+),
+level_4_noise_2 AS (
+  SELECT
+    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_variance AS noise
+  FROM within
+  JOIN level_4_estimates_2 ON within.segment = level_4_estimates_2.segment
+),
+with_raw_variance_5 AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_4_noise_2
+),
+level_4_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
+  FROM with_raw_variance_5
+),
+credibility_factors_2 AS (
+  SELECT
+    coefficients_2.*, within_variance, level_4_variance,
+    COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
+  FROM coefficients_2
+  JOIN level_4_structure_2 ON coefficients_2.segment = level_4_structure_2.segment
+),
+level_4_parent_sums_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
+    COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  FROM credibility_factors_2
+  GROUP BY segment, level_1, level_2, level_3
+),
+with_whole_2 AS (
+  SELECT
+    level_4_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
+    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
+    level_4_note,
+    risk_count * 0 AS whole,
+    total / NULLIF(weight, 0) AS individual,
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
+    squared_weights AS level_4_exposures
+  FROM level_4_parent_sums_2
+  JOIN level_4_structure_2 ON level_4_parent_sums_2.segment = level_4_structure_2.segment
+),
+level_4_parents_2 AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_2
+),
+leaders_2 AS (
+  SELECT
+    *,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
+  FROM level_4_parents_2
+),
+with_children_4 AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
+    degrees AS degrees_below
+  FROM leaders_2
+),
+with_family_mean_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_4
+),
+with_raw_squares_4 AS (
+  SELECT
+    *,
+    COALESCE(
+      SUM(CASE WHEN leads_3 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_6
+),
+with_family_squares_4 AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_4
+),
+level_3_families_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
+    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_4
+),
+with_raw_variance_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
+    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_3_families_2
+),
+level_3_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
+  FROM with_raw_variance_6
+),
+with_level_3_individual_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
+    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
+    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    individual AS level_3_individual,
+    COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
+  FROM level_3_structure_2
+),
+with_passed_4 AS (
+  SELECT
+    *,
+    CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
+  FROM with_level_3_individual_2
+),
+with_total_4 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_individual, level_3_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
+  FROM with_passed_4
+),
+level_3_parents_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
+    passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_4
+),
+with_children_5 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
+    noise, passed, total, weight, individual,
+    COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_3_parents_2
+),
+with_family_mean_7 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
+    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_5
+),
+with_raw_squares_5 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_7
+),
+with_family_squares_5 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
+    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_5
+),
+level_2_families_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_5
+),
+with_raw_variance_7 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_2_families_2
+),
+level_2_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
+  FROM with_raw_variance_7
+),
+with_level_2_individual_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
+    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    individual AS level_2_individual,
+    COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
+  FROM level_2_structure_2
+),
+with_passed_5 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
+  FROM with_level_2_individual_2
+),
+with_total_5 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
+  FROM with_passed_5
+),
+level_2_parents_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_5
+),
+with_children_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual,
+    COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
+    degrees AS degrees_below
+  FROM level_2_parents_2
+),
+with_family_mean_8 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
+    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below,
+    family_total / NULLIF(family_weight, 0) AS family_mean,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
+      0
+    ) AS degrees,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS effective,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS spread
+  FROM with_children_6
+),
+with_raw_squares_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
+    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    COALESCE(
+      SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
+      0
+    ) AS raw_squares
+  FROM with_family_mean_8
+),
+with_family_squares_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
+    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
+    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares_6
+),
+level_1_families_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
+    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
+    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
+      0
+    ) AS excess,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
+      0
+    ) AS unclipped,
+    COALESCE(
+      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
+      0
+    ) AS clipped
+  FROM with_family_squares_6
+),
+with_raw_variance_8 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
+  FROM level_1_families_2
+),
+level_1_structure_2 AS (
+  SELECT
+    *,
+    CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
+    NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
+  FROM with_raw_variance_8
+),
+with_level_1_individual_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
+    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
+    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    raw_variance, level_1_variance, level_1_note,
+    individual AS level_1_individual,
+    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  FROM level_1_structure_2
+),
+with_passed_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise,
+    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  FROM with_level_1_individual_2
+),
+with_total_6 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
+    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
+    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
+    level_1_note, level_1_individual, level_1_z, noise, passed,
+    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
+    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  FROM with_passed_6
+),
+level_1_parents_2 AS (
+  SELECT
+    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
+    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
+    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
+    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, passed, total, weight,
+    total / NULLIF(weight, 0) AS individual
+  FROM with_total_6
+),
+level_variances_2 AS (
+  SELECT
+    segment,
+    MAX(level_1_variance) AS level_1_variance_1,
+    MAX(level_2_variance) AS level_2_variance_1,
+    MAX(level_3_variance) AS level_3_variance_1,
+    MAX(level_4_variance) AS level_4_variance_1,
+    MAX(level_1_note) AS level_1_note_1,
+    MAX(level_2_note) AS level_2_note_1,
+    MAX(level_3_note) AS level_3_note_1,
+    MAX(level_4_note) AS level_4_note_1
+  FROM level_1_parents_2
+  GROUP BY segment
+),
+between_variances AS (
+  SELECT
+    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_4_variance_0,
+    level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1, level_2_variance_1,
+    level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1, level_4_note_1,
+    level_1_variance_0 AS level_1_between_0_0,
+    level_2_variance_0 AS level_2_between_0_0,
+    level_3_variance_0 AS level_3_between_0_0,
+    level_4_variance_0 AS level_4_between_0_0,
+    level_1_variance_1 AS level_1_between_1_1,
+    level_2_variance_1 AS level_2_between_1_1,
+    level_3_variance_1 AS level_3_between_1_1,
+    level_4_variance_1 AS level_4_between_1_1,
+    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+  FROM structure_notes
+  LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
+  LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
+),
+variance_notes AS (
+  SELECT
+    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
+    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
+    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
+    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
+    level_4_variance_0, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1,
+    level_2_variance_1, level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1,
+    level_4_note_1, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
+  FROM between_variances
+),
+structure AS (
+  SELECT
+    segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_4_between_1_1, freedom
+  FROM variance_notes
+),
+with_spread_0_0 AS (
+  SELECT
+    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_4_between_1_1, freedom,
+    root_0_0 * level_4_between_0_0 AS spread_0_0,
+    root_0_1 * level_4_between_1_1 AS spread_1_0,
+    root_1_1 * level_4_between_1_1 AS spread_1_1
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_215() AS $$parent_sums AS (
+  SELECT
+    segment, level_1, level_2, level_3,
+    COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
+    COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
+    COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
+    COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
+    COUNT(*) AS risks
+  FROM evidence
+  GROUP BY segment, level_1, level_2, level_3
+),
+with_whole_3 AS (
+  SELECT
+    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_4_between_1_1, freedom,
+    risks * 0 AS whole
+  FROM parent_sums
+  JOIN structure ON parent_sums.segment = structure.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_216() AS $$with_level_3_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_3_leads
+  FROM parents
+),
+with_level_3_root_1_0 AS (
+  SELECT
+    *,
+    COALESCE(precision_1_0 / NULLIF(level_3_root_0_0, 0), 0) AS level_3_root_1_0,
+    COALESCE(weighted_0 / NULLIF(level_3_root_0_0, 0), 0) AS level_3_reading_0,
+    level_3_root_0_0 * level_3_between_0_0 AS level_3_spread_0_0
+  FROM with_level_3_root_0_0
+),
+with_level_3_root_pivot_1 AS (
+  SELECT
+    *,
+    precision_1_1 - level_3_root_1_0 * level_3_root_1_0 AS level_3_root_pivot_1,
+    level_3_root_1_0 * level_3_between_1_1 AS level_3_spread_1_0
+  FROM with_level_3_root_1_0
+),
+with_level_3_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_3_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE) THEN level_3_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_1_1,
+    CAST(1.0 AS DOUBLE) + (level_3_spread_0_0 * level_3_root_0_0 + level_3_spread_1_0 * level_3_root_1_0) AS level_3_reading_variance_0_0
+  FROM with_level_3_root_pivot_1
+),
+with_level_3_reading_1 AS (
+  SELECT
+    *,
+    COALESCE((weighted_1 - level_3_root_1_0 * level_3_reading_0) / NULLIF(level_3_root_1_1, 0), 0) AS level_3_reading_1,
+    level_3_root_1_1 * level_3_between_1_1 AS level_3_spread_1_1,
+    level_3_spread_1_0 * level_3_root_1_1 AS level_3_reading_variance_1_0,
+    SQRT(CASE WHEN level_3_reading_variance_0_0 > ABS(level_3_reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN level_3_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_reading_root_0_0
+  FROM with_level_3_root_1_1
+),
+with_level_3_reading_variance_1_1 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) + level_3_spread_1_1 * level_3_root_1_1 AS level_3_reading_variance_1_1,
+    COALESCE(level_3_reading_variance_1_0 / NULLIF(level_3_reading_root_0_0, 0), 0) AS level_3_reading_root_1_0,
+    COALESCE(level_3_root_0_0 / NULLIF(level_3_reading_root_0_0, 0), 0) AS level_3_unit_design_0_0,
+    COALESCE(level_3_root_1_0 / NULLIF(level_3_reading_root_0_0, 0), 0) AS level_3_unit_design_1_0,
+    COALESCE(level_3_reading_0 / NULLIF(level_3_reading_root_0_0, 0), 0) AS level_3_unit_reading_0
+  FROM with_level_3_reading_1
+),
+with_level_3_reading_root_pivot_1 AS (
+  SELECT
+    *,
+    level_3_reading_variance_1_1 - level_3_reading_root_1_0 * level_3_reading_root_1_0 AS level_3_reading_root_pivot_1
+  FROM with_level_3_reading_variance_1_1
+),
+with_level_3_reading_root_1_1 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN level_3_reading_root_pivot_1 > ABS(level_3_reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN level_3_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_reading_root_1_1
+  FROM with_level_3_reading_root_pivot_1
+),
+level_3_evidence AS (
+  SELECT
+    *,
+    COALESCE(-(level_3_reading_root_1_0 * level_3_unit_design_0_0) / NULLIF(level_3_reading_root_1_1, 0), 0) AS level_3_unit_design_0_1,
+    COALESCE(
+      (level_3_root_1_1 - level_3_reading_root_1_0 * level_3_unit_design_1_0) / NULLIF(level_3_reading_root_1_1, 0),
+      0
+    ) AS level_3_unit_design_1_1,
+    COALESCE(
+      (level_3_reading_1 - level_3_reading_root_1_0 * level_3_unit_reading_0) / NULLIF(level_3_reading_root_1_1, 0),
+      0
+    ) AS level_3_unit_reading_1
+  FROM with_level_3_reading_root_1_1
+),
+level_3_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
+    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
+    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
+    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
+    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
+    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
+    level_3_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_1_0 + level_3_unit_design_0_1 * level_3_unit_design_1_1 END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_3_leads THEN level_3_unit_design_1_0 * level_3_unit_design_1_0 + level_3_unit_design_1_1 * level_3_unit_design_1_1 END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_reading_0 + level_3_unit_design_0_1 * level_3_unit_reading_1 END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_3_leads THEN level_3_unit_design_1_0 * level_3_unit_reading_0 + level_3_unit_design_1_1 * level_3_unit_reading_1 END) OVER (PARTITION BY segment, level_1, level_2),
+      0
+    ) AS weighted_1
+  FROM level_3_evidence
+),
+with_level_2_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_2_leads
+  FROM level_3_parents_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_217() AS $$level_2_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
+    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
+    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
+    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
+    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
+    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
+    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
+    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
+    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
+    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
+    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
+    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_1_0 + level_2_unit_design_0_1 * level_2_unit_design_1_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_1_0 * level_2_unit_design_1_0 + level_2_unit_design_1_1 * level_2_unit_design_1_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_reading_0 + level_2_unit_design_0_1 * level_2_unit_reading_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_2_leads THEN level_2_unit_design_1_0 * level_2_unit_reading_0 + level_2_unit_design_1_1 * level_2_unit_reading_1 END) OVER (PARTITION BY segment, level_1),
+      0
+    ) AS weighted_1
+  FROM level_2_evidence
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_218() AS $$level_1_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
+    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
+    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
+    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
+    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
+    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
+    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
+    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
+    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
+    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
+    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
+    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
+    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
+    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
+    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
+    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
+    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
+    level_1_unit_reading_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_0_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_1_0 + level_1_unit_design_0_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_design_1_0 + level_1_unit_design_1_1 * level_1_unit_design_1_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS precision_1_1,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_reading_0 + level_1_unit_design_0_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_0,
+    COALESCE(
+      SUM(CASE WHEN level_1_leads THEN level_1_unit_design_1_0 * level_1_unit_reading_0 + level_1_unit_design_1_1 * level_1_unit_reading_1 END) OVER (PARTITION BY segment),
+      0
+    ) AS weighted_1
+  FROM level_1_evidence
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_level_3_residual_0 AS (
+  SELECT
+    *,
+    level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
+    level_3_unit_reading_1 - (level_3_unit_design_0_1 * level_2_line_0 + level_3_unit_design_1_1 * level_2_line_1) AS level_3_residual_1,
+    level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 AS level_3_own_precision_0_0,
+    level_3_unit_design_0_0 * level_3_unit_design_1_0 + level_3_unit_design_0_1 * level_3_unit_design_1_1 AS level_3_own_precision_1_0,
+    level_3_unit_design_1_0 * level_3_unit_design_1_0 + level_3_unit_design_1_1 * level_3_unit_design_1_1 AS level_3_own_precision_1_1
+  FROM level_2_lines
+),
+with_level_3_pull_0 AS (
+  SELECT
+    *,
+    level_3_unit_design_0_0 * level_3_residual_0 + level_3_unit_design_0_1 * level_3_residual_1 AS level_3_pull_0,
+    level_3_unit_design_1_0 * level_3_residual_0 + level_3_unit_design_1_1 * level_3_residual_1 AS level_3_pull_1,
+    CAST(1.0 AS DOUBLE) - level_3_own_precision_0_0 * level_3_between_0_0 AS level_3_left_0_0,
+    -(level_3_own_precision_1_0 * level_3_between_0_0) AS level_3_left_0_1,
+    -(level_3_own_precision_1_0 * level_3_between_1_1) AS level_3_left_1_0,
+    CAST(1.0 AS DOUBLE) - level_3_own_precision_1_1 * level_3_between_1_1 AS level_3_left_1_1
+  FROM with_level_3_residual_0
+),
+with_level_3_line_0 AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN level_2_line_0 + level_3_between_0_0 * level_3_pull_0 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_3_line_0,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN level_2_line_1 + level_3_between_1_1 * level_3_pull_1 END,
+      CAST(0.0 AS DOUBLE)
+    ) AS level_3_line_1,
+    level_2_error_0_0 * level_3_left_0_0 + level_2_error_1_0 * level_3_left_0_1 AS level_3_carried_0_0,
+    level_2_error_1_0 * level_3_left_0_0 + level_2_error_1_1 * level_3_left_0_1 AS level_3_carried_0_1,
+    level_2_error_0_0 * level_3_left_1_0 + level_2_error_1_0 * level_3_left_1_1 AS level_3_carried_1_0,
+    level_2_error_1_0 * level_3_left_1_0 + level_2_error_1_1 * level_3_left_1_1 AS level_3_carried_1_1
+  FROM with_level_3_pull_0
+),
+level_3_lines AS (
+  SELECT
+    *,
+    level_3_between_0_0 * level_3_left_0_0 + (level_3_left_0_0 * level_3_carried_0_0 + level_3_left_0_1 * level_3_carried_0_1) AS level_3_error_0_0,
+    level_3_between_0_0 * level_3_left_1_0 + (level_3_left_0_0 * level_3_carried_1_0 + level_3_left_0_1 * level_3_carried_1_1) AS level_3_error_1_0,
+    level_3_between_1_1 * level_3_left_1_1 + (level_3_left_1_0 * level_3_carried_1_0 + level_3_left_1_1 * level_3_carried_1_1) AS level_3_error_1_1
+  FROM with_level_3_line_0
+),
+next_period AS (
+  SELECT
+    lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
+    structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
+    structure.level_4_between_0_0, structure.level_1_between_1_1, structure.level_2_between_1_1,
+    structure.level_3_between_1_1, structure.level_4_between_1_1, structure.freedom, collective_0, collective_1,
+    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
+    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time,
+    last_time + 1 AS point_0
+  FROM lines
+  JOIN structure ON lines.segment = structure.segment
+  JOIN level_3_lines ON lines.segment = level_3_lines.segment AND lines.level_1 = level_3_lines.level_1 AND lines.level_2 = level_3_lines.level_2 AND lines.level_3 = level_3_lines.level_3
+  JOIN portfolio ON lines.segment = portfolio.segment
+),
+with_coordinate_0 AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS coordinate_0,
+    root_0_0 * level_4_between_0_0 AS spread_0_0,
+    root_0_1 * level_4_between_1_1 AS spread_1_0,
+    root_1_1 * level_4_between_1_1 AS spread_1_1,
+    CASE WHEN full_rank THEN own_0 END AS own_if_full_0,
+    CASE WHEN full_rank THEN own_1 END AS own_if_full_1,
+    collective_1 AS collective_line_1
+  FROM next_period
+),
+with_coordinate_1 AS (
+  SELECT
+    *,
+    point_0 - centre_0 * coordinate_0 AS coordinate_1,
+    within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
+    spread_1_0 * root_1_1 AS reading_variance_1_0,
+    within_variance + spread_1_1 * root_1_1 AS reading_variance_1_1,
+    level_4_between_0_0 * coordinate_0 AS premium_spread_0,
+    own_if_full_1 AS individual_line_1,
+    collective_0 + weighted_mean - centre_0 * collective_line_1 AS collective_line_0
+  FROM with_coordinate_0
+),
+with_reading_root_0_0_2 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0,
+    level_4_between_1_1 * coordinate_1 AS premium_spread_1,
+    own_if_full_0 + weighted_mean - centre_0 * individual_line_1 AS individual_line_0,
+    weighted_mean + (coordinate_0 * own_if_full_0 + coordinate_1 * own_if_full_1) AS individual,
+    weighted_mean + (coordinate_0 * collective_0 + coordinate_1 * collective_1) AS collective,
+    weighted_mean + (coordinate_0 * level_1_line_0 + coordinate_1 * level_1_line_1) AS level_1_premium,
+    weighted_mean + (coordinate_0 * level_2_line_0 + coordinate_1 * level_2_line_1) AS level_2_premium,
+    weighted_mean + (coordinate_0 * level_3_line_0 + coordinate_1 * level_3_line_1) AS level_3_premium,
+    coordinate_0 * (level_4_between_0_0 * coordinate_0) + coordinate_1 * (level_4_between_1_1 * coordinate_1) AS between_variance
+  FROM with_coordinate_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_reading_root_pivot_1_2 AS (
+  SELECT
+    *,
+    reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
+    unit_reading_0 - (unit_design_0_0 * level_3_line_0 + unit_design_1_0 * level_3_line_1) AS residual_0,
+    unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
+  FROM with_reading_root_1_0_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_residual_1 AS (
+  SELECT
+    *,
+    unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
+    unit_design_0_1 * premium_spread_0 + unit_design_1_1 * premium_spread_1 AS premium_seen_1
+  FROM with_unit_design_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_222() AS $$with_premium_error AS (
+  SELECT
+    *,
+    coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
+    CASE WHEN shortage IS NULL THEN level_3_line_0 + level_4_between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE) END AS credible_0,
+    CASE WHEN shortage IS NULL THEN level_3_line_1 + level_4_between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE) END AS credible_1,
+    COALESCE(CASE WHEN shortage IS NULL THEN 1 - premium_left_0 END, 0) AS z
+  FROM with_pull_0
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_223() AS $$premiums AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
+    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom, collective_0, collective_1,
+    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
+    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time, point_0, coordinate_0, spread_0_0,
+    spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1, reading_variance_0_0,
+    reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1, collective_line_0,
+    reading_root_0_0, premium_spread_1, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
+    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
+    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
+    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
+  FROM with_line_1
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  level_1 AS "level1",
+  level_2 AS "level2",
+  level_3 AS "level3",
+  level_4 AS "level4",
+  periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  point_0 AS "at_period",
+  line_0 AS "intercept",
+  line_1 AS "period_slope",
+  individual_line_0 AS "individual_intercept",
+  individual_line_1 AS "individual_period_slope",
+  collective_line_0 AS "collective_intercept",
+  collective_line_1 AS "collective_period_slope",
+  centre_0 AS "period_centre",
+  level_1_between_0_0 AS "level1_level_variance",
+  level_1_between_1_1 AS "level1_period_slope_variance",
+  level_2_between_0_0 AS "level2_level_variance",
+  level_2_between_1_1 AS "level2_period_slope_variance",
+  level_3_between_0_0 AS "level3_level_variance",
+  level_3_between_1_1 AS "level3_period_slope_variance",
+  level_4_between_0_0 AS "level4_level_variance",
+  level_4_between_1_1 AS "level4_period_slope_variance",
+  level_1_premium AS "level1_premium",
+  level_2_premium AS "level2_premium",
+  level_3_premium AS "level3_premium",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_224() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_225() AS $$risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS exposure,
+    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_226() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a negative value in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+weight_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
+  FROM risk_sums
+  GROUP BY segment
+),
+mean_weights AS (
+  SELECT
+    *,
+    COALESCE(mean_weight, mean_weight) AS collective_weight
+  FROM weight_sums
+),
+multiples AS NOT MATERIALIZED (
+  SELECT
+    observed_rows.segment, risk, weight, ratio, loss,
+    1 + SQRT(collective_weight / weight) AS multiple
+  FROM observed_rows
+  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  WHERE observed
+),
+ranked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    ratio / multiple AS severity,
+    weight * (multiple - 1) AS slack,
+    weight * multiple AS claim
+  FROM multiples
+),
+with_uncut_loss AS NOT MATERIALIZED (
+  SELECT
+    *,
+    SUM(loss) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_loss,
+    SUM(claim) OVER (PARTITION BY segment, risk ORDER BY severity ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS uncut_claim,
+    COALESCE(SUM(slack) OVER (PARTITION BY segment, risk), 0) AS all_slack
+  FROM ranked_rows
+),
+running_sums AS NOT MATERIALIZED (
+  SELECT
+    *,
+    uncut_claim - all_slack AS room
+  FROM with_uncut_loss
+),
+robust_levels AS (
+  SELECT
+    segment, risk,
+    MIN(CASE WHEN room > all_slack * CAST(1e-12 AS DOUBLE) THEN uncut_loss / NULLIF(room, 0) END) AS robust_level
+  FROM running_sums
+  GROUP BY segment, risk
+),
+with_is_cut AS NOT MATERIALIZED (
+  SELECT
+    multiples.*, robust_level,
+    ratio > multiple * robust_level * CAST(1.000000000001 AS DOUBLE) AS is_cut
+  FROM multiples
+  JOIN robust_levels ON multiples.segment = robust_levels.segment AND multiples.risk = robust_levels.risk
+),
+cut_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE WHEN is_cut THEN multiple * robust_level ELSE ratio END AS kept_ratio
+  FROM with_is_cut
+),
+cut_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(kept_ratio) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * kept_ratio), 0) AS individual_total,
+    COVAR_POP(weight * kept_ratio, kept_ratio) AS individual_cov_total,
+    COVAR_POP(weight, kept_ratio) AS individual_cov_weight,
+    COALESCE(SUM(CASE WHEN is_cut AND robust_level > 0 THEN weight * multiple END), 0) AS cut_claim,
+    COALESCE(SUM(weight * (ratio - kept_ratio)), 0) AS cut_amount
+  FROM cut_rows
+  GROUP BY segment, risk
+),
+with_individual AS (
+  SELECT
+    *,
+    individual_total / NULLIF(weight, 0) AS individual
+  FROM cut_sums
+),
+with_raw_within_squares AS (
+  SELECT
+    *,
+    observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
+  FROM with_individual
+),
+cut_risks AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+robust_risks AS (
+  SELECT
+    segment, risk, individual, cut_amount, cut_claim,
+    within_squares AS robust_squares
+  FROM cut_risks
+),
+risks AS (
+  SELECT
+    risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
+    observations AS periods,
+    exposure AS weight,
+    COALESCE(robust_squares, 0) AS within_squares
+  FROM risk_sums
+  LEFT JOIN robust_risks ON risk_sums.segment = robust_risks.segment AND risk_sums.risk = robust_risks.risk
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(individual) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
+    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
+    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(periods), 0) AS total_periods,
+    COALESCE(SUM(within_squares), 0) AS pooled_squares,
+    COALESCE(SUM(cut_amount), 0) AS cut_amount,
+    COALESCE(SUM(cut_claim), 0) AS cut_claim
+  FROM risks
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_within_variance AS (
+  SELECT
+    *,
+    pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
+  FROM portfolio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_228() AS $$credibility_factors AS (
+  SELECT
+    risks.*, within_variance, between_variance,
+    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+  FROM risks
+  JOIN structure_notes ON risks.segment = structure_notes.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_229() AS $$excess_shares AS (
+  SELECT
+    segment,
+    COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
+  FROM structure
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_230() AS $$robust_premiums AS (
+  SELECT
+    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
+    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
+    collective_mse, note, mse, excess, collective_weight,
+    premium + COALESCE(excess, 0) AS premium,
+    individual AS robust_individual,
+    amount / NULLIF(weight, 0) AS individual
+  FROM premiums
+  JOIN excess_shares ON premiums.segment = excess_shares.segment
+  JOIN mean_weights ON premiums.segment = mean_weights.segment
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  robust_individual, excess, collective_weight, note
+FROM robust_premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_231() AS $$top_ratios AS (
+  SELECT
+    segment,
+    MAX(ratio) AS top
+  FROM observed_rows
+  GROUP BY segment
+),
+points AS (
+  SELECT
+    segment,
+    CAST(@truncation@ AS DOUBLE) AS point_1
+  FROM top_ratios
+),
+cut_rows AS NOT MATERIALIZED (
+  SELECT
+    observed_rows.*, point_1,
+    CASE WHEN ratio > point_1 THEN point_1 ELSE ratio END AS cut_1
+  FROM observed_rows
+  LEFT JOIN points ON observed_rows.segment = points.segment
+),
+risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    AVG(ratio) AS mean_0,
+    AVG(cut_1) AS mean_1,
+    COVAR_POP(ratio, ratio) AS spread_0_0,
+    COVAR_POP(cut_1, ratio) AS spread_1_0,
+    COVAR_POP(cut_1, cut_1) AS spread_1_1,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM cut_rows
+  GROUP BY segment, risk
+),
+suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM cut_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_232() AS $$truncated_risks AS (
+  SELECT
+    risks.*, point_1,
+    point_1 AS truncation
+  FROM risks
+  LEFT JOIN points ON risks.segment = points.segment
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COUNT(mean_0) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(weight * mean_0), 0) AS total_0,
+    COVAR_POP(weight, mean_0) AS with_count_0,
+    COALESCE(SUM(weight * mean_1), 0) AS total_1,
+    COVAR_POP(weight, mean_1) AS with_count_1,
+    COALESCE(SUM(weight * spread_0_0), 0) AS within_0_0,
+    COVAR_POP(weight * mean_0, mean_0) AS between_0_0,
+    COALESCE(SUM(weight * spread_1_0), 0) AS within_1_0,
+    COVAR_POP(weight * mean_0, mean_1) AS between_1_0,
+    COALESCE(SUM(weight * spread_1_1), 0) AS within_1_1,
+    COVAR_POP(weight * mean_1, mean_1) AS between_1_1
+  FROM truncated_risks
+  GROUP BY segment
+),
+with_overall_0 AS (
+  SELECT
+    *,
+    total_0 / NULLIF(total_weight, 0) AS overall_0,
+    total_1 / NULLIF(total_weight, 0) AS overall_1,
+    within_1_0 / NULLIF(total_weight - risk_count, 0) AS noise_1_0
+  FROM portfolio_sums
+),
+with_noise_0_0 AS (
+  SELECT
+    *,
+    CASE WHEN within_0_0 > total_weight * overall_0 * overall_0 * CAST(1e-28 AS DOUBLE) THEN within_0_0 ELSE 0 END / NULLIF(total_weight - risk_count, 0) AS noise_0_0,
+    CASE
+      WHEN risk_count > 1 THEN (risk_count * (between_1_0 - overall_0 * with_count_1) - (risk_count - 1) * noise_1_0) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+    END AS signal_1_0,
+    CASE WHEN within_1_1 > total_weight * overall_1 * overall_1 * CAST(1e-28 AS DOUBLE) THEN within_1_1 ELSE 0 END / NULLIF(total_weight - risk_count, 0) AS noise_1_1
+  FROM with_overall_0
+),
+moments AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count > 1 THEN (risk_count * (between_0_0 - overall_0 * with_count_0) - (risk_count - 1) * noise_0_0) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+    END AS signal_0_0,
+    CASE
+      WHEN risk_count > 1 THEN (risk_count * (between_1_1 - overall_1 * with_count_1) - (risk_count - 1) * noise_1_1) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
+    END AS signal_1_1
+  FROM with_noise_0_0
+),
+variances AS (
+  SELECT
+    *,
+    noise_0_0 AS within_variance
+  FROM moments
+),
+with_noise_root_0_0 AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN noise_1_1 > ABS(noise_1_1) * CAST(1e-11 AS DOUBLE) THEN noise_1_1 ELSE CAST(0.0 AS DOUBLE) END) AS noise_root_0_0
+  FROM variances
+),
+with_noise_half_0_0 AS (
+  SELECT
+    *,
+    COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(noise_root_0_0, 0), 0) AS noise_half_0_0
+  FROM with_noise_root_0_0
+),
+with_mix_0_0 AS (
+  SELECT
+    *,
+    noise_half_0_0 AS mix_0_0
+  FROM with_noise_half_0_0
+),
+with_half_turned_0_0 AS (
+  SELECT
+    *,
+    signal_1_1 * mix_0_0 AS half_turned_0_0
+  FROM with_mix_0_0
+),
+whitened AS (
+  SELECT
+    *,
+    mix_0_0 * half_turned_0_0 AS turned_0_0
+  FROM with_half_turned_0_0
+),
+with_shortage AS (
+  SELECT
+    *,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN within_variance IS NULL THEN 'no risk has two periods'
+      WHEN risk_count < 2 THEN 'fewer than two risks have experience'
+      WHEN noise_root_0_0 = 0 THEN 'function ''truncated'' is constant within every risk'
+    END AS shortage
+  FROM whitened
+),
+with_strength_0 AS (
+  SELECT
+    *,
+    CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
+  FROM with_shortage
+),
+with_link_0 AS (
+  SELECT
+    *,
+    CASE WHEN strength_0 > 0 THEN mix_0_0 * signal_1_0 ELSE CAST(0.0 AS DOUBLE) END AS link_0
+  FROM with_strength_0
+),
+with_explained AS (
+  SELECT
+    *,
+    COALESCE(link_0 * link_0 / NULLIF(strength_0, 0), CAST(0.0 AS DOUBLE)) AS explained
+  FROM with_link_0
+),
+coordinates AS (
+  SELECT
+    *,
+    CASE WHEN signal_0_0 < explained THEN explained ELSE signal_0_0 END AS between_variance
+  FROM with_explained
+),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE WHEN explained = 0 THEN 'The risks differ in these functions no more than chance explains, so z = 0.' END
+    ) AS note
+  FROM coordinates
+),
+own_coordinates AS (
+  SELECT
+    truncated_risks.*, within_variance, between_variance, shortage, note, overall_0, overall_1, noise_1_0,
+    noise_0_0, signal_1_0, noise_1_1, signal_0_0, signal_1_1, mix_0_0, strength_0, link_0,
+    mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
+    COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
+  FROM truncated_risks
+  JOIN structure_notes ON truncated_risks.segment = structure_notes.segment
+),
+centre_sums AS (
+  SELECT
+    segment,
+    COALESCE(COALESCE(SUM(trust_0 * coordinate_0), 0) / NULLIF(COALESCE(SUM(trust_0), 0), 0), CAST(0.0 AS DOUBLE)) * CAST(1.0 AS DOUBLE) AS centre_0,
+    COALESCE(SUM(weight * trust_0 * coordinate_0), 0) AS pull_0,
+    COALESCE(SUM(weight * trust_0), 0) AS heft_0,
+    COALESCE(SUM(weight), 0) AS all_rows
+  FROM own_coordinates
+  GROUP BY segment
+),
+with_individual AS (
+  SELECT
+    own_coordinates.*, centre_0, pull_0, heft_0, all_rows,
+    mean_0 AS individual,
+    COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
+    link_0 * link_0 * trust_0 AS gain,
+    overall_1 + COALESCE(noise_1_1 * (mix_0_0 * centre_0), CAST(0.0 AS DOUBLE)) AS usual_1
+  FROM own_coordinates
+  JOIN centre_sums ON own_coordinates.segment = centre_sums.segment
+),
+premiums AS (
+  SELECT
+    *,
+    collective + COALESCE(link_0 * trust_0 * (coordinate_0 - centre_0), CAST(0.0 AS DOUBLE)) AS premium,
+    CASE
+      WHEN CASE WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0 ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) END > 1 THEN 1
+      WHEN COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE)) < 0 THEN 0
+      ELSE COALESCE(gain / NULLIF(between_variance, 0), CAST(0.0 AS DOUBLE))
+    END AS z,
+    CASE
+      WHEN shortage IS NULL THEN CASE WHEN between_variance - gain < 0 THEN 0 ELSE between_variance - gain END
+    END AS mse
+  FROM with_individual
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  truncation,
+  usual_1 AS "truncated_mean",
+  noise_1_1 AS "truncated_noise",
+  signal_1_1 AS "truncated_signal",
+  signal_1_0 AS "truncated_link",
+  note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_233() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN origin IS NULL THEN 2
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 3
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 4
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 5
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 6
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 7
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_234() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
+  FROM checked_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_235() AS $$cells AS (
+  SELECT
+    segment, origin, period,
+    COALESCE(SUM(loss), 0) AS paid
+  FROM observed_rows
+  WHERE observed
+  GROUP BY segment, origin, period
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_236() AS $$origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_237() AS $$suspect_rows AS (
+  SELECT
+    segment, origin, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM origin_sums WHERE distinct_periods < observations)
+  GROUP BY segment, origin, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_238() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''origin'''
+        WHEN fault = 3 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 4 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 5 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 6 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 7 THEN 'an infinite value in column ''development'''
+        WHEN fault = 8 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+origins AS (
+  SELECT
+    segment, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_239() AS $$counted_cells AS (
+  SELECT
+    *,
+    CAST(origin AS BIGINT) AS origin_value,
+    CAST(period AS BIGINT) AS development_value
+  FROM cells
+),
+places AS (
+  SELECT
+    origin, period, origin_value, development_value,
+    COUNT(CASE WHEN paid <> 0 THEN 1 END) AS active
+  FROM counted_cells
+  GROUP BY origin, period, origin_value, development_value
+),
+with_whole AS (
+  SELECT
+    *,
+    origin_value * 0 AS whole,
+    0 AS origin_shift,
+    CAST(NULL AS BIGINT) AS cut_month
+  FROM places
+),
+with_wraps AS (
+  SELECT
+    *,
+    MIN(origin_value) OVER (PARTITION BY whole) >= 0 AND MIN(origin_value) OVER (PARTITION BY whole) <= 20 AND MAX(origin_value) OVER (PARTITION BY whole) >= 80 AND MAX(origin_value) OVER (PARTITION BY whole) <= 99 AND COUNT(CASE WHEN origin_value >= 35 AND origin_value <= 65 THEN 1 END) OVER (PARTITION BY whole) = 0 AS wraps,
+    MAX(origin_value) OVER (PARTITION BY whole) AS last_origin,
+    MIN(development_value) OVER (PARTITION BY whole) AS least_development,
+    MAX(development_value) OVER (PARTITION BY whole) AS most_development
+  FROM with_whole
+),
+with_numbered AS (
+  SELECT
+    *,
+    MAX(origin_value) OVER (PARTITION BY whole) < 1000 AND NOT wraps AS numbered,
+    MAX(development_value % 30) OVER (PARTITION BY whole) = 0 AND most_development > least_development AS even_days
+  FROM with_wraps
+),
+with_in_days AS (
+  SELECT
+    *,
+    least_development < 1000 AND most_development >= 90 AND (even_days OR COUNT(CASE WHEN development_value <> 0 AND (development_value < 28 OR ABS(development_value / CAST(30.4375 AS DOUBLE) - FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.5 AS DOUBLE))) > CAST(0.12 AS DOUBLE)) THEN 1 END) OVER (PARTITION BY whole) = 0) AS in_days
+  FROM with_numbered
+),
+with_development_spacing AS (
+  SELECT
+    *,
+    CAST(COALESCE(CASE WHEN MIN(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 12) OVER (PARTITION BY whole) = MAX(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 12) OVER (PARTITION BY whole) THEN 12 WHEN MIN(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 6) OVER (PARTITION BY whole) = MAX(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 6) OVER (PARTITION BY whole) THEN 6 WHEN MIN(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 3) OVER (PARTITION BY whole) = MAX(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END % 3) OVER (PARTITION BY whole) THEN 3 END, 1) AS BIGINT) AS development_spacing
+  FROM with_in_days
+),
+with_development_unit AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN in_days THEN 'days'
+        WHEN least_development >= 1000 THEN 'years'
+        WHEN development_spacing > 1 AND (most_development > least_development OR least_development > 0 AND least_development % 3 = 0) THEN 'months'
+      END,
+      'periods'
+    ) AS development_unit
+  FROM with_development_spacing
+),
+with_origin_months AS (
+  SELECT
+    *,
+    CASE
+      WHEN numbered AND (development_unit = 'months' OR development_unit = 'days') THEN development_spacing
+      ELSE 12
+    END AS origin_months,
+    development_unit = 'years' AS is_absolute
+  FROM with_development_unit
+),
+with_start_month AS (
+  SELECT
+    *,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month,
+    COALESCE(
+      CASE WHEN development_unit = 'months' OR development_unit = 'days' THEN 1 WHEN is_absolute THEN 12 END,
+      origin_months
+    ) AS age_scale
+  FROM with_origin_months
+),
+with_elapsed AS (
+  SELECT
+    *,
+    CASE WHEN is_absolute THEN (development_value + 1) * age_scale - start_month END AS elapsed
+  FROM with_start_month
+),
+with_counts AS (
+  SELECT
+    *,
+    NOT is_absolute OR (elapsed > 0 OR active > 0) AND COALESCE(start_month + elapsed - 1 <= cut_month, TRUE) AS counts
+  FROM with_elapsed
+),
+with_step AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN is_absolute THEN CAST(COALESCE(CASE WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) THEN 12 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) THEN 6 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) THEN 3 END, 1) AS BIGINT)
+        WHEN development_unit = 'months' OR development_unit = 'days' THEN development_spacing
+      END,
+      age_scale
+    ) AS step
+  FROM with_counts
+),
+with_age_offset AS (
+  SELECT
+    *,
+    COALESCE(CASE WHEN is_absolute THEN age_scale WHEN least_development = 0 THEN step END, 0) AS age_offset
+  FROM with_step
+),
+with_least_age AS (
+  SELECT
+    *,
+    COALESCE(
+      MIN(CASE WHEN counts THEN CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END END) OVER (PARTITION BY whole),
+      step
+    ) AS least_age,
+    CASE
+      WHEN counts AND COALESCE(start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 <= cut_month, TRUE) THEN start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1
+    END AS end_month
+  FROM with_age_offset
+),
+with_first_age AS (
+  SELECT
+    *,
+    CASE WHEN least_age < 2 * step AND least_age > 0 THEN least_age ELSE (least_age - 1) % step + 1 END AS first_age,
+    MAX(end_month) OVER (PARTITION BY whole) AS last_end
+  FROM with_least_age
+),
+with_lag_number AS (
+  SELECT
+    *,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number
+  FROM with_first_age
+),
+with_shown_lag AS (
+  SELECT
+    *,
+    CASE
+      WHEN NOT (COUNT(CASE WHEN origin_value = last_origin AND development_value = most_development THEN 1 END) OVER (PARTITION BY whole) > 0) OR active > 0 THEN lag_number
+    END AS shown_lag
+  FROM with_lag_number
+),
+with_last_lag AS (
+  SELECT
+    *,
+    CASE WHEN lag_number = MAX(shown_lag) OVER (PARTITION BY origin_value) THEN lag_number END AS last_lag
+  FROM with_shown_lag
+),
+timed_places AS (
+  SELECT
+    *,
+    CASE WHEN CAST(FLOOR(CAST(MAX(start_month + last_lag * 1) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 1) AS BIGINT) > MAX(last_lag) OVER (PARTITION BY whole) THEN MAX(last_lag) OVER (PARTITION BY whole) ELSE CAST(FLOOR(CAST(MAX(start_month + last_lag * 1) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 1) AS BIGINT) END - last_lag AS lacks_1,
+    CASE WHEN CAST(FLOOR(CAST(MAX(start_month + last_lag * 3) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 3) AS BIGINT) > MAX(last_lag) OVER (PARTITION BY whole) THEN MAX(last_lag) OVER (PARTITION BY whole) ELSE CAST(FLOOR(CAST(MAX(start_month + last_lag * 3) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 3) AS BIGINT) END - last_lag AS lacks_3,
+    CASE WHEN CAST(FLOOR(CAST(MAX(start_month + last_lag * 6) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 6) AS BIGINT) > MAX(last_lag) OVER (PARTITION BY whole) THEN MAX(last_lag) OVER (PARTITION BY whole) ELSE CAST(FLOOR(CAST(MAX(start_month + last_lag * 6) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 6) AS BIGINT) END - last_lag AS lacks_6,
+    CASE WHEN CAST(FLOOR(CAST(MAX(start_month + last_lag * 12) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 12) AS BIGINT) > MAX(last_lag) OVER (PARTITION BY whole) THEN MAX(last_lag) OVER (PARTITION BY whole) ELSE CAST(FLOOR(CAST(MAX(start_month + last_lag * 12) OVER (PARTITION BY whole) - start_month AS DOUBLE) / 12) AS BIGINT) END - last_lag AS lacks_12
+  FROM with_last_lag
+),
+time_sums AS (
+  SELECT
+    COUNT(*) AS place_count,
+    MIN(start_month) AS first_start,
+    MAX(CASE WHEN end_month < last_end THEN end_month + 1200000 END) - 1200000 AS previous_end,
+    MIN(end_month) AS earliest_end,
+    CAST(COALESCE(CASE WHEN MIN(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 12) = MAX(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 12) THEN 12 WHEN MIN(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 6) = MAX(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 6) THEN 6 WHEN MIN(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 3) = MAX(CASE WHEN end_month < last_end THEN end_month + 1200000 END % 3) THEN 3 END, 1) AS BIGINT) AS usual_step,
+    MAX(CASE WHEN end_month = last_end THEN CAST(period AS TEXT) END) AS last_valuation,
+    COALESCE(SUM(lacks_1), 0) AS lacking_1,
+    COALESCE(SUM(lacks_3), 0) AS lacking_3,
+    COALESCE(SUM(lacks_6), 0) AS lacking_6,
+    COALESCE(SUM(lacks_12), 0) AS lacking_12,
+    COALESCE(
+      SUM(CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END),
+      0
+    ) AS lacking,
+    MAX(CASE WHEN CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END > 0 THEN 'origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null') END) AS short_origin,
+    MAX(development_unit) AS development_unit,
+    MAX(origin_months) AS origin_months,
+    MAX(origin_shift) AS origin_shift,
+    MAX(CASE WHEN wraps THEN 1 ELSE 0 END) AS wraps,
+    MAX(CASE WHEN numbered THEN 1 ELSE 0 END) AS numbered,
+    MAX(step) AS step,
+    MAX(first_age) AS first_age,
+    MAX(age_scale) AS age_scale,
+    MAX(age_offset) AS age_offset,
+    MAX(CASE WHEN is_absolute THEN 1 ELSE 0 END) AS is_absolute,
+    MAX(CASE WHEN in_days THEN 1 ELSE 0 END) AS in_days,
+    MAX(CASE WHEN even_days THEN 1 ELSE 0 END) AS even_days,
+    MAX(cut_month) AS cut_month,
+    MAX(last_origin) AS last_origin,
+    MAX(most_development) AS most_development,
+    MAX(least_age) AS least_age,
+    MAX(last_end) AS last_end
+  FROM timed_places
+),
+with_wraps_2 AS (
+  SELECT
+    place_count, first_start, previous_end, earliest_end, usual_step, last_valuation, lacking_1, lacking_3,
+    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, origin_shift, step,
+    first_age, age_scale, age_offset, cut_month, last_origin, most_development, least_age, last_end,
+    wraps = 1 AS wraps,
+    numbered = 1 AS numbered,
+    is_absolute = 1 AS is_absolute,
+    in_days = 1 AS in_days,
+    even_days = 1 AS even_days,
+    FALSE AS opens_period,
+    CASE
+      WHEN CASE WHEN lacking_1 > lacking_3 THEN lacking_3 ELSE lacking_1 END > CASE WHEN lacking_6 > lacking_12 THEN lacking_12 ELSE lacking_6 END THEN CASE WHEN lacking_6 > lacking_12 THEN lacking_12 ELSE lacking_6 END
+      WHEN lacking_1 > lacking_3 THEN lacking_3
+      ELSE lacking_1
+    END AS fewest_lacking
+  FROM time_sums
+),
+conventions AS (
+  SELECT
+    *,
+    CASE
+      WHEN NOT is_absolute AND lacking >= 3 AND fewest_lacking * 5 < lacking AND fewest_lacking * 4 <= place_count THEN CASE
+        WHEN lacking_12 = fewest_lacking THEN 12
+        WHEN lacking_6 = fewest_lacking THEN 6
+        WHEN lacking_3 = fewest_lacking THEN 3
+        WHEN lacking_1 = fewest_lacking THEN 1
+      END
+    END AS fitting_step
+  FROM with_wraps_2
+),
+clock AS (
+  SELECT
+    origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+with_whole_2 AS (
+  SELECT
+    counted_cells.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days,
+    opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    origin_value * 0 AS whole,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM counted_cells
+  CROSS JOIN clock
+),
+placed_cells AS (
+  SELECT
+    *,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+placed_origins AS (
+  SELECT
+    origins.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
+    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    origin_value * 0 AS whole,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_240() AS $$lags AS (
+  SELECT
+    segment, whole, lag_number,
+    MAX(end_month) AS uncut_end,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
+    MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN origin END) AS lag_origin
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, whole, lag_number
+),
+with_last_end AS (
+  SELECT
+    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
+    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
+    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_natural_end AS (
+  SELECT
+    *,
+    last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
+    MIN(CASE WHEN lag_active = last_active THEN lag_number END) OVER (PARTITION BY segment) AS fall_lag
+  FROM with_last_end
+),
+with_falls AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
+  FROM with_natural_end
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_242() AS $$spans AS (
+  SELECT
+    *,
+    CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
+  FROM with_falls
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_243() AS $$with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment) AS cells_given,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_stride AS (
+  SELECT
+    *,
+    lag_number - lag_before AS stride,
+    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+  FROM with_lag_before
+),
+with_narrows AS (
+  SELECT
+    *,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM with_stride
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_245() AS $$lag_order AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
+),
+amounts AS (
+  SELECT
+    segment, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, origin, lag_number
+),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+with_end_month AS (
+  SELECT
+    frame.*, paid, valuations,
+    start_month + first_age + frame.lag_number * step - 1 AS end_month,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_past AS (
+  SELECT
+    *,
+    COALESCE(end_month <= known_until, FALSE) AS past
+  FROM with_end_month
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_247() AS $$grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment) AS steps_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment) AS rises_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment) AS falls_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment) AS drops_count
+  FROM with_past
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_to_date AS (
+  SELECT
+    *,
+    CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN past AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_to_date_before AS (
+  SELECT
+    *,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
+      ELSE LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number)
+    END AS to_date_before
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_250() AS $$differences AS (
+  SELECT
+    *,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date_before
+),
+triangle AS (
+  SELECT
+    *,
+    CASE
+      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN is_latest AND end_month + step <= known_until AND NOT lag_after IS NULL THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND end_month % 12 = 11 THEN CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(end_month % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '')
+    END AS shape_note
+  FROM differences
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_251() AS $$judged_cells AS (
+  SELECT
+    *,
+    past AS counts
+  FROM triangle
+),
+link_sums AS (
+  SELECT
+    segment, lag_number,
+    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
+    MAX(lag_before) AS lag_before,
+    COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
+    MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
+  FROM judged_cells
+  GROUP BY segment, lag_number
+),
+links AS (
+  SELECT
+    *,
+    sum_after / NULLIF(sum_before, 0) AS individual,
+    CAST(1.0 AS DOUBLE) AS z,
+    CASE
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
+      ELSE sum_after / NULLIF(sum_before, 0)
+    END AS link_ratio,
+    CASE
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
+      ELSE sum_before / NULLIF(sum_after, 0)
+    END AS inverse_link,
+    CASE
+      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', '
+        || 'no origin has losses to go by, so the link ratio is taken as 1.'
+      WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
+        || ' starts from zero, and that raises the link ratio.'
+    END AS link_note
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
+),
+given_tail AS (
+  SELECT
+    *,
+    CAST(@tail@ AS DOUBLE) AS tail_factor,
+    CAST(NULL AS TEXT) AS tail_note
+  FROM links
+),
+with_later_inverses_own_log AS (
+  SELECT
+    *,
+    COALESCE(LN(ABS(NULLIF(inverse_link, 0))), 0) AS later_inverses_own_log,
+    COALESCE(
+      CASE
+        WHEN inverse_link < 0 THEN 1
+        WHEN inverse_link IS NULL THEN 100000
+        WHEN inverse_link = 0 THEN 10000000000
+      END,
+      0
+    ) AS later_inverses_own_marks
+  FROM given_tail
+),
+with_later_inverses_log AS (
+  SELECT
+    *,
+    SUM(later_inverses_own_log) OVER (PARTITION BY segment ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_inverses_own_log AS later_inverses_log,
+    SUM(later_inverses_own_marks) OVER (PARTITION BY segment ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_inverses_own_marks AS later_inverses_marks
+  FROM with_later_inverses_own_log
+),
+with_later_inverses AS (
+  SELECT
+    *,
+    CASE
+      WHEN CAST(later_inverses_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
+      WHEN CAST(later_inverses_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_inverses_log < -700 THEN -700 ELSE later_inverses_log END > 700 THEN 700 WHEN later_inverses_log < -700 THEN -700 ELSE later_inverses_log END) * (1 - 2 * (CAST(later_inverses_marks AS BIGINT) % 2))
+    END AS later_inverses
+  FROM with_later_inverses_log
+),
+with_reached AS (
+  SELECT
+    *,
+    later_inverses / tail_factor AS reached
+  FROM with_later_inverses
+),
+pattern AS (
+  SELECT
+    *,
+    reached - COALESCE(LAG(reached) OVER (PARTITION BY segment ORDER BY lag_number), 0) AS share,
+    CAST(1.0 AS DOUBLE) / NULLIF(reached, 0) AS later_links
+  FROM with_reached
+),
+patterned AS (
+  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
+  FROM triangle
+  LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_252() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+with_note AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
+    1 - 1 / tail_factor AS tail_share
+  FROM origin_totals
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_253() AS $$origin_patterns AS (
+  SELECT
+    *,
+    1 - developed AS remaining
+  FROM with_note
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_254() AS $$chain_ladder AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) AS z,
+    latest / NULLIF(developed, 0) AS scale
+  FROM origin_patterns
+),
+with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM chain_ladder
+),
+reserves AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note, developed,
+    tail_share, remaining, z, scale, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_255() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_256() AS $$with_natural_end AS (
+  SELECT
+    *,
+    last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
+  FROM with_last_end
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_257() AS $$spans AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment) - 1 = last_end THEN CASE
+          WHEN CASE WHEN natural_end < table_active THEN table_active ELSE natural_end END > last_end THEN last_end
+          WHEN natural_end < table_active THEN table_active
+          ELSE natural_end
+        END
+      END,
+      last_end
+    ) AS known_until
+  FROM with_natural_end
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_258() AS $$with_stride AS (
+  SELECT
+    *,
+    lag_number - lag_before AS stride,
+    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
+  FROM with_lag_before
+),
+with_narrows AS (
+  SELECT
+    *,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+  FROM with_stride
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_259() AS $$with_incremental_loss AS (
+  SELECT
+    *,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN past AND COUNT(*) OVER (PARTITION BY segment, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, end_month) = 0 AND end_month < known_until THEN end_month
+    END AS empty_end,
+    CASE
+      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin) > valid_rows - observations THEN valid_rows - observations
+      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin)
+    END AS blank_cells
+  FROM grid
+),
+with_to_date AS (
+  SELECT
+    *,
+    CASE
+      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+    END AS to_date,
+    MIN(empty_end) OVER (PARTITION BY segment) AS first_empty
+  FROM with_incremental_loss
+),
+triangle AS (
+  SELECT
+    *,
+    COALESCE(LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number), 0) AS to_date_before,
+    CASE
+      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
+    END AS shape_note
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_260() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_261() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("volume" AS DOUBLE) AS volume
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN origin IS NULL THEN 2
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 3
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 4
+      WHEN NOT (volume IS NULL OR ISNAN(volume)) AND (volume IS NULL OR NOT (ABS(volume) < CAST('Infinity' AS DOUBLE))) THEN 5
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 6
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 7
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 8
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_262() AS $$origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_263() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''origin'''
+        WHEN fault = 3 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 4 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 5 THEN 'an infinite value in column ''volume'''
+        WHEN fault = 6 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 7 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 8 THEN 'an infinite value in column ''development'''
+        WHEN fault = 9 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_264() AS $$attribute_counts AS (
+  SELECT
+    COUNT(*) AS origins,
+    COUNT(volume) AS volume
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_265() AS $$origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_266() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+with_note AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
+    1 - 1 / tail_factor AS tail_share
+  FROM origin_totals
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_267() AS $$priors AS (
+  SELECT
+    *,
+    CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
+  FROM origin_patterns
+),
+cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM priors
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_268() AS $$cape_cod AS (
+  SELECT
+    segment,
+    CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
+  FROM cape_cod_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_269() AS $$seen_ratio AS (
+  SELECT
+    segment,
+    loss_ratio AS seen_ratio
+  FROM cape_cod
+),
+plausible_ratios AS (
+  SELECT
+    priors.*, seen_ratio,
+    loss_ratio / 100 AS as_share,
+    FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
+  FROM priors
+  JOIN seen_ratio ON priors.segment = seen_ratio.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_270() AS $$scales AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_271() AS $$insured_origins AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_273() AS $$reserves AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_274() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_275() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_276() AS $$cape_cod_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
+    COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN volume * developed END), 0) AS used_volume
+  FROM origin_patterns
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_277() AS $$scales AS (
+  SELECT
+    origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
+    link_note, developed, tail_share, remaining, loss_ratio,
+    CAST(0.0 AS DOUBLE) AS z,
+    loss_ratio * volume AS scale,
+    note AS note
+  FROM origin_patterns
+  JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
+),
+insured_origins AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, z, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_278() AS $$reserves AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, z, scale, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_279() AS $$scales AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
+    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    developed AS z,
+    latest + remaining * (loss_ratio * volume) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
+  FROM plausible_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_280() AS $$pattern AS (
+  SELECT
+    segment, lag_number,
+    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
+    MAX(CASE WHEN lag_before >= 0 THEN lag_number END) AS step_from
+  FROM triangle
+  WHERE NOT lag_number IS NULL
+  GROUP BY segment, lag_number
+),
+given_tail AS (
+  SELECT
+    *,
+    CAST(@tail@ AS DOUBLE) AS tail_factor,
+    CAST(NULL AS TEXT) AS tail_note
+  FROM pattern
+),
+patterned AS (
+  SELECT
+    triangle.*, lag_ratio, tail_factor, tail_note,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
+),
+origin_totals AS (
+  SELECT
+    segment, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
+    COALESCE(SUM(CASE WHEN NOT past THEN share END), 0) AS future_share,
+    COUNT(lag_ratio) AS rated_lags
+  FROM patterned
+  GROUP BY segment, origin
+),
+with_tail_share AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM origin_totals
+),
+origin_patterns AS (
+  SELECT
+    *,
+    CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
+  FROM with_tail_share
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_281() AS $$with_prior AS (
+  SELECT
+    *,
+    CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
+    CASE WHEN past AND volume > 0 AND share > 0 THEN volume END AS weight
+  FROM patterned
+),
+loss_ratios AS (
+  SELECT
+    *,
+    incremental_loss / weight AS ratio
+  FROM with_prior
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_282() AS $$with_ratio AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
+    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
+    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
+    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
+    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
+    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    ratio / prior AS ratio,
+    weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
+  FROM loss_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_283() AS $$against_prior AS (
+  SELECT
+    *,
+    weight * ratio AS loss
+  FROM with_ratio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_284() AS $$level_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(ratio) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(1.0 AS DOUBLE)), 0) END), 0) AS future_noise,
+    COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
+  FROM against_prior
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    individual_total / NULLIF(weight, 0) AS individual
+  FROM level_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_286() AS $$origin_levels AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+residuals AS (
+  SELECT
+    *,
+    ratio - COALESCE(SUM(loss) OVER (PARTITION BY segment, origin), 0) / NULLIF(COALESCE(SUM(weight) OVER (PARTITION BY segment, origin), 0), 0) AS residual
+  FROM against_prior
+),
+lag_residual_sums AS (
+  SELECT
+    segment, lag_number,
+    COUNT(residual) AS lag_cells,
+    COALESCE(SUM(weight), 0) AS lag_weight,
+    COALESCE(SUM(weight * residual), 0) AS lag_residual_total,
+    COVAR_POP(weight * residual, residual) AS lag_residual_cov_total,
+    COVAR_POP(weight, residual) AS lag_residual_cov_weight
+  FROM residuals
+  GROUP BY segment, lag_number
+),
+with_lag_residual AS (
+  SELECT
+    *,
+    lag_residual_total / NULLIF(lag_weight, 0) AS lag_residual
+  FROM lag_residual_sums
+),
+with_raw_lag_squares AS (
+  SELECT
+    *,
+    lag_cells * (lag_residual_cov_total - lag_residual * lag_residual_cov_weight) AS raw_lag_squares
+  FROM with_lag_residual
+),
+lag_residuals AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_lag_squares > lag_weight * lag_residual * lag_residual * CAST(1e-28 AS DOUBLE) THEN raw_lag_squares
+      ELSE 0
+    END AS lag_squares
+  FROM with_raw_lag_squares
+),
+residual_sums AS (
+  SELECT
+    segment,
+    COALESCE(
+      SUM(CASE WHEN lag_squares > lag_weight * CAST(1.0 AS DOUBLE) * CAST(1.0 AS DOUBLE) * CAST(1e-28 AS DOUBLE) THEN lag_squares ELSE 0 END),
+      0
+    ) AS residual_squares,
+    COUNT(CASE WHEN lag_cells > 0 THEN 1 END) AS used_lags
+  FROM lag_residuals
+  GROUP BY segment
+),
+portfolio_sums AS (
+  SELECT
+    origin_levels.segment,
+    COUNT(individual) AS risk_count,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
+    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
+    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
+    COALESCE(SUM(weight * weight), 0) AS squared_weights,
+    COALESCE(SUM(periods), 0) AS total_periods,
+    COALESCE(SUM(within_squares), 0) AS pooled_squares,
+    MAX(residual_squares) AS residual_squares,
+    MAX(used_lags) AS used_lags
+  FROM origin_levels
+  LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
+  GROUP BY origin_levels.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_287() AS $$with_within_variance AS (
+  SELECT
+    *,
+    CASE
+      WHEN total_periods - risk_count - (used_lags - 1) > 0 THEN residual_squares / NULLIF(total_periods - risk_count - (used_lags - 1), 0)
+    END AS within_variance
+  FROM portfolio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_288() AS $$variances AS (
+  SELECT
+    *,
+    CASE
+      WHEN within_variance IS NULL THEN 'the triangle has too few cells for a within variance'
+      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
+    END AS shortage
+  FROM with_between_variance
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_289() AS $$credibility_factors AS (
+  SELECT
+    origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
+    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+  FROM origin_levels
+  LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
+  JOIN structure_notes ON origin_levels.segment = structure_notes.segment
+),
+structure AS (
+  SELECT
+    *,
+    COALESCE(CAST(1.0 AS DOUBLE), weighted_mean) AS collective,
+    CAST(0.0 AS DOUBLE) AS collective_mse
+  FROM structure_notes
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_290() AS $$levels AS (
+  SELECT
+    segment, origin, z, within_variance, between_variance, future_noise, future_squares,
+    premium AS level,
+    mse AS level_mse,
+    note AS level_note
+  FROM premiums
+),
+credible_levels AS (
+  SELECT
+    origin_patterns.*, z, within_variance, between_variance, future_noise, future_squares, level_mse,
+    level_note,
+    CASE WHEN z > 0 THEN level ELSE CAST(1.0 AS DOUBLE) END AS level,
+    CAST(1.0 AS DOUBLE) AS collective,
+    CAST(0.0 AS DOUBLE) AS calendar_variance
+  FROM origin_patterns
+  JOIN levels ON origin_patterns.segment = levels.segment AND origin_patterns.origin = levels.origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_291() AS $$scales AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
+    level_mse, level_note, level, collective, calendar_variance,
+    volume * level AS scale,
+    CASE
+      WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(1.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
+    END AS mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
+  FROM credible_levels
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_292() AS $$insured_origins AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
+    level_mse, level_note, level, collective, calendar_variance, mse, note,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM scales
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_293() AS $$reserves AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
+    level_mse, level_note, level, collective, calendar_variance, mse, scale, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the stored structure has no level for it') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_294() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
+  note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_295() AS $$with_ratio AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
+    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
+    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
+    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
+    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
+    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    ratio / prior AS ratio,
+    weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
+  FROM loss_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_296() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, mse, volume, level, collective, within_variance, between_variance,
+  note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_ratio AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
+    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
+    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
+    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
+    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
+    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    ratio / prior AS ratio,
+    weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
+  FROM loss_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_298() AS $$level_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(ratio) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(0.0 AS DOUBLE)), 0) END), 0) AS future_noise,
+    COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
+  FROM against_prior
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_299() AS $$scales AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
+    level_mse, level_note, level, collective, calendar_variance,
+    volume * level AS scale,
+    CASE
+      WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(0.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
+    END AS mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_note || ' ', '')), '') AS note
+  FROM credible_levels
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_300() AS $$with_ratio AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
+    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
+    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
+    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
+    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
+    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    ratio / prior AS ratio,
+    weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
+  FROM loss_ratios
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_loss_ratio AS (
+  SELECT
+    *,
+    developed + remaining AS loss_ratio
+  FROM origin_patterns
+),
+with_paid_share AS (
+  SELECT
+    *,
+    developed / NULLIF(loss_ratio, 0) AS paid_share
+  FROM with_loss_ratio
+),
+with_z AS (
+  SELECT
+    *,
+    SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) / (SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) + 1) AS z
+  FROM with_paid_share
+),
+hurlimann AS (
+  SELECT
+    *,
+    CASE
+      WHEN remaining = 0 THEN volume
+      ELSE CASE WHEN z = 0 AND (latest = 0 OR FALSE) THEN CAST(0.0 AS DOUBLE) ELSE z * latest / NULLIF(developed, 0) END + (1 - z) * volume
+    END AS scale
+  FROM with_z
+),
+shares AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
+    tail_share, note, remaining, loss_ratio, paid_share, z, scale,
+    paid_share AS developed
+  FROM hurlimann
+),
+insured_origins AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
+    tail_share, note, remaining, loss_ratio, paid_share, z, developed,
+    CASE WHEN volume > 0 THEN scale END AS scale
+  FROM shares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_302() AS $$reserves AS (
+  SELECT
+    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
+    tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "peer" AS peer,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN peer IS NULL THEN 2
+      WHEN origin IS NULL THEN 3
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 5
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 6
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 7
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 8
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$cells AS (
+  SELECT
+    segment, peer, origin, period,
+    COALESCE(SUM(loss), 0) AS paid
+  FROM observed_rows
+  WHERE observed
+  GROUP BY segment, peer, origin, period
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$suspect_rows AS (
+  SELECT
+    segment, peer, origin, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM origin_sums WHERE distinct_periods < observations)
+  GROUP BY segment, peer, origin, period, fault
+),
+faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''peer'''
+        WHEN fault = 3 THEN 'a missing key in column ''origin'''
+        WHEN fault = 4 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 5 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 6 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 7 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 8 THEN 'an infinite value in column ''development'''
+        WHEN fault = 9 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''peer'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$lags AS (
+  SELECT
+    segment, peer, whole, lag_number,
+    MAX(end_month) AS uncut_end,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
+    MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
+    MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN origin END) AS lag_origin
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, whole, lag_number
+),
+with_last_end AS (
+  SELECT
+    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
+    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
+    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$with_natural_end AS (
+  SELECT
+    *,
+    last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
+    MIN(CASE WHEN lag_active = last_active THEN lag_number END) OVER (PARTITION BY segment, peer) AS fall_lag
+  FROM with_last_end
+),
+with_falls AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment, peer) > 0 AS falls
+  FROM with_natural_end
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$with_lag_before AS (
+  SELECT
+    *,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS lag_after,
+    CASE
+      WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
+    END AS records_from,
+    COUNT(CASE WHEN lag_end >= known_until THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_given,
+    COUNT(CASE WHEN first_age + lag_number * step <= known_until - first_start + 1 THEN 1 END) OVER (PARTITION BY segment, peer) AS cells_due,
+    MAX(CASE WHEN lag_end < known_until THEN lag_end END) OVER (PARTITION BY segment, peer) AS previous_end
+  FROM spans
+  WHERE lag_first <= known_until
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$with_stride AS (
+  SELECT
+    *,
+    lag_number - lag_before AS stride,
+    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_lag_before
+),
+with_narrows AS (
+  SELECT
+    *,
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM with_stride
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$lag_order AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+  FROM with_narrows
+),
+peer_spans AS (
+  SELECT
+    segment, peer, whole,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(last_start) AS last_start,
+    MAX(first_age) AS first_age,
+    COUNT(CASE WHEN numbered THEN 1 END) AS is_numbered,
+    COUNT(CASE WHEN NOT uneven THEN 1 END) AS even,
+    COUNT(*) AS own_lags,
+    MIN(CASE WHEN lag_before >= 0 THEN stride END) AS own_stride,
+    MAX(lag_number) AS own_last
+  FROM lag_order
+  GROUP BY segment, peer, whole
+),
+peer_origins AS (
+  SELECT
+    segment, peer,
+    COUNT(*) AS own_origins,
+    CAST(COALESCE(CASE WHEN MIN(start_month % 12) = MAX(start_month % 12) THEN 12 WHEN MIN(start_month % 6) = MAX(start_month % 6) THEN 6 WHEN MIN(start_month % 3) = MAX(start_month % 3) THEN 3 END, 1) AS BIGINT) AS own_length
+  FROM placed_origins
+  GROUP BY segment, peer
+),
+peers AS (
+  SELECT
+    peer_spans.*, own_origins, own_length,
+    is_numbered > 0 AS numbered,
+    COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
+    MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
+    MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
+    MIN(own_length) OVER (PARTITION BY peer_spans.segment, whole) AS pool_length,
+    MAX(own_last) OVER (PARTITION BY peer_spans.segment, whole) AS pool_last
+  FROM peer_spans
+  JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
+),
+pool_lag_counts AS (
+  SELECT
+    segment, whole, lag_number,
+    COUNT(*) AS holders
+  FROM lag_order
+  GROUP BY segment, whole, lag_number
+),
+pool_lags AS (
+  SELECT
+    segment, whole, lag_number,
+    COALESCE(LAG(lag_number) OVER (PARTITION BY segment, whole ORDER BY lag_number), -1) AS lag_before,
+    LEAD(lag_number) OVER (PARTITION BY segment, whole ORDER BY lag_number) AS lag_after
+  FROM pool_lag_counts
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM peers
+  JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
+),
+frame AS (
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_end_month AS (
+  SELECT
+    frame.*, paid, valuations,
+    start_month + first_age + frame.lag_number * step - 1 AS end_month,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer) AS steps_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS rises_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS falls_count,
+    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment, peer) AS drops_count
+  FROM with_past
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$with_to_date_before AS (
+  SELECT
+    *,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
+      ELSE LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number)
+    END AS to_date_before
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_counts_2 AS (
+  SELECT
+    *,
+    past AS counts
+  FROM triangle
+),
+with_paid_base AS (
+  SELECT
+    *,
+    CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base
+  FROM with_counts_2
+),
+judged_cells AS (
+  SELECT
+    *,
+    to_date / paid_base AS paid_seen
+  FROM with_paid_base
+),
+link_sums AS (
+  SELECT
+    segment, peer, lag_number,
+    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
+    MAX(lag_before) AS lag_before,
+    COUNT(paid_seen) AS paid_cells,
+    COALESCE(SUM(paid_base), 0) AS paid_weight,
+    COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
+    COVAR_POP(paid_base * paid_seen, paid_seen) AS paid_own_cov_total,
+    COVAR_POP(paid_base, paid_seen) AS paid_own_cov_weight
+  FROM judged_cells
+  GROUP BY segment, peer, lag_number
+),
+with_paid_own AS (
+  SELECT
+    *,
+    paid_own_total / NULLIF(paid_weight, 0) AS paid_own
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
+),
+with_raw_paid_squares AS (
+  SELECT
+    *,
+    paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares
+  FROM with_paid_own
+),
+step_moments AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE) THEN raw_paid_squares
+      ELSE 0
+    END AS paid_squares
+  FROM with_raw_paid_squares
+),
+with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
+    paid_own AS individual
+  FROM step_moments
+),
+with_paid_mean AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
+    CASE
+      WHEN paid_peers = 0 AND NOT step_from IS NULL THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT)
+        || ', no peer has losses to go by, so the link ratio is taken as 1.'
+    END AS link_note
+  FROM with_paid_peers
+),
+with_paid_raw_spread AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread
+  FROM with_paid_mean
+),
+with_paid_spread AS (
+  SELECT
+    *,
+    CASE
+      WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE) THEN paid_raw_spread
+      ELSE 0
+    END AS paid_spread
+  FROM with_paid_raw_spread
+),
+with_paid_pool_noise AS (
+  SELECT
+    *,
+    COALESCE(
+      COALESCE(SUM(paid_squares) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_degrees, 0),
+      paid_spread / CASE WHEN paid_peers - 1 < 1 THEN 1 ELSE paid_peers - 1 END
+    ) AS paid_pool_noise
+  FROM with_paid_spread
+),
+with_paid_noise AS (
+  SELECT
+    *,
+    (paid_squares + paid_pool_noise / 2) / (CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END + CAST(0.5 AS DOUBLE)) AS paid_noise
+  FROM with_paid_pool_noise
+),
+with_paid_between AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
+          WHEN (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE)
+    ) AS paid_between
+  FROM with_paid_noise
+),
+with_paid_precision AS (
+  SELECT
+    *,
+    COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE)) AS paid_precision
+  FROM with_paid_between
+),
+with_paid_pool_precision AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_precision) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_precision,
+    paid_between * paid_precision AS paid_z
+  FROM with_paid_precision
+),
+with_paid_collective AS (
+  SELECT
+    *,
+    COALESCE(
+      COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
+      paid_mean,
+      CAST(1.0 AS DOUBLE)
+    ) AS paid_collective,
+    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
+    CASE
+      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
+      ELSE paid_z
+    END AS z
+  FROM with_paid_pool_precision
+),
+with_paid_ratio AS (
+  SELECT
+    *,
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
+    paid_collective AS collective
+  FROM with_paid_collective
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$credible_links AS (
+  SELECT
+    *,
+    paid_ratio AS link_ratio
+  FROM with_paid_ratio
+),
+given_tail AS (
+  SELECT
+    *,
+    CAST(@tail@ AS DOUBLE) AS tail_factor,
+    CAST(NULL AS TEXT) AS tail_note
+  FROM credible_links
+),
+with_later_ratios_own_log AS (
+  SELECT
+    *,
+    COALESCE(LN(ABS(NULLIF(link_ratio, 0))), 0) AS later_ratios_own_log,
+    COALESCE(
+      CASE WHEN link_ratio < 0 THEN 1 WHEN link_ratio IS NULL THEN 100000 WHEN link_ratio = 0 THEN 10000000000 END,
+      0
+    ) AS later_ratios_own_marks,
+    CASE
+      WHEN paid_cells > 1 THEN (paid_squares + paid_weight * POWER(paid_own - individual, 2)) / NULLIF(paid_cells - 1, 0)
+    END AS own_noise
+  FROM given_tail
+),
+with_later_ratios_log AS (
+  SELECT
+    *,
+    SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks,
+    SUM(CASE WHEN own_noise IS NULL THEN 0 ELSE 1 END) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS noises
+  FROM with_later_ratios_own_log
+),
+with_later_ratios AS (
+  SELECT
+    *,
+    CASE
+      WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
+      WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
+    END AS later_ratios,
+    MAX(own_noise) OVER (PARTITION BY segment, peer, noises) AS last_noise
+  FROM with_later_ratios_log
+),
+with_later_links AS (
+  SELECT
+    *,
+    later_ratios * tail_factor AS later_links,
+    CASE WHEN NOT own_noise IS NULL THEN LAG(last_noise) OVER (PARTITION BY segment, peer ORDER BY lag_number) END AS noise_above
+  FROM with_later_ratios
+),
+with_noise_before AS (
+  SELECT
+    *,
+    MAX(noise_above) OVER (PARTITION BY segment, peer, noises) AS noise_before
+  FROM with_later_links
+),
+with_step_noise AS (
+  SELECT
+    *,
+    COALESCE(
+      own_noise,
+      CASE WHEN noise_before = 0 THEN CAST(0.0 AS DOUBLE) END,
+      CASE
+        WHEN CASE WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise ELSE last_noise * last_noise / NULLIF(noise_before, 0) END > noise_before THEN noise_before
+        WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise
+        ELSE last_noise * last_noise / NULLIF(noise_before, 0)
+      END,
+      last_noise
+    ) AS step_noise
+  FROM with_noise_before
+),
+pattern AS (
+  SELECT
+    *,
+    CASE WHEN sum_before = 0 THEN CAST(0.0 AS DOUBLE) ELSE step_noise / NULLIF(ABS(sum_before), 0) END AS step_error
+  FROM with_step_noise
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$step_variances AS (
+  SELECT
+    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
+    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
+    paid_squares, paid_peers, paid_pool_weight, paid_pool_degrees, pool_size, individual, paid_mean, link_note,
+    paid_raw_spread, paid_spread, paid_pool_noise, paid_noise, paid_between, paid_precision,
+    paid_pool_precision, paid_z, paid_collective, paid_error, z, paid_ratio, collective, link_ratio,
+    tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise, later_ratios_log,
+    later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above, noise_before,
+    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
+    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+  FROM pattern
+),
+with_growth_own_log AS (
+  SELECT
+    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS growth_own_marks
+  FROM triangle
+  LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
+),
+with_growth_log AS (
+  SELECT
+    *,
+    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
+    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
+  FROM with_growth_own_log
+),
+with_growth AS (
+  SELECT
+    *,
+    CASE
+      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
+      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
+    END AS growth
+  FROM with_growth_log
+),
+with_projected_start AS (
+  SELECT
+    *,
+    CASE
+      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
+    END AS projected_start
+  FROM with_growth
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$projections AS (
+  SELECT
+    *,
+    projected_start * (link_ratio - 1) AS link_payment
+  FROM with_projected_start
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_has_cells AS (
+  SELECT
+    *,
+    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+  FROM origin_totals
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$developed_shares AS (
+  SELECT
+    *,
+    CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
+    CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
+  FROM with_has_cells
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$mixed_reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
+    start_month, observations, link_note, has_cells, developed, by_links,
+    CAST(0.0 AS DOUBLE) AS case_share,
+    CAST(1.0 AS DOUBLE) AS scale,
+    by_links AS remaining,
+    (latest + by_links) * (1 - 1 / tail_factor) AS tail_share,
+    CAST(1.0 AS DOUBLE) AS z,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+  FROM developed_shares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_reserve AS (
+  SELECT
+    *,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE)) = 1 THEN CAST(0.0 AS DOUBLE)
+      ELSE scale * remaining
+    END AS reserve
+  FROM mixed_reserves
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
+    start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
+    tail_share, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$spans AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment, peer) - 1 = last_end THEN CASE
+          WHEN CASE WHEN natural_end < table_active THEN table_active ELSE natural_end END > last_end THEN last_end
+          WHEN natural_end < table_active THEN table_active
+          ELSE natural_end
+        END
+      END,
+      last_end
+    ) AS known_until
+  FROM with_natural_end
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$with_stride AS (
+  SELECT
+    *,
+    lag_number - lag_before AS stride,
+    MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
+  FROM with_lag_before
+),
+with_narrows AS (
+  SELECT
+    *,
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+  FROM with_stride
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_incremental_loss AS (
+  SELECT
+    *,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN past AND COUNT(*) OVER (PARTITION BY segment, peer, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, peer, end_month) = 0 AND end_month < known_until THEN end_month
+    END AS empty_end,
+    CASE
+      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin) > valid_rows - observations THEN valid_rows - observations
+      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin)
+    END AS blank_cells
+  FROM grid
+),
+with_to_date AS (
+  SELECT
+    *,
+    CASE
+      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+    END AS to_date,
+    MIN(empty_end) OVER (PARTITION BY segment, peer) AS first_empty
+  FROM with_incremental_loss
+),
+triangle AS (
+  SELECT
+    *,
+    COALESCE(LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number), 0) AS to_date_before,
+    CASE
+      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
+    END AS shape_note
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$with_has_cells AS (
+  SELECT
+    *,
+    NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
+  FROM origin_totals
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "peer" AS peer,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("volume" AS DOUBLE) AS volume
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN peer IS NULL THEN 2
+      WHEN origin IS NULL THEN 3
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 5
+      WHEN NOT (volume IS NULL OR ISNAN(volume)) AND (volume IS NULL OR NOT (ABS(volume) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 7
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 8
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 9
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 10
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''peer'''
+        WHEN fault = 3 THEN 'a missing key in column ''origin'''
+        WHEN fault = 4 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 5 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 6 THEN 'an infinite value in column ''volume'''
+        WHEN fault = 7 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 8 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 9 THEN 'an infinite value in column ''development'''
+        WHEN fault = 10 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''peer'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(pool_size) AS pool_size,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$with_whole_3 AS (
+  SELECT
+    *,
+    start_month * 0 AS whole,
+    EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
+  FROM developed_shares
+),
+with_near_losses AS (
+  SELECT
+    *,
+    SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN latest END, CAST(0.0 AS DOUBLE)) AS near_losses,
+    SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) * rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) / rising + SUM(COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) / rising) OVER (PARTITION BY segment, peer ORDER BY start_month ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) * rising - COALESCE(CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN developed * volume END, CAST(0.0 AS DOUBLE)) AS near_volume
+  FROM with_whole_3
+),
+with_loss_ratio AS (
+  SELECT
+    *,
+    CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN near_losses / NULLIF(near_volume, 0) END AS loss_ratio
+  FROM with_near_losses
+),
+with_prior_ultimate AS (
+  SELECT
+    *,
+    latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
+  FROM with_loss_ratio
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$benktander AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
+    pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
+    near_volume, loss_ratio, prior_ultimate,
+    (1 - developed) * prior_ultimate AS by_links
+  FROM with_prior_ultimate
+),
+mixed_reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
+    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
+    loss_ratio, prior_ultimate, by_links,
+    CAST(0.0 AS DOUBLE) AS case_share,
+    CAST(1.0 AS DOUBLE) AS scale,
+    by_links AS remaining,
+    prior_ultimate * (1 - 1 / tail_factor) AS tail_share,
+    developed AS z,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+  FROM benktander
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
+    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
+    loss_ratio, prior_ultimate, by_links, case_share, scale, remaining, tail_share, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "peer" AS peer,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("incurred" AS DOUBLE) AS incurred
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN peer IS NULL THEN 2
+      WHEN origin IS NULL THEN 3
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 5
+      WHEN NOT (incurred IS NULL OR ISNAN(incurred)) AND (incurred IS NULL OR NOT (ABS(incurred) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 7
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 8
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 9
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 10
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$cells AS (
+  SELECT
+    segment, peer, origin, period,
+    COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END) > 0 THEN COALESCE(SUM(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END), 0)
+    END AS incurred
+  FROM observed_rows
+  WHERE observed
+  GROUP BY segment, peer, origin, period
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''peer'''
+        WHEN fault = 3 THEN 'a missing key in column ''origin'''
+        WHEN fault = 4 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 5 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 6 THEN 'an infinite value in column ''incurred'''
+        WHEN fault = 7 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 8 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 9 THEN 'an infinite value in column ''development'''
+        WHEN fault = 10 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''peer'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    COUNT(*) AS valuations,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END) > 0 THEN COALESCE(SUM(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END), 0)
+    END AS incurred
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$with_end_month AS (
+  SELECT
+    frame.*, paid, valuations, incurred,
+    start_month + first_age + frame.lag_number * step - 1 AS end_month,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_outstanding AS (
+  SELECT
+    *,
+    incurred - to_date AS outstanding,
+    past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incurred < to_date * CAST(0.8 AS DOUBLE) AS odd_incurred
+  FROM triangle
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$case_reserves AS (
+  SELECT
+    *,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+incurred_form AS (
+  SELECT
+    COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
+    COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
+  FROM case_reserves
+),
+with_counts_2 AS (
+  SELECT
+    *,
+    past AS counts
+  FROM case_reserves
+),
+with_paid_base AS (
+  SELECT
+    *,
+    CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base,
+    CASE WHEN counts AND outstanding_before > 0 AND NOT incremental_loss IS NULL THEN outstanding_before END AS settled_base,
+    CASE WHEN counts AND outstanding_before > 0 AND NOT outstanding IS NULL THEN outstanding_before END AS open_base
+  FROM with_counts_2
+),
+judged_cells AS (
+  SELECT
+    *,
+    to_date / paid_base AS paid_seen,
+    incremental_loss / settled_base AS settled_seen,
+    outstanding / open_base AS open_seen
+  FROM with_paid_base
+),
+link_sums AS (
+  SELECT
+    segment, peer, lag_number,
+    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
+    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
+    MAX(lag_before) AS lag_before,
+    COUNT(paid_seen) AS paid_cells,
+    COALESCE(SUM(paid_base), 0) AS paid_weight,
+    COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
+    COVAR_POP(paid_base * paid_seen, paid_seen) AS paid_own_cov_total,
+    COVAR_POP(paid_base, paid_seen) AS paid_own_cov_weight,
+    COUNT(settled_seen) AS settled_cells,
+    COALESCE(SUM(settled_base), 0) AS settled_weight,
+    COALESCE(SUM(settled_base * settled_seen), 0) AS settled_own_total,
+    COVAR_POP(settled_base * settled_seen, settled_seen) AS settled_own_cov_total,
+    COVAR_POP(settled_base, settled_seen) AS settled_own_cov_weight,
+    COUNT(open_seen) AS open_cells,
+    COALESCE(SUM(open_base), 0) AS open_weight,
+    COALESCE(SUM(open_base * open_seen), 0) AS open_own_total,
+    COVAR_POP(open_base * open_seen, open_seen) AS open_own_cov_total,
+    COVAR_POP(open_base, open_seen) AS open_own_cov_weight
+  FROM judged_cells
+  GROUP BY segment, peer, lag_number
+),
+with_paid_own AS (
+  SELECT
+    *,
+    paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
+    settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
+    open_own_total / NULLIF(open_weight, 0) AS open_own
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
+),
+with_raw_paid_squares AS (
+  SELECT
+    *,
+    paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares,
+    settled_cells * (settled_own_cov_total - settled_own * settled_own_cov_weight) AS raw_settled_squares,
+    open_cells * (open_own_cov_total - open_own * open_own_cov_weight) AS raw_open_squares
+  FROM with_paid_own
+),
+step_moments AS (
+  SELECT
+    *,
+    CASE
+      WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE) THEN raw_paid_squares
+      ELSE 0
+    END AS paid_squares,
+    CASE
+      WHEN raw_settled_squares > settled_weight * settled_own * settled_own * CAST(1e-28 AS DOUBLE) THEN raw_settled_squares
+      ELSE 0
+    END AS settled_squares,
+    CASE
+      WHEN raw_open_squares > open_weight * open_own * open_own * CAST(1e-28 AS DOUBLE) THEN raw_open_squares
+      ELSE 0
+    END AS open_squares
+  FROM with_raw_paid_squares
+),
+with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
+    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
+    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
+    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
+    paid_own AS individual
+  FROM step_moments
+),
+with_paid_mean AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
+    COALESCE(SUM(settled_weight * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0) AS settled_mean,
+    COALESCE(SUM(open_weight * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0) AS open_mean,
+    CASE
+      WHEN paid_peers = 0 AND NOT step_from IS NULL THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT)
+        || ', no peer has losses to go by, so the link ratio is taken as 1.'
+    END AS link_note
+  FROM with_paid_peers
+),
+with_paid_raw_spread AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread,
+    COALESCE(SUM(settled_weight * POWER(settled_own - settled_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS settled_raw_spread,
+    COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
+  FROM with_paid_mean
+),
+with_paid_spread AS (
+  SELECT
+    *,
+    CASE
+      WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE) THEN paid_raw_spread
+      ELSE 0
+    END AS paid_spread,
+    CASE
+      WHEN settled_raw_spread > settled_pool_weight * settled_mean * settled_mean * CAST(1e-28 AS DOUBLE) THEN settled_raw_spread
+      ELSE 0
+    END AS settled_spread,
+    CASE
+      WHEN open_raw_spread > open_pool_weight * open_mean * open_mean * CAST(1e-28 AS DOUBLE) THEN open_raw_spread
+      ELSE 0
+    END AS open_spread
+  FROM with_paid_raw_spread
+),
+with_paid_pool_noise AS (
+  SELECT
+    *,
+    COALESCE(
+      COALESCE(SUM(paid_squares) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_degrees, 0),
+      paid_spread / CASE WHEN paid_peers - 1 < 1 THEN 1 ELSE paid_peers - 1 END
+    ) AS paid_pool_noise,
+    COALESCE(
+      COALESCE(SUM(settled_squares) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_degrees, 0),
+      settled_spread / CASE WHEN settled_peers - 1 < 1 THEN 1 ELSE settled_peers - 1 END
+    ) AS settled_pool_noise,
+    COALESCE(
+      COALESCE(SUM(open_squares) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_degrees, 0),
+      open_spread / CASE WHEN open_peers - 1 < 1 THEN 1 ELSE open_peers - 1 END
+    ) AS open_pool_noise
+  FROM with_paid_spread
+),
+with_paid_noise AS (
+  SELECT
+    *,
+    (paid_squares + paid_pool_noise / 2) / (CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END + CAST(0.5 AS DOUBLE)) AS paid_noise,
+    (settled_squares + settled_pool_noise / 2) / (CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END + CAST(0.5 AS DOUBLE)) AS settled_noise,
+    (open_squares + open_pool_noise / 2) / (CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END + CAST(0.5 AS DOUBLE)) AS open_noise
+  FROM with_paid_pool_noise
+),
+with_paid_between AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE
+        WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
+          WHEN (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE)
+    ) AS paid_between,
+    COALESCE(
+      CASE
+        WHEN settled_peers > 1 AND settled_pool_degrees > 0 THEN CASE
+          WHEN (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE)
+    ) AS settled_between,
+    COALESCE(
+      CASE
+        WHEN open_peers > 1 AND open_pool_degrees > 0 THEN CASE
+          WHEN (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE)
+    ) AS open_between
+  FROM with_paid_noise
+),
+with_paid_precision AS (
+  SELECT
+    *,
+    COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE)) AS paid_precision,
+    COALESCE(settled_weight / NULLIF(settled_between * settled_weight + settled_noise, 0), CAST(0.0 AS DOUBLE)) AS settled_precision,
+    COALESCE(open_weight / NULLIF(open_between * open_weight + open_noise, 0), CAST(0.0 AS DOUBLE)) AS open_precision
+  FROM with_paid_between
+),
+with_paid_pool_precision AS (
+  SELECT
+    *,
+    COALESCE(SUM(paid_precision) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_precision,
+    paid_between * paid_precision AS paid_z,
+    COALESCE(SUM(settled_precision) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_precision,
+    settled_between * settled_precision AS settled_z,
+    COALESCE(SUM(open_precision) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_precision,
+    open_between * open_precision AS open_z
+  FROM with_paid_precision
+),
+with_paid_collective AS (
+  SELECT
+    *,
+    COALESCE(
+      COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
+      paid_mean,
+      CAST(1.0 AS DOUBLE)
+    ) AS paid_collective,
+    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
+    COALESCE(
+      COALESCE(SUM(settled_precision * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_precision, 0),
+      settled_mean,
+      CAST(0.0 AS DOUBLE)
+    ) AS settled_collective,
+    (1 - settled_z) * (settled_between + (1 - settled_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(settled_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS settled_error,
+    COALESCE(
+      COALESCE(SUM(open_precision * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_precision, 0),
+      open_mean,
+      CAST(1.0 AS DOUBLE)
+    ) AS open_collective,
+    (1 - open_z) * (open_between + (1 - open_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(open_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS open_error,
+    CASE
+      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
+      ELSE paid_z
+    END AS z
+  FROM with_paid_pool_precision
+),
+with_paid_ratio AS (
+  SELECT
+    *,
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
+    settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio,
+    paid_collective AS collective
+  FROM with_paid_collective
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$step_variances AS (
+  SELECT
+    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
+    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
+    settled_own_total, settled_own_cov_total, settled_own_cov_weight, open_cells, open_weight, open_own_total,
+    open_own_cov_total, open_own_cov_weight, paid_own, settled_own, open_own, raw_paid_squares,
+    raw_settled_squares, raw_open_squares, paid_squares, settled_squares, open_squares, paid_peers,
+    paid_pool_weight, paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers,
+    open_pool_weight, open_pool_degrees, pool_size, individual, paid_mean, settled_mean, open_mean, link_note,
+    paid_raw_spread, settled_raw_spread, open_raw_spread, paid_spread, settled_spread, open_spread,
+    paid_pool_noise, settled_pool_noise, open_pool_noise, paid_noise, settled_noise, open_noise, paid_between,
+    settled_between, open_between, paid_precision, settled_precision, open_precision, paid_pool_precision,
+    paid_z, settled_pool_precision, settled_z, open_pool_precision, open_z, paid_collective, paid_error,
+    settled_collective, settled_error, open_collective, open_error, z, paid_ratio, settled_ratio, open_ratio,
+    collective, link_ratio, tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise,
+    later_ratios_log, later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above,
+    noise_before,
+    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
+    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+  FROM pattern
+),
+with_growth_own_log AS (
+  SELECT
+    case_reserves.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error,
+    pool_size, settled_ratio, open_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS growth_own_marks,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+with_growth_log AS (
+  SELECT
+    *,
+    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
+    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks,
+    SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
+    SUM(still_open_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_marks AS still_open_marks
+  FROM with_growth_own_log
+),
+with_growth AS (
+  SELECT
+    *,
+    CASE
+      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
+      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
+    END AS growth,
+    CASE
+      WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
+      WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
+    END AS still_open
+  FROM with_growth_log
+),
+with_projected_start AS (
+  SELECT
+    *,
+    CASE
+      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
+    END AS projected_start,
+    CASE
+      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
+    END AS case_payment
+  FROM with_growth
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$with_by_case AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
+    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
+    CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
+    CAST(1.0 AS DOUBLE) AS case_share,
+    CAST(1.0 AS DOUBLE) AS scale,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
+  FROM developed_shares
+),
+mixed_reserves AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
+      case_share * by_case + (1 - case_share) * by_links
+    ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
+    ) AS tail_share,
+    COALESCE(
+      CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
+      case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
+    ) AS z
+  FROM with_by_case
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
+    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
+    case_share, scale, remaining, tail_share, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
+  FROM checked_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_outstanding AS (
+  SELECT
+    *,
+    CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
+    past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND (incurred >= to_date * CAST(0.95 AS DOUBLE) AND incurred >= LAG(incurred) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) * CAST(0.7 AS DOUBLE)) AS odd_incurred
+  FROM triangle
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers),
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE) THEN 'Column ''incurred'' looks like running totals, unlike the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: increments.' END) FROM incurred_form)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, case_reserve, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "peer" AS peer,
+    "origin" AS origin,
+    "development" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("volume" AS DOUBLE) AS volume,
+    CAST("incurred" AS DOUBLE) AS incurred
+  FROM prepared
+),
+checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN peer IS NULL THEN 2
+      WHEN origin IS NULL THEN 3
+      WHEN period IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN NOT (loss IS NULL OR ISNAN(loss)) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 5
+      WHEN NOT (volume IS NULL OR ISNAN(volume)) AND (volume IS NULL OR NOT (ABS(volume) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN NOT (incurred IS NULL OR ISNAN(incurred)) AND (incurred IS NULL OR NOT (ABS(incurred) < CAST('Infinity' AS DOUBLE))) THEN 7
+      WHEN NOT (ABS(CAST(origin AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(origin AS DOUBLE)) THEN 8
+      WHEN CAST(origin AS DOUBLE) <> FLOOR(CAST(origin AS DOUBLE)) THEN 9
+      WHEN NOT (ABS(CAST(period AS DOUBLE)) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(CAST(period AS DOUBLE)) THEN 10
+      WHEN CAST(period AS DOUBLE) <> FLOOR(CAST(period AS DOUBLE)) THEN 11
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''peer'''
+        WHEN fault = 3 THEN 'a missing key in column ''origin'''
+        WHEN fault = 4 THEN 'a loss in column ''loss'' but no development in column ''development'''
+        WHEN fault = 5 THEN 'an infinite value in column ''loss'''
+        WHEN fault = 6 THEN 'an infinite value in column ''volume'''
+        WHEN fault = 7 THEN 'an infinite value in column ''incurred'''
+        WHEN fault = 8 THEN 'an infinite value in column ''origin'''
+        WHEN fault = 9 THEN 'a fraction in column ''origin'', which must count whole periods'
+        WHEN fault = 10 THEN 'an infinite value in column ''development'''
+        WHEN fault = 11 THEN 'a fraction in column ''development'', which must count whole periods'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''peer'' and ''origin'' and ''development'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(shape_note) AS note,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$benktander AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
+    case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
+    rising, near_losses, near_volume, loss_ratio, prior_ultimate,
+    (1 - developed) * prior_ultimate AS by_links
+  FROM with_prior_ultimate
+),
+with_by_case AS (
+  SELECT
+    *,
+    CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
+    CAST(1.0 AS DOUBLE) AS scale
+  FROM benktander
+),
+with_case_share AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
+    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale,
+    COALESCE(
+      CASE
+        WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
+        WHEN by_links IS NULL THEN CAST(1.0 AS DOUBLE)
+      END,
+      CAST(0.75 AS DOUBLE)
+    ) AS case_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
+  FROM with_by_case
+),
+mixed_reserves AS (
+  SELECT
+    *,
+    COALESCE(
+      CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
+      case_share * by_case + (1 - case_share) * by_links
+    ) AS remaining,
+    COALESCE(
+      CASE
+        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
+        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
+      END,
+      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
+    ) AS tail_share,
+    COALESCE(
+      CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
+      case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
+    ) AS z
+  FROM with_case_share
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$reserves AS (
+  SELECT
+    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
+    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale, case_share, remaining,
+    tail_share, z, reserve,
+    latest + reserve AS ultimate,
+    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
+  FROM with_reserve
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
+      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$checks AS (
+  SELECT
+    COALESCE(
+      (SELECT MIN(message) FROM fault_messages),
+      (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
+      (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
+      (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
+      (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 4 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || ' If it has only had no losses since, pass valuation= with the later.' END) FROM peers),
+      (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.8 AS DOUBLE) THEN 'Column ''incurred'' looks like running totals, unlike the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: increments.' END) FROM incurred_form)
+    ) AS message
+)
+SELECT
+  segment AS "by",
+  peer, origin, latest, z, reserve, ultimate, developed, volume, loss_ratio, case_reserve, note
+FROM reserves
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO esscher(source, "h" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_11(), credframe_stages_12(), credframe_stages_13()), '@h@', credframe_number("h", 'h')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO hierarchical(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_1(), credframe_stages_17(), credframe_stages_18(), credframe_stages_19(), credframe_stages_20(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_27(), credframe_stages_28(), credframe_stages_29(), credframe_stages_30(), credframe_stages_31(), credframe_stages_32(), credframe_stages_33(), credframe_stages_34()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_35(), credframe_stages_15(), credframe_stages_36(), credframe_stages_1(), credframe_stages_37(), credframe_stages_18(), credframe_stages_38(), credframe_stages_39(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_40(), credframe_stages_28(), credframe_stages_41(), credframe_stages_42(), credframe_stages_43(), credframe_stages_44(), credframe_stages_45(), credframe_stages_46(), credframe_stages_47(), credframe_stages_48(), credframe_stages_49(), credframe_stages_50(), credframe_stages_51(), credframe_stages_52(), credframe_stages_53()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_54(), credframe_stages_15(), credframe_stages_55(), credframe_stages_1(), credframe_stages_56(), credframe_stages_18(), credframe_stages_57(), credframe_stages_58(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_59(), credframe_stages_28(), credframe_stages_60(), credframe_stages_61(), credframe_stages_62(), credframe_stages_63(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_48(), credframe_stages_67(), credframe_stages_68(), credframe_stages_69(), credframe_stages_52(), credframe_stages_70(), credframe_stages_71()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_72(), credframe_stages_15(), credframe_stages_73(), credframe_stages_1(), credframe_stages_74(), credframe_stages_18(), credframe_stages_75(), credframe_stages_76(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_77(), credframe_stages_28(), credframe_stages_78(), credframe_stages_79(), credframe_stages_80(), credframe_stages_81(), credframe_stages_82(), credframe_stages_83(), credframe_stages_84(), credframe_stages_48(), credframe_stages_85(), credframe_stages_86(), credframe_stages_87(), credframe_stages_52(), credframe_stages_70(), credframe_stages_88()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
+
+CREATE OR REPLACE MACRO limited_fluctuation(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "claims" := NULL, "standard" := 1082.217381638164) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_89(), credframe_stages_15(), credframe_stages_90(), credframe_stages_1(), credframe_stages_91(), credframe_stages_18(), credframe_stages_92(), credframe_stages_93(), credframe_stages_94(), credframe_stages_3(), credframe_stages_95(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_96()), '@standard@', credframe_number("standard", 'standard')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO loaded(source, "loading" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_97(), credframe_stages_98(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_100(), credframe_stages_18(), credframe_stages_92(), credframe_stages_101(), credframe_stages_94(), credframe_stages_3(), credframe_stages_102(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_103(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_104(), credframe_stages_12(), credframe_stages_105(), credframe_stages_106(), credframe_stages_107()), '@loading@', credframe_number("loading", 'loading')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO multidimensional(source, "ratios" := NULL, "weights" := 'weight', "risk" := 'risk', "period" := 'period', "by" := NULL) AS TABLE
+FROM query(CASE len(credframe_list("ratios"))
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_108(), credframe_stages_109(), credframe_stages_3(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_116(), credframe_stages_117(), credframe_stages_118(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_123()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_124(), credframe_stages_109(), credframe_stages_3(), credframe_stages_125(), credframe_stages_111(), credframe_stages_126(), credframe_stages_113(), credframe_stages_127(), credframe_stages_115(), credframe_stages_128(), credframe_stages_117(), credframe_stages_129(), credframe_stages_119(), credframe_stages_130(), credframe_stages_121(), credframe_stages_131()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  ELSE error('credframe: ratios takes 2 or 3 columns') END);
+
+CREATE OR REPLACE MACRO regression(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_98(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_132(), credframe_stages_133(), credframe_stages_3(), credframe_stages_102(), credframe_stages_134(), credframe_stages_135(), credframe_stages_136(), credframe_stages_137(), credframe_stages_26(), credframe_stages_138(), credframe_stages_139(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_143(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_144(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO hierarchical_regression(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_1(), credframe_stages_132(), credframe_stages_153(), credframe_stages_20(), credframe_stages_134(), credframe_stages_154(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_157(), credframe_stages_28(), credframe_stages_29(), credframe_stages_158(), credframe_stages_31(), credframe_stages_159(), credframe_stages_33(), credframe_stages_160(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_161(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_166(), credframe_stages_151(), credframe_stages_167()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_35(), credframe_stages_15(), credframe_stages_36(), credframe_stages_1(), credframe_stages_132(), credframe_stages_168(), credframe_stages_39(), credframe_stages_134(), credframe_stages_169(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_170(), credframe_stages_28(), credframe_stages_41(), credframe_stages_171(), credframe_stages_43(), credframe_stages_172(), credframe_stages_45(), credframe_stages_173(), credframe_stages_47(), credframe_stages_48(), credframe_stages_174(), credframe_stages_50(), credframe_stages_175(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_176(), credframe_stages_162(), credframe_stages_177(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_182(), credframe_stages_145(), credframe_stages_183(), credframe_stages_147(), credframe_stages_184(), credframe_stages_149(), credframe_stages_185(), credframe_stages_151(), credframe_stages_186()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_54(), credframe_stages_15(), credframe_stages_55(), credframe_stages_1(), credframe_stages_132(), credframe_stages_187(), credframe_stages_58(), credframe_stages_134(), credframe_stages_188(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_189(), credframe_stages_28(), credframe_stages_60(), credframe_stages_190(), credframe_stages_62(), credframe_stages_191(), credframe_stages_64(), credframe_stages_192(), credframe_stages_66(), credframe_stages_48(), credframe_stages_193(), credframe_stages_68(), credframe_stages_194(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_195(), credframe_stages_162(), credframe_stages_196(), credframe_stages_197(), credframe_stages_198(), credframe_stages_199(), credframe_stages_178(), credframe_stages_200(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_201(), credframe_stages_202(), credframe_stages_145(), credframe_stages_203(), credframe_stages_147(), credframe_stages_204(), credframe_stages_149(), credframe_stages_205(), credframe_stages_151(), credframe_stages_206()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_72(), credframe_stages_15(), credframe_stages_73(), credframe_stages_1(), credframe_stages_132(), credframe_stages_207(), credframe_stages_76(), credframe_stages_134(), credframe_stages_208(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_209(), credframe_stages_28(), credframe_stages_78(), credframe_stages_210(), credframe_stages_80(), credframe_stages_211(), credframe_stages_82(), credframe_stages_212(), credframe_stages_84(), credframe_stages_48(), credframe_stages_213(), credframe_stages_86(), credframe_stages_214(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_215(), credframe_stages_162(), credframe_stages_216(), credframe_stages_197(), credframe_stages_217(), credframe_stages_199(), credframe_stages_178(), credframe_stages_218(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_201(), credframe_stages_219(), credframe_stages_145(), credframe_stages_220(), credframe_stages_147(), credframe_stages_221(), credframe_stages_149(), credframe_stages_222(), credframe_stages_151(), credframe_stages_223()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
+
+CREATE OR REPLACE MACRO robust(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_224(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_225(), credframe_stages_109(), credframe_stages_3(), credframe_stages_226(), credframe_stages_6(), credframe_stages_227(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_228(), credframe_stages_12(), credframe_stages_229(), credframe_stages_106(), credframe_stages_230()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO semilinear(source, "truncation" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_231(), credframe_stages_3(), credframe_stages_4(), credframe_stages_232()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
+
+CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_233(), credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_233(), credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_260()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_276(), credframe_stages_268(), credframe_stages_277(), credframe_stages_272(), credframe_stages_278(), credframe_stages_274()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_276(), credframe_stages_268(), credframe_stages_277(), credframe_stages_272(), credframe_stages_278(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_279(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_279(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_294()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_281(), credframe_stages_295(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_296()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_281(), credframe_stages_297(), credframe_stages_283(), credframe_stages_298(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_299(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_294()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_281(), credframe_stages_300(), credframe_stages_283(), credframe_stages_298(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_299(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_296()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_301(), credframe_stages_272(), credframe_stages_302(), credframe_stages_303()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_301(), credframe_stages_272(), credframe_stages_302(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_304(), credframe_stages_234(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_304(), credframe_stages_234(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_334(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_336(), credframe_stages_234(), credframe_stages_305(), credframe_stages_337(), credframe_stages_307(), credframe_stages_338(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_340(), credframe_stages_325(), credframe_stages_326(), credframe_stages_341(), credframe_stages_342(), credframe_stages_328(), credframe_stages_343(), credframe_stages_344()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_336(), credframe_stages_234(), credframe_stages_305(), credframe_stages_337(), credframe_stages_307(), credframe_stages_338(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_340(), credframe_stages_334(), credframe_stages_326(), credframe_stages_341(), credframe_stages_342(), credframe_stages_328(), credframe_stages_343(), credframe_stages_345()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_346(), credframe_stages_234(), credframe_stages_347(), credframe_stages_306(), credframe_stages_307(), credframe_stages_348(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_351(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_354(), credframe_stages_325(), credframe_stages_326(), credframe_stages_355(), credframe_stages_328(), credframe_stages_356(), credframe_stages_357()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_346(), credframe_stages_358(), credframe_stages_347(), credframe_stages_306(), credframe_stages_307(), credframe_stages_348(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_359(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_354(), credframe_stages_334(), credframe_stages_326(), credframe_stages_355(), credframe_stages_328(), credframe_stages_356(), credframe_stages_360()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);
+
+CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
+FROM query(CASE "cumulative"
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_361(), credframe_stages_234(), credframe_stages_347(), credframe_stages_337(), credframe_stages_307(), credframe_stages_362(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_351(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_363(), credframe_stages_325(), credframe_stages_326(), credframe_stages_341(), credframe_stages_364(), credframe_stages_328(), credframe_stages_365(), credframe_stages_366()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_361(), credframe_stages_358(), credframe_stages_347(), credframe_stages_337(), credframe_stages_307(), credframe_stages_362(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_359(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_363(), credframe_stages_334(), credframe_stages_326(), credframe_stages_341(), credframe_stages_364(), credframe_stages_328(), credframe_stages_365(), credframe_stages_367()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  ELSE error('credframe: cumulative takes true or false') END);

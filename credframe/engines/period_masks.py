@@ -30,8 +30,7 @@ def mask(period_type: pl.DataType | None) -> pl.Expr:
 
 def in_doubt(reduced: pl.DataFrame, rows: pl.LazyFrame, keys: Sequence[str]) -> pl.DataFrame:
     """The keys that may have fewer periods than `rows`. A doubt is retried with a bit for each distinct period."""
-    doubtful = reduced.lazy().filter(pl.col("period_mask").bitwise_count_ones() < pl.col("observations"))
-    suspects = doubtful.select(keys).collect()
+    suspects = reduced.filter(reduced["period_mask"].bitwise_count_ones() < reduced["observations"])[list(keys)]
     if suspects.is_empty():
         return suspects
     periods = rows.filter("observed").select(pl.col("period").unique()).collect().with_row_index("slot")

@@ -17,6 +17,12 @@ from credframe.engines.pandas_periods import is_period, plain_type, with_plain_p
 from credframe.engines.polars_expressions import native
 from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
+_SMALL = 50_000
+# On a small table, the streaming engine and these searches take longer to start than they save.
+_QUICK_START: dict[str, Any] = {
+    "engine": "in-memory",
+    "optimizations": pl.QueryOptFlags(comm_subexpr_elim=False, predicate_pushdown=False, cluster_with_columns=False),
+}
 _PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
 
 
@@ -44,10 +50,12 @@ def _reduced(rows: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Ex
     return sums.with_columns(half.cast(types[key]).alias(key) for key, half in halves.items()).drop("packed_key")
 
 
-def _too_rough(reduced: pl.LazyFrame, shortcut: Shortcut) -> bool:
-    if reduced.select((native(shortcut.roughness) <= 0).all()).collect().item():  # usual, and spares a group-by
+def _too_rough(reduced: pl.DataFrame, shortcut: Shortcut) -> bool:
+    if reduced.select((native(shortcut.roughness) <= 0).all()).item():  # usual, and spares a group-by
         return False
-    return bool(_grouped(reduced, shortcut.segment, _named({"verdict": shortcut.too_rough})).collect()["verdict"].any())
+    return bool(
+        _grouped(reduced.lazy(), shortcut.segment, _named({"verdict": shortcut.too_rough})).collect()["verdict"].any()
+    )
 
 
 def _raise_first(messages: pl.LazyFrame) -> None:
@@ -93,7 +101,7 @@ class PolarsTable(Table):
                 if not any(suspects[key].has_nulls() for key in keys):
                     rows = rows.join(suspects.lazy(), on=keys, how="semi")
                 _raise_first(audit.diagnose(PolarsTable(rows)).collect().lazy())
-            if shortcut and _too_rough(reduced.lazy(), shortcut):
+            if shortcut and _too_rough(reduced, shortcut):
                 return exact.select(reduced.columns).collect()
             return reduced
 
@@ -114,6 +122,11 @@ class PolarsTable(Table):
             return frame
 
         return PolarsTable(self.frame.map_batches(check).cache(), self.columns)
+
+    def checked_by(self, other: Table) -> Table:
+        assert isinstance(other, PolarsTable)
+        passed = other.frame.select(passed=pl.len())
+        return PolarsTable(self.frame.join(passed, how="cross").drop("passed").cache(), self.columns)
 
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:
         return PolarsTable(frame)
@@ -164,6 +177,10 @@ class PolarsSource(Source):
         self.data = data
         self.types = {name: plain_type(self._sampled(name, dtype)) for name, dtype in types_of(data).items()}
 
+    @property
+    def _is_small(self) -> bool:
+        return len(self.data) <= _SMALL
+
     def _sampled(self, name: str, dtype: pl.DataType) -> pl.DataType:
         """The type of a column, where its own library does not tell."""
         return dtype
@@ -188,7 +205,8 @@ class PolarsSource(Source):
             frame, order = table.frame.select(list(names)), list(keys)
         if isinstance(self.data, pl.LazyFrame):
             return frame.rename(dict(names))
-        result = (frame.collect().sort(order) if order else frame.collect()).rename(dict(names))
+        result = frame.collect(**_QUICK_START if self._is_small else {})
+        result = (result.sort(order) if order else result).rename(dict(names))
         warn_of_notes(result)
         return self._restore(result, [names[key] for key in keys if key in self.picked])
 

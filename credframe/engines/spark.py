@@ -45,17 +45,23 @@ class SparkSource(ConnectedSource):
             if not stage.row_level and (uses > 1 or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN):
                 with self._without_running():
                     frames[name] = self._piece(stages.pop(name).select, stages, frames).localCheckpoint(eager=False)
-        result = self._piece(select, stages, frames)
+        result = self._piece(select, stages, frames, last=True)
         return result.toDF(*names) if names else result
 
-    def _piece(self, select: exp.Select, stages: Mapping[str, Stage], frames: Mapping[str, Any]) -> Any:
+    def _piece(
+        self, select: exp.Select, stages: Mapping[str, Stage], frames: Mapping[str, Any], *, last: bool = False
+    ) -> Any:
         selects = {name: stages[name].select for name in stages_used(select, stages)}
         read = {table.name for each in (select, *selects.values()) for table in each.find_all(exp.Table)}
         given = {name: frame for name, frame in frames.items() if name in read}
         ctes = [f"{name} AS (SELECT * FROM {{{name}}})" for name in given]
         texts = [self._text(each).replace("{", "{{").replace("}", "}}") for each in (*selects.values(), select)]
         ctes += [f"{name} AS ({text})" for name, text in zip(selects, texts, strict=False)]
-        return self.data.sparkSession.sql(f"WITH {', '.join(ctes)} {texts[-1]}", **given)
+        result = self.data.sparkSession.sql(f"WITH {', '.join(ctes)} {texts[-1]}", **given)
+        # Spark Connect frees a checkpoint once no DataFrame's plan holds it, and SQL text does not. This drops no row.
+        for name in given.keys() - {self.table.name, *self.small_tables} if last else ():
+            result = result.join(given[name].select().limit(0), how="left_anti")
+        return result
 
     @contextmanager
     def _without_running(self) -> Iterator[None]:

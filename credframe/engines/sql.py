@@ -170,6 +170,8 @@ class SqlSource(Source):
         """The query as the user's kind of table."""
         first, rest = self._with_stages(select).split("\n", 1)
         text = "\n".join([first, *(f"  -- {remark}" for remark in dict.fromkeys(self.remarks)), rest])
+        if self.dialect.name == "postgres" and len(self.stages) > 40:
+            return f"-- So many stages take PostgreSQL longer to compile than to run: SET jit = off;\n{text}"
         if self.dialect.name == "spark" and len(self.stages) > 40:
             return f"-- Spark's analyser needs more passes for so many stages: SET {SPARK_PASSES}=1000;\n{text}"
         return text

@@ -11,7 +11,7 @@ import narwhals as nw
 import polars as pl
 
 from credframe._errors import CredframeError
-from credframe.engines.expressions import Expr, lit
+from credframe.engines.expressions import Expr
 
 Join = Literal["inner", "left"]
 EMPTY = "Too little data: no row has a positive weight, as the table is empty."
@@ -108,9 +108,9 @@ class Table(ABC):
     def guard(self, message: Expr) -> Table:
         """Fail when the query runs if the message is not null on some row."""
 
+    @abstractmethod
     def checked_by(self, other: Table) -> Table:
         """Make the guard of a table with one row act whenever this one is read."""
-        return self.join(other.select("check", passed=lit(1)), []).select("checked", *self.columns)
 
     @abstractmethod
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:

@@ -39,6 +39,8 @@ FILES = generate.generated()
 
 @pytest.mark.parametrize("name", FILES)
 def test_generated_files_are_current(name):
+    if name.endswith("_models.sql") and not os.environ.get("CREDFRAME_DBT"):
+        pytest.skip("set CREDFRAME_DBT to check the whole dbt package, which takes a minute")
     assert (ROOT / name).read_text(encoding="utf-8") == FILES[name](), "run python scripts/generate.py"
 
 

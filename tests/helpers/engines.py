@@ -132,7 +132,9 @@ class Engine:
         catalog = api.CatalogBuilder("catalog").add_table(table.build()).with_builtin_functions(builtins).build()
         builder = api.PreparedQuery.builder().set_sql(self._sql(model, frame, arguments, "experience", "bigquery"))
         query = (
-            builder.set_analyzer_options(types.AnalyzerOptions(language_options=language)).set_catalog(catalog).build()
+            builder.set_analyzer_options(types.AnalyzerOptions(language_options=language))
+            .set_catalog(catalog)
+            .prepare()
         )
         with query:
             found = query.execute(

@@ -1,0 +1,136 @@
+"""Every closed-form model as a DuckDB macro and a dbt macro, with keys of several columns. And the contracts."""
+
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+from itertools import product
+
+import duckdb
+import macro_bodies
+import polars as pl
+import pytest
+from models import EXPERIENCE
+from support import ROOT, same, table
+
+import credframe
+from credframe import credibility, reserving
+
+ROWS = EXPERIENCE.with_columns(book=pl.format("a / {}", pl.col("line")))
+TRIANGLES = table("pooled_triangles").rename({"paid": "loss"}).with_columns(group=pl.col("company") // 3, line=1)
+NUMBERS = {"tail": 1.05, "loading": 0.01, "h": 0.001, "truncation": 400, "standard": 500, "loss_ratio": 0.7}
+LISTED = {"levels": ["zone", "risk"], "ratios": ["ratio", "other"], "cumulative": True, "incurred": "incurred"}
+
+
+def call_of(name):
+    macro = next((each for each in macro_bodies.macros() if each.name == name), None)
+    taken = macro.defaults if macro else ["risk"]
+    given = {
+        key: value
+        for key, value in (NUMBERS | LISTED | {"risk": ["zone", "make"], "peer": ["group", "company"]}).items()
+        if key in taken
+    }
+    if hasattr(reserving, name):
+        return (
+            getattr(reserving, name),
+            "triangles",
+            TRIANGLES,
+            given | ({} if "peer" in given else {"by": ["line", "company"]}),
+        )
+    return getattr(credibility, name), "experience", ROWS, given | {"by": ["line", "book"]}
+
+
+NAMES = ["buhlmann_straub", "buhlmann", *(macro.name for macro in macro_bodies.macros())]
+
+
+def check(found, model, rows, arguments):
+    wanted = model(rows, **arguments)
+    same(
+        found.sort(wanted.columns[: wanted.columns.index("periods" if "periods" in wanted.columns else "latest")]),
+        wanted,
+        atol=1e-9,
+    )
+
+
+@pytest.fixture(scope="module")
+def connection():
+    credframe.install_macros(connection := duckdb.connect())
+    for name, rows in (("experience", ROWS), ("triangles", TRIANGLES)):
+        connection.from_arrow(rows.to_arrow()).to_table(name)
+    return connection
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_duckdb_macro(connection, name):
+    model, source, rows, arguments = call_of(name)
+    call = ", ".join(f'"{key}" := {value!r}' for key, value in arguments.items())
+    check(connection.sql(f"FROM {name}('{source}', {call})").pl(), model, rows, arguments)
+
+
+@pytest.mark.parametrize(
+    ("call", "phrase"),
+    [
+        ("chain_ladder('triangles')", "cumulative takes true or false"),
+        ("chain_ladder('triangles', cumulative := true)", "rows have the same"),
+        ("chain_ladder('triangles', cumulative := true, by := 'company', tail := -1)", "tail takes a number above 0"),
+        ("robust('experience', risk := ['line', 'risk', 'period'], period := NULL)", "Too little data"),
+    ],
+)
+def test_a_macro_refuses(connection, call, phrase):
+    with pytest.raises(duckdb.Error, match=phrase):
+        connection.sql(f"FROM {call}").fetchall()
+
+
+def test_the_dbt_macros_and_tests(tmp_path):
+    if not (dbt := os.environ.get("CREDFRAME_DBT") or shutil.which("dbt")):
+        pytest.skip("install dbt-duckdb, or set CREDFRAME_DBT to its dbt command")
+    for folder in "examples/dbt", "sql":
+        shutil.copytree(
+            ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("models", "premiums_balance.sql")
+        )
+    (models := tmp_path / "examples/dbt/models").mkdir()
+    broken = pl.concat([ROWS, ROWS.head(1), ROWS.tail(1).with_columns(weight=-1.0, period=pl.lit(99, pl.Int64))])
+    for name, rows in (("experience", ROWS), ("triangles", TRIANGLES), ("broken", broken)):
+        rows.write_parquet(tmp_path / f"{name}.parquet")
+        (models / f"{name}.sql").write_text(f"FROM '{tmp_path / name}.parquet'")
+    for name in NAMES:
+        _, source, _, arguments = call_of(name)
+        call = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
+        (models / f"{name}.sql").write_text(
+            f"{{{{ config(materialized='table') }}}}{{{{ credframe.{name}(ref('{source}'), {call}) }}}}"
+        )
+    tested = {
+        "experience": ("experience", "line"),
+        "broken": ("experience", "line"),
+        "triangles": ("triangle", "company"),
+    }
+    schema = [
+        {"name": name, "data_tests": [{f"credframe.{test}": {"arguments": {"by": by}}}]}
+        for name, (test, by) in tested.items()
+    ]
+    (models / "schema.yml").write_text(json.dumps({"models": schema}))
+    for word in "deps", "build":
+        done = subprocess.run(
+            [dbt, word], cwd=models.parent, env={**os.environ, "DO_NOT_TRACK": "1"}, capture_output=True, text=True
+        )
+    assert re.search(r"FAIL 2 credframe_experience_broken.*ERROR=1 SKIP=0", done.stdout, re.S), done.stdout[-3000:]
+    with duckdb.connect(models.parent / "example.duckdb") as built:
+        for name in NAMES:
+            model, _, rows, arguments = call_of(name)
+            check(built.table(name).pl(), model, rows, arguments)
+
+
+def test_a_contract_refuses_what_the_models_refuse():
+    rules = json.loads((ROOT / "schemas" / "loss_experience.json").read_text())["rules"]
+    values = [None, 0.0, 2.0, -1.0, math.inf, math.nan]
+    for loss, weight in product(values, values):
+        rows = pl.DataFrame({"risk": 1, "period": [1, 2], "loss": [1.0, loss], "weight": [1.0, weight]})
+        broken = (
+            duckdb.from_arrow(rows.to_arrow())
+            .filter(" OR ".join(f"({rule['broken_when']['duckdb']})" for rule in rules))
+            .fetchall()
+        )
+        fit = credibility.buhlmann_straub(rows, collective=1, within_variance=1, between_variance=1, invalid="drop")
+        assert bool(broken) == ("dropped" in (fit["note"][0] or ""))
