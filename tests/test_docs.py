@@ -10,6 +10,7 @@ import shutil
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -71,6 +72,9 @@ def test_a_page(page):
         elif language == "sql":
             credframe.install_macros(connection := duckdb.connect())
             assert connection.sql(code).fetchall()
+        elif language == "toml":
+            Path("job.toml").write_text(code)
+            assert "is a valid job" in printed("credframe run job.toml --check")
         else:
             assert language in ("sh", "text") or (language, page.name) == ("python", "architecture.md")
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):

@@ -131,6 +131,10 @@ def translate(expression: Expr, dialect: Dialect, column: Callable[[str], exp.Ex
         case "slice", text:
             length = options["length"] and exp.Literal.number(options["length"])
             return exp.Substring(this=text, start=exp.Literal.number(options["offset"] + 1), length=length)
+        case "matches", text, pattern if dialect.name == "snowflake":  # its REGEXP_LIKE must match the whole text
+            return binary(
+                exp.GT, exp.Anonymous(this="REGEXP_INSTR", expressions=[text, pattern]), exp.Literal.number(0)
+            )
         case "matches", text, pattern:
             return exp.RegexpLike(this=text, expression=pattern)
     raise NotImplementedError(f"No SQL for {name}")

@@ -16,8 +16,10 @@ from sqlglot import exp
 from support import ROOT, close, expected, hachemeister, same
 
 import credframe
-from credframe import CredframeError, reserving, to_sql
+from credframe import CredframeError, diagnostics, pricing, reserving, to_sql
 from credframe.credibility import buhlmann, buhlmann_straub
+from credframe.engines import col, dialects
+from credframe.engines.sql_expressions import translate
 
 PREMIUMS = expected("hachemeister")["buhlmann_straub"]["unbiased"]["premium"]
 DIALECTS = ["duckdb", "postgres", "spark", "snowflake", "bigquery", "trino"]
@@ -34,6 +36,13 @@ RENDERED |= {
     for method in (reserving.chain_ladder, reserving.benktander, reserving.hurlimann, reserving.de_vylder_mack)
     for cumulative in (True, False)
 }
+RENDERED |= {
+    "blend": partial(to_sql, reserving.blend, cumulative=True, peer="p", incurred="i", level=0.9, tail="fitted"),
+    "totals": partial(to_sql, partial(reserving.totals, model=reserving.de_vylder), cumulative=False),
+    "revise": partial(to_sql, pricing.revise, floor=-0.1, cap=0.1),
+    "score": partial(to_sql, diagnostics.score),
+}
+RENDERED["semilinear"] = partial(RENDERED["semilinear"], truncation=[1, 2])
 FILES = generate.generated()
 
 
@@ -80,6 +89,11 @@ def test_names_that_the_rendered_dialects_would_misread(name, dialect):
         tables = {node.name for node in select.find_all(exp.Table) if node.parent_select is select}
         columns = {node.name for node in select.find_all(exp.Column) if node.parent_select is select and not node.table}
         assert not tables & columns
+
+
+def test_snowflake_searches_text_without_anchors():
+    found = translate(col("period").matches("Q2"), dialects.DIALECTS["snowflake"], sqlglot.exp.column)
+    assert found.sql("snowflake") == "REGEXP_INSTR(period, 'Q2') > 0"
 
 
 @pytest.mark.parametrize("table", ["t; DROP TABLE t", "t AS u", "read_csv('x')", "t -- x", "", "(SELECT 1)"])

@@ -15,7 +15,8 @@ IN_MEMORY = ["polars", "duckdb"]
 FRAMES = ["polars", "lazy", "streaming", "pandas", "pyarrow", "duckdb", "spark"]
 SQL = ["duckdb_sql", "postgres", "spark_sql", "zetasql"]
 HANDLES = ["duckdb_handle", "postgres_handle"]
-PARITY = ["polars", "duckdb", "spark", *SQL, *HANDLES]
+# A Spark DataFrame runs the same stages as the text for Spark, which is slow to plan and is tested apart.
+PARITY = ["polars", "duckdb", "spark", "duckdb_sql", "postgres", "zetasql", *HANDLES]
 
 _POSTGRES_TYPES = {
     pl.Float64: "float8", pl.Int64: "int8", pl.Int32: "int4", pl.String: "text", pl.Date: "date",
@@ -130,16 +131,16 @@ class Engine:
         language = types.LanguageOptions.maximum_features()
         builtins = types.ZetaSQLBuiltinFunctionOptions(language_options=language)
         catalog = api.CatalogBuilder("catalog").add_table(table.build()).with_builtin_functions(builtins).build()
-        builder = api.PreparedQuery.builder().set_sql(self._sql(model, frame, arguments, "experience", "bigquery"))
-        query = (
-            builder.set_analyzer_options(types.AnalyzerOptions(language_options=language))
-            .set_catalog(catalog)
-            .prepare()
+        content = api.create_table_content(
+            [list(row) for row in frame.with_columns(pl.col(pl.Date).cast(pl.Int64)).rows()]
         )
-        with query:
-            found = query.execute(
-                table_content={"experience": api.create_table_content([list(row) for row in frame.rows()])}
-            )
+        for position in (n for n, dtype in enumerate(frame.dtypes) if dtype == pl.Date):
+            for row in content.table_data.row:
+                row.cell[position] = types.Value(date_value=row.cell[position].int64_value)
+        builder = api.PreparedQuery.builder().set_sql(self._sql(model, frame, arguments, "experience", "bigquery"))
+        builder = builder.set_analyzer_options(types.AnalyzerOptions(language_options=language)).set_catalog(catalog)
+        with builder.set_table_content({"experience": content}).prepare() as query:
+            found = query.execute()
             names = [column.name for column in query.columns]
         cells = [[cell.to_proto() for cell in row.cell] for row in found.content.table_data.row]
         rows = [

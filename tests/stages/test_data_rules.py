@@ -96,7 +96,7 @@ def test_too_little_data_stops_a_portfolio_but_not_a_segment(engine):
     assert (result["z"] > 0).to_list() == result["note"].is_null().to_list() == [False] * 3 + [True] * 2
 
 
-@on(PARITY)
+@on(PARITY, ["spark_sql"])
 def test_any_text_is_a_column_name(engine):
     names = {"by": "x'; drop table t; --", "risk": "^a.*$", "period": "order", "ratio": "Loss Ratio", "weight": 'a"b'}
     rows = hachemeister().select(pl.lit(1).alias("by"), "risk", "period", "ratio", "weight").rename(names)

@@ -1,0 +1,28 @@
+site_name: credframe
+theme: readthedocs
+strict: true
+use_directory_urls: false
+hooks: [scripts/site_hooks.py]
+nav:
+  - index.md
+  - Worked jobs: [jobs/class-rates.md, jobs/motor-tariff.md, jobs/renewal.md, jobs/reserves.md, jobs/nightly.md]
+  - Using it: [job-files.md, files.md, data.md, choosing.md, pricing.md, scoring.md, intervals.md, report.md, sql.md]
+  - Premiums:
+      - models/buhlmann-straub.md
+      - models/multiplicative.md
+      - models/hierarchical.md
+      - models/crossed.md
+      - models/regression.md
+      - models/hierarchical-regression.md
+      - models/recursive.md
+      - models/random-walk.md
+      - models/robust.md
+      - models/semilinear.md
+      - models/multidimensional.md
+      - models/loaded.md
+      - models/esscher.md
+      - models/bayes.md
+      - models/limited-fluctuation.md
+      - models/bonus-malus.md
+  - Reserves: [models/reserving.md, triangles.md]
+  - Reference: [api.md, glossary.md, bibliography.md, actuar.md, figures.md, architecture.md, changelog.md]
