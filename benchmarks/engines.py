@@ -54,8 +54,6 @@ def main() -> None:
             f"{'shuffled' if shuffled else 'sorted'} {'text' if text else 'integer'} keys",
         )
     rows = portfolio()
-    eager = race(lambda: buhlmann_straub(rows), bare(rows))
-    row("Polars, eager call with its sort", *eager, "group-by")
     if find_spec("credibility"):
         from credibility import BuhlmannStraub
 

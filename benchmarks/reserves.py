@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import polars as pl
-from harness import agree, race, row
+from harness import agree, plain, race, row
 
-from credframe import reserving
+from credframe import reserving, simulate
 
 COMPANY = ["line", "GroupCode"]
 NAMES = {"origin": "AccidentYear", "development": "Lag", "loss": "CumulativePaid", "by": COMPANY, "cumulative": True}
@@ -57,6 +57,22 @@ def speed(known: pl.DataFrame) -> None:
     row(label, mine, whole, "chainladder, from the long table", faster=3)
 
 
+def pooled() -> None:
+    def book(segments: int) -> pl.DataFrame:
+        paid = pl.col("loss").cum_sum().over("segment", "origin", order_by="development")
+        rows = plain(simulate.triangles(segments=segments)).with_columns(loss=paid)
+        return rows.with_columns(incurred=pl.col("loss") * (1 + 1 / (1 + pl.col("development"))))
+
+    few, many = book(5_000), book(20_000)
+    blend = partial(reserving.blend, cumulative=True, peer="segment", incurred="incurred", level=0.9)
+    (small,) = race(lambda: blend(few), rounds=3)
+    large, ladder = race(
+        lambda: blend(many), lambda: reserving.chain_ladder(many, cumulative=True, by="segment"), rounds=3
+    )
+    row("`blend` with ranges, 20,000 triangles", large, ladder, "`chain_ladder`", most=4)
+    row("The same", large, small, "5,000 triangles", most=5)
+
+
 def errors(squares: pl.DataFrame, known: pl.DataFrame) -> None:
     usable = known.group_by(COMPANY).agg(good=(pl.min("NetEP") > 0) & (pl.min("CumulativePaid") > 0)).filter("good")
     truth = (
@@ -78,6 +94,7 @@ def errors(squares: pl.DataFrame, known: pl.DataFrame) -> None:
 
 
 def main() -> None:
+    pooled()
     if not (files := sorted(Path(os.environ.get("CREDFRAME_PUBLIC_DATA", "")).glob("cas_*_full.csv"))):
         print("Set CREDFRAME_PUBLIC_DATA to the folder that holds the CAS triangles.")
         return

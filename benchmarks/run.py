@@ -5,7 +5,18 @@ import sys
 import warnings
 from importlib import import_module
 
-SECTIONS = ["engines", "models", "command", "r_peers", "tariffs", "warehouse", "reserves", "honesty", "release"]
+SECTIONS = [
+    "eager",
+    "engines",
+    "models",
+    "command",
+    "r_peers",
+    "tariffs",
+    "warehouse",
+    "reserves",
+    "honesty",
+    "release",
+]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or SECTIONS

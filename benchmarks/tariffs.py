@@ -17,12 +17,15 @@ FACTORS = list("abcdef")
 FEW, MANY = (2000, 300, 50, 20, 10, 5), (97_000, 2900, 50, 20, 10, 5)
 
 
-def policies(classes: Sequence[int], size: int = 1_000_000) -> pl.DataFrame:
-    random = np.random.default_rng(0)
-    columns = {name: random.integers(count, size=size) for name, count in zip(FACTORS, classes, strict=True)}
-    mean = 0.2 * np.prod(
-        [random.gamma(12, 1 / 12, count)[columns[name]] for name, count in zip(FACTORS, classes, strict=True)], axis=0
+def policies(classes: Sequence[int], size: int = 1_000_000, seed: int = 0) -> pl.DataFrame:
+    """The seed changes the rows, and not the true relativities."""
+    truth, random, counts = (
+        np.random.default_rng(99),
+        np.random.default_rng(seed),
+        dict(zip(FACTORS, classes, strict=False)),
     )
+    columns = {name: random.integers(count, size=size) for name, count in counts.items()}
+    mean = 0.2 * math.prod(truth.gamma(12, 1 / 12, count)[columns[name]] for name, count in counts.items())
     weight = random.uniform(0.2, 3, size)
     return pl.DataFrame(columns | {"weight": weight, "loss": random.poisson(mean * weight)})
 
@@ -56,6 +59,13 @@ def main() -> None:
                 )
             )
         row("The same, as a command", *race(*runs, rounds=1), "2,385 classes", most=3)
+
+    with TemporaryDirectory() as folder:
+        for part in range(10):
+            policies((1000, 50, 20), 10_000_000, seed=part).write_parquet(f"{folder}/{part}.parquet")
+        words = "multiplicative", *(f"--factors={each}" for each in "abc")
+        runs = [program(sys.executable, "-m", "credframe", *words, path) for path in (folder, f"{folder}/0.parquet")]
+        row("The command, 100 million rows in a million cells", *race(*runs, rounds=1), "10 million rows", most=12)
 
     fit, book = tariff(few), policies(FEW, 10_000_000)
 

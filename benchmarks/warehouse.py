@@ -2,7 +2,9 @@
 
 import os
 import sys
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 from uuid import uuid4
 
 from harness import plain, portfolio, race, row
@@ -12,6 +14,13 @@ import credframe
 from credframe import credibility, reserving, simulate
 from credframe.engines.connections import Connection
 from credframe.engines.saving import save_frames
+
+
+def without_jit(connection: Any, work: Callable[[], object]) -> None:
+    """As `credframe.table` runs its queries."""
+    with connection.transaction():
+        connection.execute("SET LOCAL jit = off")
+        work()
 
 
 def main() -> None:
@@ -53,6 +62,9 @@ def main() -> None:
                         *(line for (line,) in connection.execute(f"EXPLAIN ANALYZE {ours}")), sep="\n", file=sys.stderr
                     )
                 works = (partial(connection.execute, query, prepare=False) for query in (ours, bare))
-                row(label, *race(*works, rounds=3), "GROUP BY", most=most)
+                text, group_by = works
+                times = race(text, partial(without_jit, connection, text), group_by, rounds=3)
+                row(f"{label}, pasted", times[0], times[2], "GROUP BY", most=most)
+                row(f"{label}, without JIT", times[1], times[2], "GROUP BY", most=most)
             finally:
                 connection.execute(f"DROP TABLE {name}")

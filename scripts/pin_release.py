@@ -20,6 +20,8 @@ from credframe.cli import main
 ROOT = Path(__file__).parent.parent
 Calls = dict[str, tuple[str, dict[str, Any]]]
 
+_RELEASED_HELPERS = ("credframe_name", "credframe_table", "credframe_text")
+"""The other macros whose names begin so are private parts of the models."""
 _LEVELS, _FACTORS = {"levels": ["zone", "risk"]}, {"factors": ["zone", "make"]}
 _PREMIUMS: Calls = {
     "buhlmann": ("buhlmann", {}),
@@ -43,14 +45,24 @@ _PREMIUMS: Calls = {
     "limited_fluctuation": ("limited_fluctuation", {}),
     "robust": ("robust", {}),
     "multidimensional": ("multidimensional", {"ratios": ["ratio", "other"]}),
+    "interval": ("buhlmann_straub", {"level": 0.9}),
+    "capped": ("buhlmann_straub", {"cap": 4000}),
+    "multiplicative": ("multiplicative", _FACTORS | {"level": 0.9}),
+    "semilinear": ("semilinear", {}),
+    "esscher": ("esscher", {"h": 0.001}),
+    "random_walk": ("random_walk", {}),
+    "hierarchical_regression": ("hierarchical_regression", _LEVELS),
     "homogeneity": ("homogeneity", {}),
     "chi_square": ("homogeneity", {"test": "chi_square"}),
     "backtest": ("backtest", {"holdout": 2}),
 }
-_VIEWS = ("completed_triangle", "future_payments")
+_OWN: dict[str, dict[str, Any]] = {
+    **{name: {"model": "cape_cod"} for name in ("completed_triangle", "future_payments")},
+    **{name: {"model": "chain_ladder"} for name in ("link_ratios", "totals")},
+    **{name: {"incurred": "incurred"} for name in ("blend", "case_development")},
+}
 CALLS = _PREMIUMS | {
-    name: (name, {"cumulative": False, "tail": 1.02} | ({"model": "cape_cod"} if name in _VIEWS else {}))
-    for name in reserving.__all__
+    name: (name, {"cumulative": False, "tail": 1.02} | _OWN.get(name, {})) for name in reserving.__all__
 }
 
 
@@ -67,6 +79,7 @@ def inputs() -> dict[str, pl.DataFrame]:
     )
     triangles = simulate.triangles(7, segments=2, between_variance=0.04, calendar_variance=0.01, seed=7)
     triangles = triangles.drop("true_mean").rename({"segment": "line"}).filter(pl.col("origin") >= pl.col("line"))
+    triangles = triangles.with_columns(incurred=pl.col("loss") * (0.6 + 1 / (1 + pl.col("development"))))
     return {"experience": experience.sample(fraction=0.85, shuffle=True, seed=7), "triangles": triangles}
 
 
@@ -125,12 +138,17 @@ def macro_surface() -> dict[str, Any]:
     script = (ROOT / "sql" / "duckdb_macros.sql").read_text(encoding="utf-8")
     found = {}
     for name, parameters in listed:
+        if name.startswith("credframe_") and name not in _RELEASED_HELPERS:
+            continue
         defaults = dict(re.findall(r'"(\w+)" := ([^,)]+)', re.search(rf"MACRO {name}\((.*)", script)[1]))
         found[f"duckdb.{name}"] = {
             "parameters": [[each, "POSITIONAL", defaults.get(each, "required")] for each in parameters]
         }
-    package = jinja2.Environment().parse((ROOT / "sql" / "dbt" / "macros" / "credframe.sql").read_text("utf-8"))
+    dbt = jinja2.Environment(extensions=["jinja2.ext.do"])
+    package = dbt.parse((ROOT / "sql" / "dbt" / "macros" / "credframe.sql").read_text("utf-8"))
     for macro in package.find_all(jinja2.nodes.Macro):
+        if macro.name not in (*credibility.__all__, *reserving.__all__):
+            continue
         defaults = ["required"] * (len(macro.args) - len(macro.defaults)) + [
             repr(each.value) for each in macro.defaults
         ]

@@ -24,6 +24,11 @@ CALLS: dict[str, tuple[str, dict[str, object]]] = {
     "limited_fluctuation": ("limited_fluctuation", {}),
     "robust": ("robust", {}),
     "multidimensional": ("multidimensional", {"ratios": ["ratio", "other"]}),
+    "capped": ("buhlmann_straub", {"cap": 4000}),
+    "semilinear": ("semilinear", {}),
+    "esscher": ("esscher", {"h": 0.001}),
+    "random_walk": ("random_walk", {}),
+    "hierarchical_regression": ("hierarchical_regression", {"levels": ["zone", "risk"]}),
     "de_vylder_mack": ("de_vylder_mack", {"cumulative": False}),
 }
 

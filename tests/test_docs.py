@@ -50,7 +50,8 @@ def printed(line):
             assert program == "credframe"
             with pytest.raises(SystemExit):
                 main(words)
-    return re.sub(r"\x1b\[[0-9;]*m", "", out.getvalue() + err.getvalue())
+    # Neither colours nor the lines of progress, which depend on the machine's speed.
+    return re.sub(r"\x1b\[[0-9;]*m|(?m:^Working: .*\n)", "", out.getvalue() + err.getvalue())
 
 
 def run_session(text, scope, name):

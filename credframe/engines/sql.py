@@ -115,7 +115,8 @@ class SqlSource(Source):
     def add(
         self, name: str, select: exp.Select, columns: Sequence[str], *, row_level: bool = False, depth: int = 0
     ) -> SqlTable:
-        unique = self._unused(name)
+        # BigQuery takes a name that a table shares with its column for the table.
+        unique = self._unused(f"{name}_rows" if name in columns else name)
         self.stages[unique] = Stage(select, row_level, depth)
         return SqlTable(self, unique, list(columns), list(columns))
 

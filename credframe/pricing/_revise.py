@@ -160,7 +160,7 @@ def _off_balance(rows: KeptRows, bounds: Table, segment: Sequence[str]) -> Table
     part, slope, following = segment or ["whole"], col("slope"), col("next_factor")
     pieces = bends.join(totals, segment, "least", "target").derive(
         "pieces",
-        whole=factor * 0,
+        whole=factor.is_null(),  # one partition, and not of floats, which BigQuery refuses
         slope=col("turn").cum_sum().over(part, order_by="factor"),
         needed=target - col("least") + col("freed").cum_sum().over(part, order_by="factor"),
         next_factor=factor.shift(-1).over(part, order_by="factor"),

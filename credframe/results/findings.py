@@ -126,9 +126,10 @@ def _premiums(result: pl.DataFrame, layout: Layout, settings: Mapping[str, Any])
     what = "factor on the prior" if "prior_power" in layout.columns else "premium"
     low, high = _amount(result["premium"].min()), _amount(result["premium"].max())
     detail = f"The {_count(result.height, what.split()[0])} run from {low} to {high}."
-    return Finding(
-        f"Average {what}", _amount(mean), detail + (f" Own experience counts {z:.0%}." if z is not None else ""), 4
-    )
+    # An additive fit gives a cell no credibility of its own: its experience counts through its classes.
+    if z is not None and (z or not any(name.endswith("_effect") for name in result.columns)):
+        detail += f" Own experience counts {z:.0%}."
+    return Finding(f"Average {what}", _amount(mean), detail, 4)
 
 
 def _ratios(result: pl.DataFrame, layout: Layout, settings: Mapping[str, Any]) -> Finding:

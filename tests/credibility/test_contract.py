@@ -46,6 +46,11 @@ def test_every_engine_agrees(engine, name):
     if engine.name in SQL and not MODELS[name].closed_form:
         with pytest.raises(CredframeError, match="cannot be one SQL query"):
             engine(model(name), EXPERIENCE, by="line")
+    elif (engine.name, name) == ("zetasql", "semilinear"):
+        with pytest.raises(CredframeError, match="no exact quantile"):
+            engine(model(name), EXPERIENCE, by="line")
+        listed = {"by": "line", "truncation": [450.0, 600.0]}
+        same(engine(model(name), EXPERIENCE, **listed), model(name)(EXPERIENCE, **listed), atol=1e-9)
     else:
         same(engine(model(name), EXPERIENCE, by="line"), model(name)(EXPERIENCE, by="line"), atol=1e-9)
 

@@ -37,6 +37,11 @@ RENDERED |= {
     for cumulative in (True, False)
 }
 RENDERED |= {
+    method.__name__: partial(to_sql, method, cumulative=False, level=0.9)
+    for method in (reserving.credible_chain_ladder, reserving.credible_benktander, reserving.case_development)
+}
+RENDERED |= {
+    "bornhuetter_ferguson": partial(to_sql, reserving.bornhuetter_ferguson, cumulative=False, loss_ratio=0.7),
     "blend": partial(to_sql, reserving.blend, cumulative=True, peer="p", incurred="i", level=0.9, tail="fitted"),
     "totals": partial(to_sql, partial(reserving.totals, model=reserving.de_vylder), cumulative=False),
     "revise": partial(to_sql, pricing.revise, floor=-0.1, cap=0.1),

@@ -309,5 +309,5 @@ def test_every_cas_company_gets_a_reserve_or_a_reason(public_data, method, line)
 
 @on(["spark_sql"])
 def test_the_text_for_spark(engine):
-    """One method stands for all, as Spark takes a minute to plan each."""
+    """One method stands for all, as Spark takes minutes to plan each."""
     same(engine(chain_ladder, TOTALS, cumulative=True), chain_ladder(TOTALS, cumulative=True), atol=1e-9)

@@ -176,7 +176,7 @@ def _variances(
     risks = sheet.onto(lines.risks.where(FULL), "precisions")
     # The tree counts its degrees of freedom as periods less risks.
     sums = segments.select(
-        "within",
+        "within_sums",
         *segment,
         "within_variance",
         "shortage",

@@ -4895,7 +4895,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_156() %}within AS (
+{% macro duckdb_stages_156() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count,
@@ -4931,16 +4931,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
-  JOIN within ON level_1_sums.segment = within.segment
+  JOIN within_sums ON level_1_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_158() %}level_1_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_1_estimates ON within.segment = level_1_estimates.segment
+  FROM within_sums
+  JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -5012,7 +5012,7 @@ with_family_mean_2 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
-  JOIN within ON level_1_sums_2.segment = within.segment
+  JOIN within_sums ON level_1_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -5057,10 +5057,10 @@ level_1_estimates_2 AS (
 ),
 level_1_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_1_estimates_2 ON within.segment = level_1_estimates_2.segment
+  FROM within_sums
+  JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
 with_raw_variance_2 AS (
   SELECT
@@ -5403,16 +5403,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
-  JOIN within ON level_2_sums.segment = within.segment
+  JOIN within_sums ON level_2_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_171() %}level_2_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_2_estimates ON within.segment = level_2_estimates.segment
+  FROM within_sums
+  JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -5584,7 +5584,7 @@ with_family_mean_3 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
-  JOIN within ON level_2_sums_2.segment = within.segment
+  JOIN within_sums ON level_2_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -5629,10 +5629,10 @@ level_2_estimates_2 AS (
 ),
 level_2_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_2_estimates_2 ON within.segment = level_2_estimates_2.segment
+  FROM within_sums
+  JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -6244,16 +6244,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
-  JOIN within ON level_3_sums.segment = within.segment
+  JOIN within_sums ON level_3_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_190() %}level_3_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_3_estimates ON within.segment = level_3_estimates.segment
+  FROM within_sums
+  JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -6581,7 +6581,7 @@ with_family_mean_4 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
-  JOIN within ON level_3_sums_2.segment = within.segment
+  JOIN within_sums ON level_3_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -6626,10 +6626,10 @@ level_3_estimates_2 AS (
 ),
 level_3_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_3_estimates_2 ON within.segment = level_3_estimates_2.segment
+  FROM within_sums
+  JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
 with_raw_variance_4 AS (
   SELECT
@@ -7450,16 +7450,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
-  JOIN within ON level_4_sums.segment = within.segment
+  JOIN within_sums ON level_4_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro duckdb_stages_210() %}level_4_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_4_estimates ON within.segment = level_4_estimates.segment
+  FROM within_sums
+  JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -7951,7 +7951,7 @@ with_family_mean_5 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
-  JOIN within ON level_4_sums_2.segment = within.segment
+  JOIN within_sums ON level_4_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -7996,10 +7996,10 @@ level_4_estimates_2 AS (
 ),
 level_4_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_4_estimates_2 ON within.segment = level_4_estimates_2.segment
+  FROM within_sums
+  JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
 with_raw_variance_5 AS (
   SELECT
@@ -10391,7 +10391,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_269() %}seen_ratio AS (
+{% macro duckdb_stages_269() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10403,7 +10403,7 @@ plausible_ratios AS (
     loss_ratio / 100 AS as_share,
     FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
   FROM priors
-  JOIN seen_ratio ON priors.segment = seen_ratio.segment
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
 ),
 {% endmacro %}
 

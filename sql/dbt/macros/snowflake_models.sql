@@ -4727,7 +4727,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_147() %}within AS (
+{% macro snowflake_stages_147() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count,
@@ -4763,16 +4763,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
-  JOIN within ON level_1_sums.segment = within.segment
+  JOIN within_sums ON level_1_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_149() %}level_1_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_1_estimates ON within.segment = level_1_estimates.segment
+  FROM within_sums
+  JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -4844,7 +4844,7 @@ with_family_mean_2 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
-  JOIN within ON level_1_sums_2.segment = within.segment
+  JOIN within_sums ON level_1_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -4889,10 +4889,10 @@ level_1_estimates_2 AS (
 ),
 level_1_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_1_estimates_2 ON within.segment = level_1_estimates_2.segment
+  FROM within_sums
+  JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
 with_raw_variance_2 AS (
   SELECT
@@ -5235,16 +5235,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
-  JOIN within ON level_2_sums.segment = within.segment
+  JOIN within_sums ON level_2_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_162() %}level_2_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_2_estimates ON within.segment = level_2_estimates.segment
+  FROM within_sums
+  JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -5416,7 +5416,7 @@ with_family_mean_3 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
-  JOIN within ON level_2_sums_2.segment = within.segment
+  JOIN within_sums ON level_2_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -5461,10 +5461,10 @@ level_2_estimates_2 AS (
 ),
 level_2_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_2_estimates_2 ON within.segment = level_2_estimates_2.segment
+  FROM within_sums
+  JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
 with_raw_variance_3 AS (
   SELECT
@@ -6076,16 +6076,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
-  JOIN within ON level_3_sums.segment = within.segment
+  JOIN within_sums ON level_3_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_181() %}level_3_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_3_estimates ON within.segment = level_3_estimates.segment
+  FROM within_sums
+  JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -6413,7 +6413,7 @@ with_family_mean_4 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
-  JOIN within ON level_3_sums_2.segment = within.segment
+  JOIN within_sums ON level_3_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -6458,10 +6458,10 @@ level_3_estimates_2 AS (
 ),
 level_3_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_3_estimates_2 ON within.segment = level_3_estimates_2.segment
+  FROM within_sums
+  JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
 with_raw_variance_4 AS (
   SELECT
@@ -7282,16 +7282,16 @@ with_family_mean AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
-  JOIN within ON level_4_sums.segment = within.segment
+  JOIN within_sums ON level_4_sums.segment = within_sums.segment
 ),
 {% endmacro %}
 
 {% macro snowflake_stages_201() %}level_4_noise AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_4_estimates ON within.segment = level_4_estimates.segment
+  FROM within_sums
+  JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
 with_raw_variance AS (
   SELECT
@@ -7783,7 +7783,7 @@ with_family_mean_5 AS (
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
-  JOIN within ON level_4_sums_2.segment = within.segment
+  JOIN within_sums ON level_4_sums_2.segment = within_sums.segment
 ),
 with_raw_family_squares_2 AS (
   SELECT
@@ -7828,10 +7828,10 @@ level_4_estimates_2 AS (
 ),
 level_4_noise_2 AS (
   SELECT
-    within.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
+    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
     within_variance AS noise
-  FROM within
-  JOIN level_4_estimates_2 ON within.segment = level_4_estimates_2.segment
+  FROM within_sums
+  JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
 with_raw_variance_5 AS (
   SELECT
@@ -10223,7 +10223,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_260() %}seen_ratio AS (
+{% macro snowflake_stages_260() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10235,7 +10235,7 @@ plausible_ratios AS (
     loss_ratio / 100 AS as_share,
     FLOOR(seen_ratio * 100 + CAST(0.5 AS DOUBLE)) / 100 AS seen_rounded
   FROM priors
-  JOIN seen_ratio ON priors.segment = seen_ratio.segment
+  JOIN seen_ratio_rows ON priors.segment = seen_ratio_rows.segment
 ),
 {% endmacro %}
 
