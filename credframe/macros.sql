@@ -9788,8 +9788,12 @@ CREATE OR REPLACE MACRO credframe_stages_225() AS $$risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    MAX(ratio) AS top_ratio,
+    MAX(weight) AS top_weight,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -9820,11 +9824,13 @@ CREATE OR REPLACE MACRO credframe_stages_226() AS $$fault_messages AS (
       ) AS message
   FROM faults
 ),
-weight_sums AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_227() AS $$weight_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
-  FROM risk_sums
+    COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
+  FROM risks
   GROUP BY segment
 ),
 mean_weights AS (
@@ -9833,12 +9839,18 @@ mean_weights AS (
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
+suspects AS (
+  SELECT risks.segment, risk, collective_weight
+  FROM risks
+  JOIN mean_weights ON risks.segment = mean_weights.segment
+  WHERE top_ratio > (1 + SQRT(collective_weight / top_weight)) * individual
+),
 multiples AS NOT MATERIALIZED (
   SELECT
-    observed_rows.segment, risk, weight, ratio, loss,
+    observed_rows.segment, observed_rows.risk, weight, ratio, loss,
     1 + SQRT(collective_weight / weight) AS multiple
   FROM observed_rows
-  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  JOIN suspects ON observed_rows.segment = suspects.segment AND observed_rows.risk = suspects.risk
   WHERE observed
 ),
 ranked_rows AS NOT MATERIALIZED (
@@ -9902,7 +9914,7 @@ with_individual AS (
     individual_total / NULLIF(weight, 0) AS individual
   FROM cut_sums
 ),
-with_raw_within_squares AS (
+with_raw_within_squares_2 AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -9915,22 +9927,25 @@ cut_risks AS (
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
-  FROM with_raw_within_squares
+  FROM with_raw_within_squares_2
 ),
 robust_risks AS (
   SELECT
-    segment, risk, individual, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_claim,
+    individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
-risks AS (
+risks_as_cut AS (
   SELECT
-    risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
-    observations AS periods,
-    exposure AS weight,
-    COALESCE(robust_squares, 0) AS within_squares
-  FROM risk_sums
-  LEFT JOIN robust_risks ON risk_sums.segment = robust_risks.segment AND risk_sums.risk = robust_risks.risk
+    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
+    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
+    cut_claim,
+    individual AS plain_mean,
+    COALESCE(robust_mean, individual) AS individual,
+    COALESCE(robust_squares, within_squares) AS within_squares
+  FROM risks
+  LEFT JOIN robust_risks ON risks.segment = robust_risks.segment AND risks.risk = robust_risks.risk
 ),
 portfolio_sums AS (
   SELECT
@@ -9945,12 +9960,12 @@ portfolio_sums AS (
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
     COALESCE(SUM(cut_claim), 0) AS cut_claim
-  FROM risks
+  FROM risks_as_cut
   GROUP BY segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9958,16 +9973,16 @@ CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_228() AS $$credibility_factors AS (
+CREATE OR REPLACE MACRO credframe_stages_229() AS $$credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risks_as_cut.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
-  FROM risks
-  JOIN structure_notes ON risks.segment = structure_notes.segment
+  FROM risks_as_cut
+  JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_229() AS $$excess_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_230() AS $$excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9975,14 +9990,15 @@ CREATE OR REPLACE MACRO credframe_stages_229() AS $$excess_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_230() AS $$robust_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_231() AS $$robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
-    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
-    collective_mse, note, mse, excess, collective_weight,
+    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
+    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
+    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
+    collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
-    amount / NULLIF(weight, 0) AS individual
+    plain_mean AS individual
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
@@ -9997,7 +10013,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_231() AS $$top_ratios AS (
+CREATE OR REPLACE MACRO credframe_stages_232() AS $$top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top
@@ -10041,7 +10057,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_232() AS $$truncated_risks AS (
+CREATE OR REPLACE MACRO credframe_stages_233() AS $$truncated_risks AS (
   SELECT
     risks.*, point_1,
     point_1 AS truncation
@@ -10234,7 +10250,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_233() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_234() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10259,7 +10275,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_234() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_235() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -10267,7 +10283,7 @@ CREATE OR REPLACE MACRO credframe_stages_234() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_235() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_236() AS $$cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10277,7 +10293,7 @@ CREATE OR REPLACE MACRO credframe_stages_235() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_236() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_237() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10288,7 +10304,7 @@ CREATE OR REPLACE MACRO credframe_stages_236() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_237() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_238() AS $$suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10308,7 +10324,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_238() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_239() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10339,7 +10355,7 @@ origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_239() AS $$counted_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_240() AS $$counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -10623,7 +10639,7 @@ placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_240() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_241() AS $$lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -10650,7 +10666,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_242() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10665,7 +10681,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_242() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_243() AS $$spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -10673,7 +10689,7 @@ CREATE OR REPLACE MACRO credframe_stages_242() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_243() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10689,7 +10705,7 @@ CREATE OR REPLACE MACRO credframe_stages_243() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10705,7 +10721,7 @@ with_narrows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_245() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_246() AS $$lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
@@ -10737,7 +10753,7 @@ with_end_month AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_past AS (
+CREATE OR REPLACE MACRO credframe_stages_247() AS $$with_past AS (
   SELECT
     *,
     COALESCE(end_month <= known_until, FALSE) AS past
@@ -10745,7 +10761,7 @@ CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_past AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_247() AS $$grid AS (
+CREATE OR REPLACE MACRO credframe_stages_248() AS $$grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -10757,7 +10773,7 @@ CREATE OR REPLACE MACRO credframe_stages_247() AS $$grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_to_date AS (
+CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_to_date AS (
   SELECT
     *,
     CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10768,7 +10784,7 @@ CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_to_date AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_to_date_before AS (
+CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -10779,7 +10795,7 @@ CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_to_date_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_250() AS $$differences AS (
+CREATE OR REPLACE MACRO credframe_stages_251() AS $$differences AS (
   SELECT
     *,
     to_date - to_date_before AS incremental_loss
@@ -10795,7 +10811,7 @@ triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_251() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_252() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10894,7 +10910,7 @@ patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_252() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_253() AS $$origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10918,7 +10934,7 @@ with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_253() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_254() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10926,7 +10942,7 @@ CREATE OR REPLACE MACRO credframe_stages_253() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_254() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_255() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10952,7 +10968,7 @@ reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_255() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_256() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10966,7 +10982,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_256() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10974,7 +10990,7 @@ CREATE OR REPLACE MACRO credframe_stages_256() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_257() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_258() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -10991,7 +11007,7 @@ CREATE OR REPLACE MACRO credframe_stages_257() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_258() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_259() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11007,7 +11023,7 @@ with_narrows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_259() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_260() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11040,7 +11056,7 @@ triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_260() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_261() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11053,7 +11069,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_261() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_262() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -11080,7 +11096,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_262() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_263() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11093,7 +11109,7 @@ CREATE OR REPLACE MACRO credframe_stages_262() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_263() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_264() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11119,7 +11135,7 @@ CREATE OR REPLACE MACRO credframe_stages_263() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_264() AS $$attribute_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_265() AS $$attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -11127,7 +11143,7 @@ CREATE OR REPLACE MACRO credframe_stages_264() AS $$attribute_counts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_265() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_266() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11135,7 +11151,7 @@ CREATE OR REPLACE MACRO credframe_stages_265() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_266() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_267() AS $$origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11160,7 +11176,7 @@ with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_267() AS $$priors AS (
+CREATE OR REPLACE MACRO credframe_stages_268() AS $$priors AS (
   SELECT
     *,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -11176,7 +11192,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_268() AS $$cape_cod AS (
+CREATE OR REPLACE MACRO credframe_stages_269() AS $$cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11184,7 +11200,7 @@ CREATE OR REPLACE MACRO credframe_stages_268() AS $$cape_cod AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_269() AS $$seen_ratio_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_270() AS $$seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11200,7 +11216,7 @@ plausible_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_270() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_271() AS $$scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -11211,7 +11227,7 @@ CREATE OR REPLACE MACRO credframe_stages_270() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_271() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_272() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
@@ -11220,7 +11236,7 @@ CREATE OR REPLACE MACRO credframe_stages_271() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -11231,7 +11247,7 @@ CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_273() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_274() AS $$reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
@@ -11241,7 +11257,7 @@ CREATE OR REPLACE MACRO credframe_stages_273() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_274() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_275() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11257,7 +11273,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_275() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_276() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11272,7 +11288,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_276() AS $$cape_cod_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_277() AS $$cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -11282,7 +11298,7 @@ CREATE OR REPLACE MACRO credframe_stages_276() AS $$cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_277() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_278() AS $$scales AS (
   SELECT
     origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
     link_note, developed, tail_share, remaining, loss_ratio,
@@ -11301,7 +11317,7 @@ insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_278() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_279() AS $$reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, z, scale, reserve,
@@ -11311,7 +11327,7 @@ CREATE OR REPLACE MACRO credframe_stages_278() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_279() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_280() AS $$scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -11322,7 +11338,7 @@ CREATE OR REPLACE MACRO credframe_stages_279() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_280() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_281() AS $$pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
@@ -11377,7 +11393,7 @@ origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_281() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_282() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11392,7 +11408,7 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_282() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_283() AS $$with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11406,7 +11422,7 @@ CREATE OR REPLACE MACRO credframe_stages_282() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_283() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_284() AS $$against_prior AS (
   SELECT
     *,
     weight * ratio AS loss
@@ -11414,7 +11430,7 @@ CREATE OR REPLACE MACRO credframe_stages_283() AS $$against_prior AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_284() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_285() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11429,7 +11445,7 @@ CREATE OR REPLACE MACRO credframe_stages_284() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_286() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11438,7 +11454,7 @@ CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_286() AS $$origin_levels AS (
+CREATE OR REPLACE MACRO credframe_stages_287() AS $$origin_levels AS (
   SELECT
     *,
     CASE
@@ -11515,7 +11531,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_287() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_288() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11525,7 +11541,7 @@ CREATE OR REPLACE MACRO credframe_stages_287() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_288() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_289() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -11536,7 +11552,7 @@ CREATE OR REPLACE MACRO credframe_stages_288() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_289() AS $$credibility_factors AS (
+CREATE OR REPLACE MACRO credframe_stages_290() AS $$credibility_factors AS (
   SELECT
     origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
@@ -11553,7 +11569,7 @@ structure AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_290() AS $$levels AS (
+CREATE OR REPLACE MACRO credframe_stages_291() AS $$levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -11573,7 +11589,7 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_291() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_292() AS $$scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -11587,7 +11603,7 @@ CREATE OR REPLACE MACRO credframe_stages_291() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_292() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_293() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -11597,7 +11613,7 @@ CREATE OR REPLACE MACRO credframe_stages_292() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_293() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_294() AS $$reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -11608,7 +11624,7 @@ CREATE OR REPLACE MACRO credframe_stages_293() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_294() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_295() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11626,7 +11642,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_295() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_296() AS $$with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11640,7 +11656,7 @@ CREATE OR REPLACE MACRO credframe_stages_295() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_296() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_297() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11656,7 +11672,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11670,7 +11686,7 @@ CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_298() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_299() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11685,7 +11701,7 @@ CREATE OR REPLACE MACRO credframe_stages_298() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_299() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_300() AS $$scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -11699,7 +11715,7 @@ CREATE OR REPLACE MACRO credframe_stages_299() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_300() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11713,7 +11729,7 @@ CREATE OR REPLACE MACRO credframe_stages_300() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_loss_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11756,7 +11772,7 @@ insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_302() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
@@ -11766,7 +11782,7 @@ CREATE OR REPLACE MACRO credframe_stages_302() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11783,7 +11799,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11810,7 +11826,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11820,7 +11836,7 @@ CREATE OR REPLACE MACRO credframe_stages_305() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11831,7 +11847,7 @@ CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11851,7 +11867,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11877,7 +11893,7 @@ CREATE OR REPLACE MACRO credframe_stages_308() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11885,7 +11901,7 @@ CREATE OR REPLACE MACRO credframe_stages_309() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -11912,7 +11928,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11927,7 +11943,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11943,7 +11959,7 @@ CREATE OR REPLACE MACRO credframe_stages_312() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11959,7 +11975,7 @@ with_narrows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
@@ -12020,7 +12036,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12031,7 +12047,7 @@ CREATE OR REPLACE MACRO credframe_stages_315() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -12047,7 +12063,7 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_end_month AS (
   SELECT
     frame.*, paid, valuations,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -12057,7 +12073,7 @@ CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_end_month AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$grid AS (
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -12069,7 +12085,7 @@ CREATE OR REPLACE MACRO credframe_stages_318() AS $$grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_319() AS $$with_to_date_before AS (
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -12080,7 +12096,7 @@ CREATE OR REPLACE MACRO credframe_stages_319() AS $$with_to_date_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12238,7 +12254,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_321() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -12318,7 +12334,7 @@ pattern AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_322() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
@@ -12372,7 +12388,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_323() AS $$projections AS (
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$projections AS (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -12380,7 +12396,7 @@ CREATE OR REPLACE MACRO credframe_stages_323() AS $$projections AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_324() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12399,7 +12415,7 @@ CREATE OR REPLACE MACRO credframe_stages_324() AS $$origin_totals AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12407,7 +12423,7 @@ CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_326() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -12416,7 +12432,7 @@ CREATE OR REPLACE MACRO credframe_stages_326() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_327() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links,
@@ -12430,7 +12446,7 @@ CREATE OR REPLACE MACRO credframe_stages_327() AS $$mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12441,7 +12457,7 @@ CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_329() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
@@ -12452,7 +12468,7 @@ CREATE OR REPLACE MACRO credframe_stages_329() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12467,7 +12483,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12484,7 +12500,7 @@ CREATE OR REPLACE MACRO credframe_stages_331() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12500,7 +12516,7 @@ with_narrows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12533,7 +12549,7 @@ triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12541,7 +12557,7 @@ CREATE OR REPLACE MACRO credframe_stages_334() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12555,7 +12571,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12584,7 +12600,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12597,7 +12613,7 @@ CREATE OR REPLACE MACRO credframe_stages_337() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12624,7 +12640,7 @@ CREATE OR REPLACE MACRO credframe_stages_338() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12632,7 +12648,7 @@ CREATE OR REPLACE MACRO credframe_stages_339() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12652,7 +12668,7 @@ CREATE OR REPLACE MACRO credframe_stages_340() AS $$origin_totals AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$with_whole_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$with_whole_3 AS (
   SELECT
     *,
     start_month * 0 AS whole,
@@ -12680,7 +12696,7 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
@@ -12703,7 +12719,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
@@ -12714,7 +12730,7 @@ CREATE OR REPLACE MACRO credframe_stages_343() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12731,7 +12747,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12747,7 +12763,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12776,7 +12792,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12789,7 +12805,7 @@ CREATE OR REPLACE MACRO credframe_stages_347() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12816,7 +12832,7 @@ CREATE OR REPLACE MACRO credframe_stages_348() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12830,7 +12846,7 @@ CREATE OR REPLACE MACRO credframe_stages_349() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_end_month AS (
   SELECT
     frame.*, paid, valuations, incurred,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -12840,7 +12856,7 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$with_end_month AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12849,7 +12865,7 @@ CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$case_reserves AS (
   SELECT
     *,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
@@ -13111,7 +13127,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
@@ -13192,7 +13208,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -13213,7 +13229,7 @@ CREATE OR REPLACE MACRO credframe_stages_354() AS $$origin_totals AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
@@ -13245,7 +13261,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
@@ -13256,7 +13272,7 @@ CREATE OR REPLACE MACRO credframe_stages_356() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13272,7 +13288,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -13280,7 +13296,7 @@ CREATE OR REPLACE MACRO credframe_stages_358() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13289,7 +13305,7 @@ CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13304,7 +13320,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13335,7 +13351,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13363,7 +13379,7 @@ CREATE OR REPLACE MACRO credframe_stages_362() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -13385,7 +13401,7 @@ CREATE OR REPLACE MACRO credframe_stages_363() AS $$origin_totals AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
@@ -13437,7 +13453,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
@@ -13449,7 +13465,7 @@ CREATE OR REPLACE MACRO credframe_stages_365() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13467,7 +13483,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13519,73 +13535,73 @@ FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give 
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO robust(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_224(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_225(), credframe_stages_109(), credframe_stages_3(), credframe_stages_226(), credframe_stages_6(), credframe_stages_227(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_228(), credframe_stages_12(), credframe_stages_229(), credframe_stages_106(), credframe_stages_230()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_224(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_225(), credframe_stages_109(), credframe_stages_3(), credframe_stages_226(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_227(), credframe_stages_6(), credframe_stages_228(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_229(), credframe_stages_12(), credframe_stages_230(), credframe_stages_106(), credframe_stages_231()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO semilinear(source, "truncation" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_231(), credframe_stages_3(), credframe_stages_4(), credframe_stages_232()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_232(), credframe_stages_3(), credframe_stages_4(), credframe_stages_233()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_233(), credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_233(), credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_260()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_261()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_276()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_276(), credframe_stages_268(), credframe_stages_277(), credframe_stages_272(), credframe_stages_278(), credframe_stages_274()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_276(), credframe_stages_268(), credframe_stages_277(), credframe_stages_272(), credframe_stages_278(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_277(), credframe_stages_269(), credframe_stages_278(), credframe_stages_273(), credframe_stages_279(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_277(), credframe_stages_269(), credframe_stages_278(), credframe_stages_273(), credframe_stages_279(), credframe_stages_276()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_279(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_251(), credframe_stages_266(), credframe_stages_253(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_279(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_280(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_280(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_276()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_294()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_281(), credframe_stages_295(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_296()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_295()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_282(), credframe_stages_296(), credframe_stages_284(), credframe_stages_285(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_297()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_281(), credframe_stages_297(), credframe_stages_283(), credframe_stages_298(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_299(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_294()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_281(), credframe_stages_300(), credframe_stages_283(), credframe_stages_298(), credframe_stages_285(), credframe_stages_22(), credframe_stages_286(), credframe_stages_6(), credframe_stages_287(), credframe_stages_8(), credframe_stages_288(), credframe_stages_10(), credframe_stages_289(), credframe_stages_106(), credframe_stages_290(), credframe_stages_299(), credframe_stages_292(), credframe_stages_272(), credframe_stages_293(), credframe_stages_296()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_282(), credframe_stages_298(), credframe_stages_284(), credframe_stages_299(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_300(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_295()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_282(), credframe_stages_301(), credframe_stages_284(), credframe_stages_299(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_300(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_297()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_280(), credframe_stages_301(), credframe_stages_272(), credframe_stages_302(), credframe_stages_303()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_261(), credframe_stages_234(), credframe_stages_235(), credframe_stages_262(), credframe_stages_237(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_239(), credframe_stages_240(), credframe_stages_256(), credframe_stages_257(), credframe_stages_243(), credframe_stages_258(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_259(), credframe_stages_280(), credframe_stages_301(), credframe_stages_272(), credframe_stages_302(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_302(), credframe_stages_273(), credframe_stages_303(), credframe_stages_304()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_302(), credframe_stages_273(), credframe_stages_303(), credframe_stages_276()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_304(), credframe_stages_234(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_304(), credframe_stages_234(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_334(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_305(), credframe_stages_235(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_331()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_305(), credframe_stages_235(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_335(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_336()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_336(), credframe_stages_234(), credframe_stages_305(), credframe_stages_337(), credframe_stages_307(), credframe_stages_338(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_340(), credframe_stages_325(), credframe_stages_326(), credframe_stages_341(), credframe_stages_342(), credframe_stages_328(), credframe_stages_343(), credframe_stages_344()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_336(), credframe_stages_234(), credframe_stages_305(), credframe_stages_337(), credframe_stages_307(), credframe_stages_338(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_340(), credframe_stages_334(), credframe_stages_326(), credframe_stages_341(), credframe_stages_342(), credframe_stages_328(), credframe_stages_343(), credframe_stages_345()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_337(), credframe_stages_235(), credframe_stages_306(), credframe_stages_338(), credframe_stages_308(), credframe_stages_339(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_341(), credframe_stages_326(), credframe_stages_327(), credframe_stages_342(), credframe_stages_343(), credframe_stages_329(), credframe_stages_344(), credframe_stages_345()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_337(), credframe_stages_235(), credframe_stages_306(), credframe_stages_338(), credframe_stages_308(), credframe_stages_339(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_341(), credframe_stages_335(), credframe_stages_327(), credframe_stages_342(), credframe_stages_343(), credframe_stages_329(), credframe_stages_344(), credframe_stages_346()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_346(), credframe_stages_234(), credframe_stages_347(), credframe_stages_306(), credframe_stages_307(), credframe_stages_348(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_351(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_354(), credframe_stages_325(), credframe_stages_326(), credframe_stages_355(), credframe_stages_328(), credframe_stages_356(), credframe_stages_357()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_346(), credframe_stages_358(), credframe_stages_347(), credframe_stages_306(), credframe_stages_307(), credframe_stages_348(), credframe_stages_309(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_359(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_354(), credframe_stages_334(), credframe_stages_326(), credframe_stages_355(), credframe_stages_328(), credframe_stages_356(), credframe_stages_360()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_347(), credframe_stages_235(), credframe_stages_348(), credframe_stages_307(), credframe_stages_308(), credframe_stages_349(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_352(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_355(), credframe_stages_326(), credframe_stages_327(), credframe_stages_356(), credframe_stages_329(), credframe_stages_357(), credframe_stages_358()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_347(), credframe_stages_359(), credframe_stages_348(), credframe_stages_307(), credframe_stages_308(), credframe_stages_349(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_360(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_355(), credframe_stages_335(), credframe_stages_327(), credframe_stages_356(), credframe_stages_329(), credframe_stages_357(), credframe_stages_361()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_361(), credframe_stages_234(), credframe_stages_347(), credframe_stages_337(), credframe_stages_307(), credframe_stages_362(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_311(), credframe_stages_242(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_248(), credframe_stages_319(), credframe_stages_250(), credframe_stages_351(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_363(), credframe_stages_325(), credframe_stages_326(), credframe_stages_341(), credframe_stages_364(), credframe_stages_328(), credframe_stages_365(), credframe_stages_366()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_361(), credframe_stages_358(), credframe_stages_347(), credframe_stages_337(), credframe_stages_307(), credframe_stages_362(), credframe_stages_264(), credframe_stages_339(), credframe_stages_239(), credframe_stages_310(), credframe_stages_256(), credframe_stages_331(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_349(), credframe_stages_316(), credframe_stages_350(), credframe_stages_246(), credframe_stages_318(), credframe_stages_333(), credframe_stages_359(), credframe_stages_352(), credframe_stages_321(), credframe_stages_353(), credframe_stages_323(), credframe_stages_363(), credframe_stages_334(), credframe_stages_326(), credframe_stages_341(), credframe_stages_364(), credframe_stages_328(), credframe_stages_365(), credframe_stages_367()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_362(), credframe_stages_235(), credframe_stages_348(), credframe_stages_338(), credframe_stages_308(), credframe_stages_363(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_352(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_364(), credframe_stages_326(), credframe_stages_327(), credframe_stages_342(), credframe_stages_365(), credframe_stages_329(), credframe_stages_366(), credframe_stages_367()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_362(), credframe_stages_359(), credframe_stages_348(), credframe_stages_338(), credframe_stages_308(), credframe_stages_363(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_360(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_364(), credframe_stages_335(), credframe_stages_327(), credframe_stages_342(), credframe_stages_365(), credframe_stages_329(), credframe_stages_366(), credframe_stages_368()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

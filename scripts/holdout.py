@@ -44,7 +44,7 @@ def table(folder: Path) -> list[tuple]:
     ]
     for rows, bands, factors, fixed, split, best in cases:
         rows = rows.with_columns(
-            pl.col(name).cut(starts, left_closed=True).cast(pl.String).alias(f"{name} band")
+            pl.sum_horizontal(pl.col(name) >= start for start in starts).cast(pl.String).alias(f"{name} band")
             for name, starts in bands.items()
         )
         for (loss, factor), power in zip(best.items(), (1, 1.5), strict=True):

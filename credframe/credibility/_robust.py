@@ -5,14 +5,14 @@ from typing import Any
 from credframe._arguments import AUTO, Blanks, Collective, Columns, Duplicates, Frame, Invalid, Period
 from credframe.declarations.columns import COMMON, INTERVAL, Column
 from credframe.declarations.model import Model
-from credframe.engines import Table, col, when
+from credframe.engines import Expr, Table, col, when
 from credframe.stages.estimators import fit
 from credframe.stages.experience import LOSS, RATIO, RISK, WEIGHT, Experience
 from credframe.stages.formulas import divide
 from credframe.stages.intervals import with_interval
 from credframe.stages.known import Known
 
-_MULTIPLE, _LEVEL = col("multiple"), col("robust_level")
+_MULTIPLE, _LEVEL, _MEAN = col("multiple"), col("robust_level"), col("individual")
 # With equal weights a ratio can lie exactly on its cut, where rounding must not decide.
 _MARGIN = 1e-12
 
@@ -71,25 +71,31 @@ def robust(
     experience = Experience(robust, locals(), support=lambda value: [(col(value) < 0, "a negative value")])
     known = Known.of(experience, {name: (name, None) for name in ("excess", "collective_weight")})
     keys, segment = experience.keys, experience.segment
-    sums = {"observations": RATIO.count(), "exposure": WEIGHT.sum(), "amount": LOSS.sum()}
+    # Not `experience.risks`, whose squares are accurate only beside the segment's total, outliers and all.
+    sums = RISK.sums(WEIGHT, RATIO, LOSS) | {"top_ratio": RATIO.max(), "top_weight": WEIGHT.max()}
     plain = experience.reduce(experience.observations, "risk_sums", sums)
-    sizes = known.attach(
-        plain.group("weight_sums", segment, mean_weight=divide(col("exposure").sum(), col("observations").sum()))
-    )
+    plain = plain.derive("risks", periods=col("observations"), **RISK.finish())
+    sizes = known.attach(plain.group("weight_sums", segment, mean_weight=divide(WEIGHT.sum(), col("periods").sum())))
     sizes = sizes.derive(
         "mean_weights",
         collective_weight=known.get("collective_weight", col("mean_weight")).fill_null(col("mean_weight")),
     )
-    rows = experience.observations.where(col("observed")).join(sizes, segment, "collective_weight")
-    rows = rows.select(
-        "multiples", *keys, "weight", "ratio", "loss", multiple=1 + (col("collective_weight") / WEIGHT).sqrt()
+    # If no ratio passes its multiple of the plain mean, nothing is cut. That spares most risks the search.
+    suspects = plain.join(sizes, segment, "collective_weight").where(
+        col("top_ratio") > _multiple(col("top_weight")) * _MEAN
     )
+    suspects = suspects.select("suspects", *keys, "collective_weight")
+    rows = experience.observations.where(col("observed")).join(suspects, keys)
+    rows = rows.select("multiples", *keys, "weight", "ratio", "loss", multiple=_multiple(WEIGHT))
 
-    risks = plain.join(_cut(rows, keys), keys, how="left").derive(
-        "risks",
-        periods=col("observations"),
-        weight=col("exposure"),
-        within_squares=col("robust_squares").fill_null(0),
+    risks = plain.join(_cut(rows, keys), keys, how="left").select(
+        "risks_as_cut",
+        *(name for name in plain.columns if name not in ("individual", "within_squares")),
+        "cut_amount",
+        "cut_claim",
+        plain_mean=_MEAN,
+        individual=col("robust_mean").fill_null(_MEAN),
+        within_squares=col("robust_squares").fill_null(col("within_squares")),
     )
     # One slope serves all: a risk's own can be near 0, which would explode the variance.
     slope = 1 - divide(col("cut_claim"), col("total_weight"))
@@ -105,12 +111,17 @@ def robust(
         "robust_premiums",
         premium=col("premium") + col("excess").fill_null(0),
         robust_individual=col("individual"),
-        individual=divide(col("amount"), WEIGHT),
+        individual=col("plain_mean"),
     )  # fmt: skip
     if level is not None:  # the cuts narrow the premium, and not what can happen
-        uncut = fit(experience.risks(), segment, Known({}), refuse=False)
+        uncut = fit(plain, segment, Known({}), refuse=False)
         priced = with_interval(uncut.with_raised(priced), level)
     return experience.deliver(priced)
+
+
+def _multiple(weight: Expr) -> Expr:
+    """c, how many times its risk's level a ratio may be. A light observation may stray further."""
+    return 1 + (col("collective_weight") / weight).sqrt()
 
 
 def _levels(rows: Table, keys: list[str]) -> Table:
@@ -150,5 +161,5 @@ def _cut(rows: Table, keys: list[str]) -> Table:
     )
     sums = sums.derive("cut_risks", **RISK.finish())
     return sums.select(
-        "robust_risks", *keys, "individual", "cut_amount", "cut_claim", robust_squares=col("within_squares")
+        "robust_risks", *keys, "cut_amount", "cut_claim", robust_mean=_MEAN, robust_squares=col("within_squares")
     )

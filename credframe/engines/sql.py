@@ -22,6 +22,7 @@ from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE, _KEPT = 4, "given_rows"
+_RENAMED = {"current": "current_rate"}
 SPARK_PASSES = "spark.sql.analyzer.maxIterations"
 
 
@@ -35,12 +36,17 @@ def _table(name: str) -> exp.Table:
     return exp.Table(this=exp.Identifier(this=name, quoted=False))
 
 
+def _bare(name: str) -> exp.Identifier:
+    """One of our own columns. They are named for the arguments, and Snowflake reserves one of those words."""
+    return exp.Identifier(this=_RENAMED.get(name, name), quoted=False)
+
+
 def _column(name: str, table: str | None = None) -> exp.Column:
-    return exp.Column(this=exp.Identifier(this=name, quoted=False), table=table and exp.Identifier(this=table))
+    return exp.Column(this=_bare(name), table=table and exp.Identifier(this=table))
 
 
 def _alias(node: exp.Expr, name: str) -> exp.Expr:
-    return exp.Alias(this=node, alias=exp.Identifier(this=name, quoted=False))
+    return exp.Alias(this=node, alias=_bare(name))
 
 
 def _all(conditions: Sequence[exp.Expr]) -> exp.Expr:
@@ -60,7 +66,7 @@ def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
         return cast(exp.Null(), "double") if value is None and dtype.is_float() else literal(value, dialect)
 
     rows = [exp.Tuple(expressions=list(map(cell, row, frame.dtypes))) for row in frame.rows()]
-    names = [exp.to_identifier(name) for name in frame.columns]
+    names = [exp.to_identifier(_RENAMED.get(name, name)) for name in frame.columns]
     return exp.Values(expressions=rows, alias=exp.TableAlias(this=exp.to_identifier("given"), columns=names))
 
 
@@ -180,7 +186,7 @@ class SqlSource(Source):
     def last_select(self, table: SqlTable, names: Mapping[str, str] | None = None) -> exp.Select:
         columns = [
             table.column(ours)
-            if ours == theirs
+            if ours == theirs and ours not in _RENAMED
             else exp.Alias(this=table.column(ours), alias=self.dialect.identifier(theirs))
             for ours, theirs in (names or {name: name for name in table.columns}).items()
         ]

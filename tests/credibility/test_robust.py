@@ -55,3 +55,11 @@ def test_a_ratio_exactly_on_its_cut_takes_the_largest_solution(engine):
 def test_a_negative_ratio_is_invalid():
     with pytest.raises(DataError, match="a negative value in column 'ratio'"):
         robust(histories(A=[1, -1], B=[2, 3]))
+
+
+def test_cut_and_uncut_risks_pool_their_squares():
+    """B and C are not cut. A's level T solves T = (3e9 + 2 T) / 4, and so is 1.5e9."""
+    rows = histories(A=[1e9, 1e9, 1e9, 1e14], B=[1e9 - 1, 1e9, 1e9, 1e9 + 1], C=[2e9 - 1, 2e9, 2e9, 2e9 + 1])
+    result = robust(rows)
+    close(result["robust_individual"], [1.5e9, 1e9, 2e9])
+    close(result["within_variance"], (3 * 0.5e9**2 + 1.5e9**2 + 4) / (1 - 2 / 12) ** 2 / 9)

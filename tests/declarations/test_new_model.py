@@ -44,7 +44,7 @@ def test_it_gets_a_command_sql_a_report_and_the_contract_tests(python):
     close(pl.read_csv(printed.encode())["premium"], PREMIUMS)
     page = (python.folder / "page.html").read_text("utf-8")
     assert "The weight at which own experience counts half." in page
-    assert page.count("<svg") == 2
+    assert (page.count("<figure>"), page.count("<svg")) == (2, 4)  # each is drawn again for a narrow screen
 
     relation(ROWS, connection := duckdb.connect())
     query = python("credframe sql whitney --table experience --constant 4")

@@ -89,7 +89,8 @@ def test_dialects_that_are_only_rendered(dialect, phrases):
 def test_names_that_the_rendered_dialects_would_misread(name, dialect):
     query = sqlglot.parse_one(RENDERED[name](table="mart.t", dialect=dialect, by="line"), dialect=dialect)
     bare = {node.name.lower() for node in query.find_all(exp.Identifier) if not node.quoted}
-    assert not bare & (RESERVED | sqlglot.Dialect.get_or_raise(dialect).generator_class.RESERVED_KEYWORDS)
+    misread = bare & (RESERVED | sqlglot.Dialect.get_or_raise(dialect).generator_class.RESERVED_KEYWORDS)
+    assert not misread
     for select in query.find_all(exp.Select):  # BigQuery takes a name that a column and a table share for the table
         tables = {node.name for node in select.find_all(exp.Table) if node.parent_select is select}
         columns = {node.name for node in select.find_all(exp.Column) if node.parent_select is select and not node.table}

@@ -8995,8 +8995,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    MAX(ratio) AS top_ratio,
+    MAX(weight) AS top_weight,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -9027,11 +9031,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
       ) AS message
   FROM faults
 ),
-weight_sums AS (
+{% endmacro %}
+
+{% macro duckdb_stages_227() %}weight_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
-  FROM risk_sums
+    COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
+  FROM risks
   GROUP BY segment
 ),
 mean_weights AS (
@@ -9040,12 +9046,18 @@ mean_weights AS (
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
+suspects AS (
+  SELECT risks.segment, risk, collective_weight
+  FROM risks
+  JOIN mean_weights ON risks.segment = mean_weights.segment
+  WHERE top_ratio > (1 + SQRT(collective_weight / top_weight)) * individual
+),
 multiples AS NOT MATERIALIZED (
   SELECT
-    observed_rows.segment, risk, weight, ratio, loss,
+    observed_rows.segment, observed_rows.risk, weight, ratio, loss,
     1 + SQRT(collective_weight / weight) AS multiple
   FROM observed_rows
-  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  JOIN suspects ON observed_rows.segment = suspects.segment AND observed_rows.risk = suspects.risk
   WHERE observed
 ),
 ranked_rows AS NOT MATERIALIZED (
@@ -9109,7 +9121,7 @@ with_individual AS (
     individual_total / NULLIF(weight, 0) AS individual
   FROM cut_sums
 ),
-with_raw_within_squares AS (
+with_raw_within_squares_2 AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -9122,22 +9134,25 @@ cut_risks AS (
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
-  FROM with_raw_within_squares
+  FROM with_raw_within_squares_2
 ),
 robust_risks AS (
   SELECT
-    segment, risk, individual, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_claim,
+    individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
-risks AS (
+risks_as_cut AS (
   SELECT
-    risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
-    observations AS periods,
-    exposure AS weight,
-    COALESCE(robust_squares, 0) AS within_squares
-  FROM risk_sums
-  LEFT JOIN robust_risks ON risk_sums.segment = robust_risks.segment AND risk_sums.risk = robust_risks.risk
+    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
+    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
+    cut_claim,
+    individual AS plain_mean,
+    COALESCE(robust_mean, individual) AS individual,
+    COALESCE(robust_squares, within_squares) AS within_squares
+  FROM risks
+  LEFT JOIN robust_risks ON risks.segment = robust_risks.segment AND risks.risk = robust_risks.risk
 ),
 portfolio_sums AS (
   SELECT
@@ -9152,12 +9167,12 @@ portfolio_sums AS (
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
     COALESCE(SUM(cut_claim), 0) AS cut_claim
-  FROM risks
+  FROM risks_as_cut
   GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_227() %}with_within_variance AS (
+{% macro duckdb_stages_228() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9165,16 +9180,16 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_228() %}credibility_factors AS (
+{% macro duckdb_stages_229() %}credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risks_as_cut.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
-  FROM risks
-  JOIN structure_notes ON risks.segment = structure_notes.segment
+  FROM risks_as_cut
+  JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_229() %}excess_shares AS (
+{% macro duckdb_stages_230() %}excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9182,14 +9197,15 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_230() %}robust_premiums AS (
+{% macro duckdb_stages_231() %}robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
-    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
-    collective_mse, note, mse, excess, collective_weight,
+    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
+    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
+    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
+    collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
-    amount / NULLIF(weight, 0) AS individual
+    plain_mean AS individual
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
@@ -9204,7 +9220,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_231() %}top_ratios AS (
+{% macro duckdb_stages_232() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top
@@ -9248,7 +9264,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_232() %}truncated_risks AS (
+{% macro duckdb_stages_233() %}truncated_risks AS (
   SELECT
     risks.*, point_1,
     point_1 AS truncation
@@ -9441,7 +9457,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_233() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_234() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9466,7 +9482,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_234() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_235() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9474,7 +9490,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_235() %}cells AS (
+{% macro duckdb_stages_236() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9484,7 +9500,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_236() %}origin_sums AS (
+{% macro duckdb_stages_237() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9495,7 +9511,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_237() %}suspect_rows AS (
+{% macro duckdb_stages_238() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9515,7 +9531,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_238() %}fault_messages AS (
+{% macro duckdb_stages_239() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9546,7 +9562,7 @@ origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_239() %}counted_cells AS (
+{% macro duckdb_stages_240() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9830,7 +9846,7 @@ placed_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_240() %}lags AS (
+{% macro duckdb_stages_241() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -9857,7 +9873,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_241() %}with_natural_end AS (
+{% macro duckdb_stages_242() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9872,7 +9888,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_242() %}spans AS (
+{% macro duckdb_stages_243() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9880,7 +9896,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_243() %}with_lag_before AS (
+{% macro duckdb_stages_244() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9896,7 +9912,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_244() %}with_stride AS (
+{% macro duckdb_stages_245() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9912,7 +9928,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_245() %}lag_order AS (
+{% macro duckdb_stages_246() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
@@ -9944,7 +9960,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_246() %}with_past AS (
+{% macro duckdb_stages_247() %}with_past AS (
   SELECT
     *,
     COALESCE(end_month <= known_until, FALSE) AS past
@@ -9952,7 +9968,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_247() %}grid AS (
+{% macro duckdb_stages_248() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -9964,7 +9980,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_248() %}with_to_date AS (
+{% macro duckdb_stages_249() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9975,7 +9991,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_249() %}with_to_date_before AS (
+{% macro duckdb_stages_250() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -9986,7 +10002,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_250() %}differences AS (
+{% macro duckdb_stages_251() %}differences AS (
   SELECT
     *,
     to_date - to_date_before AS incremental_loss
@@ -10002,7 +10018,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_251() %}judged_cells AS (
+{% macro duckdb_stages_252() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10101,7 +10117,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_252() %}origin_totals AS (
+{% macro duckdb_stages_253() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10125,7 +10141,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_253() %}origin_patterns AS (
+{% macro duckdb_stages_254() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10133,7 +10149,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_254() %}chain_ladder AS (
+{% macro duckdb_stages_255() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10159,7 +10175,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_255() %}checks AS (
+{% macro duckdb_stages_256() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10173,7 +10189,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_256() %}with_natural_end AS (
+{% macro duckdb_stages_257() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10181,7 +10197,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_257() %}spans AS (
+{% macro duckdb_stages_258() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10198,7 +10214,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_258() %}with_stride AS (
+{% macro duckdb_stages_259() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10214,7 +10230,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_259() %}with_incremental_loss AS (
+{% macro duckdb_stages_260() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10247,7 +10263,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_260() %}checks AS (
+{% macro duckdb_stages_261() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10260,7 +10276,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_261() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_262() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10287,7 +10303,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_262() %}origin_sums AS (
+{% macro duckdb_stages_263() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10300,7 +10316,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_263() %}fault_messages AS (
+{% macro duckdb_stages_264() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10326,7 +10342,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_264() %}attribute_counts AS (
+{% macro duckdb_stages_265() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10334,7 +10350,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_265() %}origins AS (
+{% macro duckdb_stages_266() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10342,7 +10358,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_266() %}origin_totals AS (
+{% macro duckdb_stages_267() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10367,7 +10383,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_267() %}priors AS (
+{% macro duckdb_stages_268() %}priors AS (
   SELECT
     *,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10383,7 +10399,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_268() %}cape_cod AS (
+{% macro duckdb_stages_269() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10391,7 +10407,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_269() %}seen_ratio_rows AS (
+{% macro duckdb_stages_270() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10407,7 +10423,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_270() %}scales AS (
+{% macro duckdb_stages_271() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10418,7 +10434,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_271() %}insured_origins AS (
+{% macro duckdb_stages_272() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
@@ -10427,7 +10443,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_272() %}with_reserve AS (
+{% macro duckdb_stages_273() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10438,7 +10454,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_273() %}reserves AS (
+{% macro duckdb_stages_274() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
@@ -10448,7 +10464,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_274() %}checks AS (
+{% macro duckdb_stages_275() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10464,7 +10480,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_275() %}checks AS (
+{% macro duckdb_stages_276() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10479,7 +10495,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_276() %}cape_cod_sums AS (
+{% macro duckdb_stages_277() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10489,7 +10505,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_277() %}scales AS (
+{% macro duckdb_stages_278() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
     link_note, developed, tail_share, remaining, loss_ratio,
@@ -10508,7 +10524,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_278() %}reserves AS (
+{% macro duckdb_stages_279() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, z, scale, reserve,
@@ -10518,7 +10534,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_279() %}scales AS (
+{% macro duckdb_stages_280() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10529,7 +10545,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_280() %}pattern AS (
+{% macro duckdb_stages_281() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
@@ -10584,7 +10600,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_281() %}with_prior AS (
+{% macro duckdb_stages_282() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10599,7 +10615,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_282() %}with_ratio AS (
+{% macro duckdb_stages_283() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10613,7 +10629,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_283() %}against_prior AS (
+{% macro duckdb_stages_284() %}against_prior AS (
   SELECT
     *,
     weight * ratio AS loss
@@ -10621,7 +10637,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_284() %}level_sums AS (
+{% macro duckdb_stages_285() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10636,7 +10652,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_285() %}with_periods AS (
+{% macro duckdb_stages_286() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10645,7 +10661,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_286() %}origin_levels AS (
+{% macro duckdb_stages_287() %}origin_levels AS (
   SELECT
     *,
     CASE
@@ -10722,7 +10738,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_287() %}with_within_variance AS (
+{% macro duckdb_stages_288() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10732,7 +10748,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_288() %}variances AS (
+{% macro duckdb_stages_289() %}variances AS (
   SELECT
     *,
     CASE
@@ -10743,7 +10759,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_289() %}credibility_factors AS (
+{% macro duckdb_stages_290() %}credibility_factors AS (
   SELECT
     origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
@@ -10760,7 +10776,7 @@ structure AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_290() %}levels AS (
+{% macro duckdb_stages_291() %}levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10780,7 +10796,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_291() %}scales AS (
+{% macro duckdb_stages_292() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10794,7 +10810,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_292() %}insured_origins AS (
+{% macro duckdb_stages_293() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10804,7 +10820,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_293() %}reserves AS (
+{% macro duckdb_stages_294() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10815,7 +10831,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_294() %}checks AS (
+{% macro duckdb_stages_295() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10833,7 +10849,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_295() %}with_ratio AS (
+{% macro duckdb_stages_296() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10847,7 +10863,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_296() %}checks AS (
+{% macro duckdb_stages_297() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10863,7 +10879,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_297() %}with_ratio AS (
+{% macro duckdb_stages_298() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10877,7 +10893,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_298() %}level_sums AS (
+{% macro duckdb_stages_299() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10892,7 +10908,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_299() %}scales AS (
+{% macro duckdb_stages_300() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10906,7 +10922,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_300() %}with_ratio AS (
+{% macro duckdb_stages_301() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10920,7 +10936,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_301() %}with_loss_ratio AS (
+{% macro duckdb_stages_302() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10963,7 +10979,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_302() %}reserves AS (
+{% macro duckdb_stages_303() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
@@ -10973,7 +10989,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_303() %}checks AS (
+{% macro duckdb_stages_304() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10990,7 +11006,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_304() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_305() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11017,7 +11033,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_305() %}cells AS (
+{% macro duckdb_stages_306() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11027,7 +11043,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_306() %}origin_sums AS (
+{% macro duckdb_stages_307() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11038,7 +11054,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}suspect_rows AS (
+{% macro duckdb_stages_308() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11058,7 +11074,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}fault_messages AS (
+{% macro duckdb_stages_309() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11084,7 +11100,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_309() %}origins AS (
+{% macro duckdb_stages_310() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11092,7 +11108,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}lags AS (
+{% macro duckdb_stages_311() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -11119,7 +11135,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_311() %}with_natural_end AS (
+{% macro duckdb_stages_312() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11134,7 +11150,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_312() %}with_lag_before AS (
+{% macro duckdb_stages_313() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11150,7 +11166,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_313() %}with_stride AS (
+{% macro duckdb_stages_314() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11166,7 +11182,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_314() %}lag_order AS (
+{% macro duckdb_stages_315() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
@@ -11227,7 +11243,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_315() %}amounts AS (
+{% macro duckdb_stages_316() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11238,7 +11254,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}matched_peers AS (
+{% macro duckdb_stages_317() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11254,7 +11270,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}with_end_month AS (
+{% macro duckdb_stages_318() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11264,7 +11280,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_318() %}grid AS (
+{% macro duckdb_stages_319() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -11276,7 +11292,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_319() %}with_to_date_before AS (
+{% macro duckdb_stages_320() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -11287,7 +11303,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_320() %}with_counts_2 AS (
+{% macro duckdb_stages_321() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11445,7 +11461,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_321() %}credible_links AS (
+{% macro duckdb_stages_322() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11525,7 +11541,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_322() %}step_variances AS (
+{% macro duckdb_stages_323() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
@@ -11579,7 +11595,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_323() %}projections AS (
+{% macro duckdb_stages_324() %}projections AS (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -11587,7 +11603,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_324() %}origin_totals AS (
+{% macro duckdb_stages_325() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11606,7 +11622,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_325() %}with_has_cells AS (
+{% macro duckdb_stages_326() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11614,7 +11630,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_326() %}developed_shares AS (
+{% macro duckdb_stages_327() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11623,7 +11639,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_327() %}mixed_reserves AS (
+{% macro duckdb_stages_328() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links,
@@ -11637,7 +11653,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_328() %}with_reserve AS (
+{% macro duckdb_stages_329() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11648,7 +11664,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_329() %}reserves AS (
+{% macro duckdb_stages_330() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
@@ -11659,7 +11675,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}checks AS (
+{% macro duckdb_stages_331() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11674,7 +11690,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_331() %}spans AS (
+{% macro duckdb_stages_332() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11691,7 +11707,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_332() %}with_stride AS (
+{% macro duckdb_stages_333() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11707,7 +11723,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_333() %}with_incremental_loss AS (
+{% macro duckdb_stages_334() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11740,7 +11756,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_334() %}with_has_cells AS (
+{% macro duckdb_stages_335() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11748,7 +11764,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_335() %}checks AS (
+{% macro duckdb_stages_336() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11762,7 +11778,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_336() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_337() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11791,7 +11807,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_337() %}origin_sums AS (
+{% macro duckdb_stages_338() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11804,7 +11820,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_338() %}fault_messages AS (
+{% macro duckdb_stages_339() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11831,7 +11847,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_339() %}origins AS (
+{% macro duckdb_stages_340() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11839,7 +11855,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_340() %}origin_totals AS (
+{% macro duckdb_stages_341() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11859,7 +11875,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_341() %}with_whole_3 AS (
+{% macro duckdb_stages_342() %}with_whole_3 AS (
   SELECT
     *,
     start_month * 0 AS whole,
@@ -11887,7 +11903,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_342() %}benktander AS (
+{% macro duckdb_stages_343() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
@@ -11910,7 +11926,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_343() %}reserves AS (
+{% macro duckdb_stages_344() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
@@ -11921,7 +11937,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_344() %}checks AS (
+{% macro duckdb_stages_345() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11938,7 +11954,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_345() %}checks AS (
+{% macro duckdb_stages_346() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11954,7 +11970,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_346() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_347() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11983,7 +11999,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_347() %}cells AS (
+{% macro duckdb_stages_348() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -11996,7 +12012,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_348() %}fault_messages AS (
+{% macro duckdb_stages_349() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12023,7 +12039,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_349() %}amounts AS (
+{% macro duckdb_stages_350() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12037,7 +12053,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_350() %}with_end_month AS (
+{% macro duckdb_stages_351() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations, incurred,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -12047,7 +12063,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}with_outstanding AS (
+{% macro duckdb_stages_352() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12056,7 +12072,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}case_reserves AS (
+{% macro duckdb_stages_353() %}case_reserves AS (
   SELECT
     *,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
@@ -12318,7 +12334,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}step_variances AS (
+{% macro duckdb_stages_354() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
@@ -12399,7 +12415,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}origin_totals AS (
+{% macro duckdb_stages_355() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12420,7 +12436,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_355() %}with_by_case AS (
+{% macro duckdb_stages_356() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
@@ -12452,7 +12468,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}reserves AS (
+{% macro duckdb_stages_357() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
@@ -12463,7 +12479,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}checks AS (
+{% macro duckdb_stages_358() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12479,7 +12495,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_358() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_359() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12487,7 +12503,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_359() %}with_outstanding AS (
+{% macro duckdb_stages_360() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12496,7 +12512,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}checks AS (
+{% macro duckdb_stages_361() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12511,7 +12527,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_361() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_362() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12542,7 +12558,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_362() %}fault_messages AS (
+{% macro duckdb_stages_363() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12570,7 +12586,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_363() %}origin_totals AS (
+{% macro duckdb_stages_364() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12592,7 +12608,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}benktander AS (
+{% macro duckdb_stages_365() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
@@ -12644,7 +12660,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}reserves AS (
+{% macro duckdb_stages_366() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
@@ -12656,7 +12672,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}checks AS (
+{% macro duckdb_stages_367() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12674,7 +12690,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_367() %}checks AS (
+{% macro duckdb_stages_368() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12764,121 +12780,121 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 {% macro duckdb_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_97() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_230()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_97() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_230() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_231()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_232()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_233()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_233() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_233() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_260()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_261()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_276()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_274()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_275()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_275()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_276()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_276()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_296()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_297()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_296()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_297()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_261() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_275()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_276()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_304() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_305() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_331()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_304() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_305() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_336() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_337() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_336() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_337() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_346() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_347() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_346() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_360()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_347() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_361() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_362() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_361() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_362() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_368()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}

@@ -9104,8 +9104,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    MAX(ratio) AS top_ratio,
+    MAX(weight) AS top_weight,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -9136,11 +9140,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       ) AS message
   FROM faults
 ),
-weight_sums AS (
+{% endmacro %}
+
+{% macro postgres_stages_250() %}weight_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
-  FROM risk_sums
+    COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
+  FROM risks
   GROUP BY segment
 ),
 mean_weights AS (
@@ -9149,12 +9155,18 @@ mean_weights AS (
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
+suspects AS (
+  SELECT risks.segment, risk, collective_weight
+  FROM risks
+  JOIN mean_weights ON risks.segment = mean_weights.segment
+  WHERE top_ratio > (1 + SQRT(collective_weight / top_weight)) * individual
+),
 multiples AS NOT MATERIALIZED (
   SELECT
-    observed_rows.segment, risk, weight, ratio, loss,
+    observed_rows.segment, observed_rows.risk, weight, ratio, loss,
     1 + SQRT(collective_weight / weight) AS multiple
   FROM observed_rows
-  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  JOIN suspects ON observed_rows.segment = suspects.segment AND observed_rows.risk = suspects.risk
   WHERE observed
 ),
 ranked_rows AS (
@@ -9218,7 +9230,7 @@ with_individual AS (
     individual_total / NULLIF(weight, 0) AS individual
   FROM cut_sums
 ),
-with_raw_within_squares AS (
+with_raw_within_squares_2 AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -9231,22 +9243,25 @@ cut_risks AS MATERIALIZED (
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
       ELSE 0
     END AS within_squares
-  FROM with_raw_within_squares
+  FROM with_raw_within_squares_2
 ),
 robust_risks AS (
   SELECT
-    segment, risk, individual, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_claim,
+    individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
-risks AS (
+risks_as_cut AS (
   SELECT
-    risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
-    observations AS periods,
-    exposure AS weight,
-    COALESCE(robust_squares, 0) AS within_squares
-  FROM risk_sums
-  LEFT JOIN robust_risks ON risk_sums.segment = robust_risks.segment AND risk_sums.risk = robust_risks.risk
+    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
+    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
+    cut_claim,
+    individual AS plain_mean,
+    COALESCE(robust_mean, individual) AS individual,
+    COALESCE(robust_squares, within_squares) AS within_squares
+  FROM risks
+  LEFT JOIN robust_risks ON risks.segment = robust_risks.segment AND risks.risk = robust_risks.risk
 ),
 portfolio_sums AS (
   SELECT
@@ -9261,12 +9276,12 @@ portfolio_sums AS (
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
     COALESCE(SUM(cut_claim), 0) AS cut_claim
-  FROM risks
+  FROM risks_as_cut
   GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_250() %}with_within_variance AS (
+{% macro postgres_stages_251() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9274,37 +9289,32 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_251() %}credibility_factors AS (
+{% macro postgres_stages_252() %}credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risks_as_cut.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
-  FROM risks
-  JOIN structure_notes ON risks.segment = structure_notes.segment
+  FROM risks_as_cut
+  JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_252() %}excess_shares AS (
+{% macro postgres_stages_253() %}excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
   FROM structure
 ),
-premiums AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_254() %}robust_premiums AS MATERIALIZED (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
-    collective + COALESCE(z * (individual - collective), 0) AS premium,
-    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
-  FROM credibility_factors
-  JOIN structure ON credibility_factors.segment = structure.segment
-),
-robust_premiums AS (
-  SELECT
-    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
-    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
-    collective_mse, note, mse, excess, collective_weight,
+    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
+    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
+    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
+    collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
-    amount / NULLIF(weight, 0) AS individual
+    plain_mean AS individual
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
@@ -9319,7 +9329,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_253() %}top_ratios AS (
+{% macro postgres_stages_255() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top
@@ -9363,7 +9373,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_254() %}truncated_risks AS MATERIALIZED (
+{% macro postgres_stages_256() %}truncated_risks AS MATERIALIZED (
   SELECT
     risks.*, point_1,
     point_1 AS truncation
@@ -9556,7 +9566,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_255() %}WITH input_rows AS (
+{% macro postgres_stages_257() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9582,7 +9592,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_256() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_258() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) AS observed
@@ -9591,7 +9601,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_257() %}cells AS (
+{% macro postgres_stages_259() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9601,7 +9611,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_258() %}origin_sums AS (
+{% macro postgres_stages_260() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9612,7 +9622,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_259() %}suspect_rows AS (
+{% macro postgres_stages_261() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9632,7 +9642,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_260() %}fault_messages AS (
+{% macro postgres_stages_262() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9663,7 +9673,7 @@ origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_261() %}counted_cells AS (
+{% macro postgres_stages_263() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9947,7 +9957,7 @@ placed_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_262() %}lags AS (
+{% macro postgres_stages_264() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -9974,7 +9984,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_263() %}with_natural_end AS (
+{% macro postgres_stages_265() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9989,7 +9999,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_264() %}spans AS (
+{% macro postgres_stages_266() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9997,7 +10007,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_265() %}with_lag_before AS (
+{% macro postgres_stages_267() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10013,7 +10023,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_266() %}with_stride AS (
+{% macro postgres_stages_268() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10035,7 +10045,7 @@ lag_order AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_267() %}amounts AS (
+{% macro postgres_stages_269() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -10061,7 +10071,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_268() %}with_past AS (
+{% macro postgres_stages_270() %}with_past AS (
   SELECT
     *,
     COALESCE(end_month <= known_until, FALSE) AS past
@@ -10069,7 +10079,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_269() %}grid AS (
+{% macro postgres_stages_271() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -10081,7 +10091,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_270() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_272() %}with_to_date AS MATERIALIZED (
   SELECT
     *,
     CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10092,7 +10102,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_271() %}with_to_date_before AS (
+{% macro postgres_stages_273() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -10103,7 +10113,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_272() %}differences AS (
+{% macro postgres_stages_274() %}differences AS (
   SELECT
     *,
     to_date - to_date_before AS incremental_loss
@@ -10119,7 +10129,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_273() %}judged_cells AS MATERIALIZED (
+{% macro postgres_stages_275() %}judged_cells AS MATERIALIZED (
   SELECT
     *,
     past AS counts
@@ -10127,7 +10137,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_274() %}link_sums AS (
+{% macro postgres_stages_276() %}link_sums AS (
   SELECT
     segment, lag_number,
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
@@ -10215,14 +10225,14 @@ pattern AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_275() %}patterned AS MATERIALIZED (
+{% macro postgres_stages_277() %}patterned AS MATERIALIZED (
   SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_276() %}origin_totals AS (
+{% macro postgres_stages_278() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10246,7 +10256,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_277() %}origin_patterns AS (
+{% macro postgres_stages_279() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10254,7 +10264,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_278() %}chain_ladder AS MATERIALIZED (
+{% macro postgres_stages_280() %}chain_ladder AS MATERIALIZED (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
@@ -10280,7 +10290,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_279() %}checks AS MATERIALIZED (
+{% macro postgres_stages_281() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10294,7 +10304,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_280() %}with_natural_end AS (
+{% macro postgres_stages_282() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10302,7 +10312,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_281() %}spans AS MATERIALIZED (
+{% macro postgres_stages_283() %}spans AS MATERIALIZED (
   SELECT
     *,
     COALESCE(
@@ -10319,7 +10329,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_282() %}with_stride AS (
+{% macro postgres_stages_284() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10341,7 +10351,7 @@ lag_order AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_283() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_285() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10374,7 +10384,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_284() %}judged_cells AS (
+{% macro postgres_stages_286() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10382,14 +10392,14 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_285() %}patterned AS (
+{% macro postgres_stages_287() %}patterned AS (
   SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_286() %}checks AS MATERIALIZED (
+{% macro postgres_stages_288() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10402,7 +10412,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_287() %}WITH input_rows AS (
+{% macro postgres_stages_289() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10430,7 +10440,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_288() %}origin_sums AS (
+{% macro postgres_stages_290() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10443,7 +10453,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_289() %}fault_messages AS (
+{% macro postgres_stages_291() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10469,7 +10479,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_290() %}attribute_counts AS (
+{% macro postgres_stages_292() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10477,7 +10487,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_291() %}origins AS (
+{% macro postgres_stages_293() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10485,7 +10495,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_292() %}origin_totals AS (
+{% macro postgres_stages_294() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10510,7 +10520,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_293() %}priors AS MATERIALIZED (
+{% macro postgres_stages_295() %}priors AS MATERIALIZED (
   SELECT
     *,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
@@ -10526,7 +10536,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_294() %}cape_cod AS (
+{% macro postgres_stages_296() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10534,7 +10544,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_295() %}seen_ratio_rows AS (
+{% macro postgres_stages_297() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10550,7 +10560,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_296() %}scales AS (
+{% macro postgres_stages_298() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10561,7 +10571,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_297() %}insured_origins AS (
+{% macro postgres_stages_299() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
@@ -10587,7 +10597,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_298() %}checks AS MATERIALIZED (
+{% macro postgres_stages_300() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10603,7 +10613,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_299() %}checks AS MATERIALIZED (
+{% macro postgres_stages_301() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10618,7 +10628,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_300() %}cape_cod_sums AS (
+{% macro postgres_stages_302() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10628,7 +10638,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_301() %}scales AS MATERIALIZED (
+{% macro postgres_stages_303() %}scales AS MATERIALIZED (
   SELECT
     origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
     link_note, developed, tail_share, remaining, loss_ratio,
@@ -10647,7 +10657,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_302() %}with_reserve AS (
+{% macro postgres_stages_304() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10658,7 +10668,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_303() %}reserves AS (
+{% macro postgres_stages_305() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, z, scale, reserve,
@@ -10668,7 +10678,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_304() %}scales AS (
+{% macro postgres_stages_306() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10679,7 +10689,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_305() %}pattern AS (
+{% macro postgres_stages_307() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
@@ -10697,7 +10707,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_306() %}patterned AS MATERIALIZED (
+{% macro postgres_stages_308() %}patterned AS MATERIALIZED (
   SELECT
     triangle.*, lag_ratio, tail_factor, tail_note,
     COALESCE(lag_ratio, 0) AS share
@@ -10706,7 +10716,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_307() %}origin_totals AS (
+{% macro postgres_stages_309() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10738,7 +10748,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_308() %}with_prior AS (
+{% macro postgres_stages_310() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10747,7 +10757,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_309() %}loss_ratios AS (
+{% macro postgres_stages_311() %}loss_ratios AS (
   SELECT
     *,
     incremental_loss / weight AS ratio
@@ -10755,7 +10765,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_310() %}with_ratio AS (
+{% macro postgres_stages_312() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10769,7 +10779,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_311() %}against_prior AS MATERIALIZED (
+{% macro postgres_stages_313() %}against_prior AS MATERIALIZED (
   SELECT
     *,
     weight * ratio AS loss
@@ -10777,7 +10787,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_312() %}level_sums AS (
+{% macro postgres_stages_314() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10795,7 +10805,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_313() %}with_periods AS (
+{% macro postgres_stages_315() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10804,7 +10814,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_314() %}origin_levels AS MATERIALIZED (
+{% macro postgres_stages_316() %}origin_levels AS MATERIALIZED (
   SELECT
     *,
     CASE
@@ -10815,7 +10825,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_315() %}residuals AS (
+{% macro postgres_stages_317() %}residuals AS (
   SELECT
     *,
     ratio - COALESCE(SUM(loss) OVER (PARTITION BY segment, origin), 0) / NULLIF(COALESCE(SUM(weight) OVER (PARTITION BY segment, origin), 0), 0) AS residual
@@ -10823,7 +10833,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_316() %}lag_residual_sums AS (
+{% macro postgres_stages_318() %}lag_residual_sums AS (
   SELECT
     segment, lag_number,
     COUNT(residual) AS lag_cells,
@@ -10885,7 +10895,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_317() %}with_within_variance AS (
+{% macro postgres_stages_319() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10895,7 +10905,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_318() %}variances AS MATERIALIZED (
+{% macro postgres_stages_320() %}variances AS MATERIALIZED (
   SELECT
     *,
     CASE
@@ -10906,7 +10916,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_319() %}credibility_factors AS (
+{% macro postgres_stages_321() %}credibility_factors AS (
   SELECT
     origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
@@ -10923,7 +10933,7 @@ structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_320() %}levels AS (
+{% macro postgres_stages_322() %}levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10943,7 +10953,7 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_321() %}scales AS (
+{% macro postgres_stages_323() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10957,7 +10967,7 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_322() %}insured_origins AS (
+{% macro postgres_stages_324() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10967,7 +10977,7 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_323() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_325() %}reserves AS MATERIALIZED (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10978,7 +10988,7 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_324() %}checks AS MATERIALIZED (
+{% macro postgres_stages_326() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10996,7 +11006,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_325() %}patterned AS (
+{% macro postgres_stages_327() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor, tail_note,
     COALESCE(lag_ratio, 0) AS share
@@ -11005,7 +11015,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_326() %}with_prior AS MATERIALIZED (
+{% macro postgres_stages_328() %}with_prior AS MATERIALIZED (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11014,7 +11024,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_327() %}with_ratio AS (
+{% macro postgres_stages_329() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11028,7 +11038,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_328() %}against_prior AS (
+{% macro postgres_stages_330() %}against_prior AS (
   SELECT
     *,
     weight * ratio AS loss
@@ -11036,7 +11046,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_329() %}residuals AS MATERIALIZED (
+{% macro postgres_stages_331() %}residuals AS MATERIALIZED (
   SELECT
     *,
     ratio - COALESCE(SUM(loss) OVER (PARTITION BY segment, origin), 0) / NULLIF(COALESCE(SUM(weight) OVER (PARTITION BY segment, origin), 0), 0) AS residual
@@ -11044,7 +11054,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_330() %}checks AS MATERIALIZED (
+{% macro postgres_stages_332() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11060,7 +11070,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_331() %}with_ratio AS (
+{% macro postgres_stages_333() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11074,7 +11084,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_332() %}level_sums AS (
+{% macro postgres_stages_334() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11092,7 +11102,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_333() %}scales AS (
+{% macro postgres_stages_335() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -11106,7 +11116,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_334() %}with_ratio AS (
+{% macro postgres_stages_336() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -11120,7 +11130,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_335() %}with_loss_ratio AS MATERIALIZED (
+{% macro postgres_stages_337() %}with_loss_ratio AS MATERIALIZED (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11163,7 +11173,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_336() %}reserves AS (
+{% macro postgres_stages_338() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
@@ -11173,7 +11183,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_337() %}checks AS MATERIALIZED (
+{% macro postgres_stages_339() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11190,7 +11200,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_338() %}WITH input_rows AS (
+{% macro postgres_stages_340() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11218,7 +11228,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_339() %}cells AS (
+{% macro postgres_stages_341() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11228,7 +11238,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_340() %}origin_sums AS (
+{% macro postgres_stages_342() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11239,7 +11249,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_341() %}suspect_rows AS (
+{% macro postgres_stages_343() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11259,7 +11269,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_342() %}fault_messages AS (
+{% macro postgres_stages_344() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11285,7 +11295,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_343() %}origins AS (
+{% macro postgres_stages_345() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11293,7 +11303,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_344() %}lags AS (
+{% macro postgres_stages_346() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -11320,7 +11330,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_345() %}with_natural_end AS (
+{% macro postgres_stages_347() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11335,7 +11345,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_346() %}with_lag_before AS (
+{% macro postgres_stages_348() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11351,7 +11361,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_347() %}with_stride AS (
+{% macro postgres_stages_349() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11373,7 +11383,7 @@ lag_order AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_348() %}peer_spans AS (
+{% macro postgres_stages_350() %}peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -11428,7 +11438,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_349() %}amounts AS (
+{% macro postgres_stages_351() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11439,7 +11449,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_350() %}matched_peers AS (
+{% macro postgres_stages_352() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11455,7 +11465,7 @@ frame AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_351() %}with_end_month AS (
+{% macro postgres_stages_353() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11465,7 +11475,7 @@ frame AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_352() %}grid AS (
+{% macro postgres_stages_354() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -11477,7 +11487,7 @@ frame AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_353() %}with_to_date_before AS (
+{% macro postgres_stages_355() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -11488,7 +11498,7 @@ frame AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_354() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_356() %}with_counts_2 AS MATERIALIZED (
   SELECT
     *,
     past AS counts
@@ -11502,7 +11512,7 @@ with_paid_base AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_355() %}judged_cells AS (
+{% macro postgres_stages_357() %}judged_cells AS (
   SELECT
     *,
     to_date / paid_base AS paid_seen
@@ -11648,7 +11658,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_356() %}credible_links AS MATERIALIZED (
+{% macro postgres_stages_358() %}credible_links AS MATERIALIZED (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11728,7 +11738,7 @@ pattern AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_357() %}step_variances AS (
+{% macro postgres_stages_359() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
@@ -11743,7 +11753,7 @@ pattern AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_358() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_360() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END, 0))), 0) AS growth_own_log,
@@ -11767,7 +11777,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_359() %}with_growth AS (
+{% macro postgres_stages_361() %}with_growth AS (
   SELECT
     *,
     CASE
@@ -11786,7 +11796,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_360() %}projections AS MATERIALIZED (
+{% macro postgres_stages_362() %}projections AS MATERIALIZED (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -11794,7 +11804,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_361() %}origin_totals AS (
+{% macro postgres_stages_363() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11813,7 +11823,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_362() %}with_has_cells AS (
+{% macro postgres_stages_364() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11821,7 +11831,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_363() %}developed_shares AS (
+{% macro postgres_stages_365() %}developed_shares AS (
   SELECT
     *,
     CASE
@@ -11833,7 +11843,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_364() %}mixed_reserves AS MATERIALIZED (
+{% macro postgres_stages_366() %}mixed_reserves AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links,
@@ -11847,7 +11857,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_365() %}with_reserve AS (
+{% macro postgres_stages_367() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11858,7 +11868,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_366() %}reserves AS (
+{% macro postgres_stages_368() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
@@ -11869,7 +11879,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_367() %}checks AS MATERIALIZED (
+{% macro postgres_stages_369() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11884,7 +11894,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_368() %}spans AS MATERIALIZED (
+{% macro postgres_stages_370() %}spans AS MATERIALIZED (
   SELECT
     *,
     COALESCE(
@@ -11901,7 +11911,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_369() %}with_stride AS (
+{% macro postgres_stages_371() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11923,7 +11933,7 @@ lag_order AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_370() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_372() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11956,7 +11966,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_371() %}with_counts_2 AS (
+{% macro postgres_stages_373() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11970,7 +11980,7 @@ with_paid_base AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_372() %}with_growth_own_log AS (
+{% macro postgres_stages_374() %}with_growth_own_log AS (
   SELECT
     triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END, 0))), 0) AS growth_own_log,
@@ -11994,7 +12004,7 @@ with_growth_log AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_373() %}projections AS (
+{% macro postgres_stages_375() %}projections AS (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -12002,7 +12012,7 @@ with_growth_log AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}with_has_cells AS (
+{% macro postgres_stages_376() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12010,7 +12020,7 @@ with_growth_log AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_375() %}checks AS MATERIALIZED (
+{% macro postgres_stages_377() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12024,7 +12034,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_376() %}WITH input_rows AS (
+{% macro postgres_stages_378() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12054,7 +12064,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}origin_sums AS (
+{% macro postgres_stages_379() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12067,7 +12077,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}fault_messages AS (
+{% macro postgres_stages_380() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12094,7 +12104,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}origins AS (
+{% macro postgres_stages_381() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12102,7 +12112,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}origin_totals AS (
+{% macro postgres_stages_382() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12122,7 +12132,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}with_whole_3 AS MATERIALIZED (
+{% macro postgres_stages_383() %}with_whole_3 AS MATERIALIZED (
   SELECT
     *,
     start_month * 0 AS whole,
@@ -12150,7 +12160,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}benktander AS MATERIALIZED (
+{% macro postgres_stages_384() %}benktander AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
@@ -12173,7 +12183,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}reserves AS (
+{% macro postgres_stages_385() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
@@ -12184,7 +12194,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}checks AS MATERIALIZED (
+{% macro postgres_stages_386() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12201,7 +12211,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_385() %}checks AS MATERIALIZED (
+{% macro postgres_stages_387() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12217,7 +12227,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_386() %}WITH input_rows AS (
+{% macro postgres_stages_388() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12247,7 +12257,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}cells AS (
+{% macro postgres_stages_389() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -12263,7 +12273,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}fault_messages AS (
+{% macro postgres_stages_390() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12290,7 +12300,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}amounts AS (
+{% macro postgres_stages_391() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12307,7 +12317,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}with_end_month AS (
+{% macro postgres_stages_392() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations, incurred,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -12317,7 +12327,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}with_outstanding AS MATERIALIZED (
+{% macro postgres_stages_393() %}with_outstanding AS MATERIALIZED (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12332,7 +12342,7 @@ case_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}incurred_form AS (
+{% macro postgres_stages_394() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12354,7 +12364,7 @@ with_paid_base AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}judged_cells AS MATERIALIZED (
+{% macro postgres_stages_395() %}judged_cells AS MATERIALIZED (
   SELECT
     *,
     to_date / paid_base AS paid_seen,
@@ -12364,7 +12374,7 @@ with_paid_base AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}link_sums AS (
+{% macro postgres_stages_396() %}link_sums AS (
   SELECT
     segment, peer, lag_number,
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
@@ -12595,7 +12605,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_395() %}step_variances AS (
+{% macro postgres_stages_397() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
@@ -12652,7 +12662,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_396() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_398() %}with_growth AS MATERIALIZED (
   SELECT
     *,
     CASE
@@ -12678,7 +12688,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}origin_totals AS (
+{% macro postgres_stages_399() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12699,7 +12709,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_398() %}with_by_case AS MATERIALIZED (
+{% macro postgres_stages_400() %}with_by_case AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
@@ -12734,7 +12744,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}reserves AS (
+{% macro postgres_stages_401() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
@@ -12745,7 +12755,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}checks AS MATERIALIZED (
+{% macro postgres_stages_402() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12761,7 +12771,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_401() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_403() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
@@ -12770,7 +12780,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}with_outstanding AS (
+{% macro postgres_stages_404() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12785,7 +12795,7 @@ case_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_403() %}judged_cells AS (
+{% macro postgres_stages_405() %}judged_cells AS (
   SELECT
     *,
     to_date / paid_base AS paid_seen,
@@ -12795,7 +12805,7 @@ case_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}with_growth AS (
+{% macro postgres_stages_406() %}with_growth AS (
   SELECT
     *,
     CASE
@@ -12821,7 +12831,7 @@ with_projected_start AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}checks AS MATERIALIZED (
+{% macro postgres_stages_407() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12836,7 +12846,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_406() %}WITH input_rows AS (
+{% macro postgres_stages_408() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12868,7 +12878,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_407() %}fault_messages AS (
+{% macro postgres_stages_409() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12896,7 +12906,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_408() %}origin_totals AS (
+{% macro postgres_stages_410() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12918,7 +12928,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}benktander AS MATERIALIZED (
+{% macro postgres_stages_411() %}benktander AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
@@ -12989,7 +12999,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}checks AS MATERIALIZED (
+{% macro postgres_stages_412() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13007,7 +13017,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_411() %}checks AS MATERIALIZED (
+{% macro postgres_stages_413() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13097,121 +13107,121 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% macro postgres_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_88() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_252()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_88() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_254()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_254()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_256()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_255() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_279()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_255() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_286()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_299()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_298()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_300()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_299()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_299()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_299()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_338() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_340() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_338() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_340() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_377()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_376() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_378() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_376() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_378() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_387()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_386() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_400()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_388() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_405()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_406() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_406() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_411()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}

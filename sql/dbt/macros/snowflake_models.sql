@@ -8827,8 +8827,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    MAX(ratio) AS top_ratio,
+    MAX(weight) AS top_weight,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -8859,11 +8863,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
       ) AS message
   FROM faults
 ),
-weight_sums AS (
+{% endmacro %}
+
+{% macro snowflake_stages_218() %}weight_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
-  FROM risk_sums
+    COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
+  FROM risks
   GROUP BY segment
 ),
 mean_weights AS (
@@ -8872,12 +8878,18 @@ mean_weights AS (
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
+suspects AS (
+  SELECT risks.segment, risk, collective_weight
+  FROM risks
+  JOIN mean_weights ON risks.segment = mean_weights.segment
+  WHERE top_ratio > (1 + SQRT(collective_weight / top_weight)) * individual
+),
 multiples AS (
   SELECT
-    observed_rows.segment, risk, weight, ratio, loss,
+    observed_rows.segment, observed_rows.risk, weight, ratio, loss,
     1 + SQRT(collective_weight / weight) AS multiple
   FROM observed_rows
-  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  JOIN suspects ON observed_rows.segment = suspects.segment AND observed_rows.risk = suspects.risk
   WHERE observed
 ),
 ranked_rows AS (
@@ -8941,7 +8953,7 @@ with_individual AS (
     individual_total / NULLIF(weight, 0) AS individual
   FROM cut_sums
 ),
-with_raw_within_squares AS (
+with_raw_within_squares_2 AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -8954,22 +8966,25 @@ cut_risks AS (
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
-  FROM with_raw_within_squares
+  FROM with_raw_within_squares_2
 ),
 robust_risks AS (
   SELECT
-    segment, risk, individual, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_claim,
+    individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
-risks AS (
+risks_as_cut AS (
   SELECT
-    risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
-    observations AS periods,
-    exposure AS weight,
-    COALESCE(robust_squares, 0) AS within_squares
-  FROM risk_sums
-  LEFT JOIN robust_risks ON risk_sums.segment = robust_risks.segment AND risk_sums.risk = robust_risks.risk
+    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
+    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
+    cut_claim,
+    individual AS plain_mean,
+    COALESCE(robust_mean, individual) AS individual,
+    COALESCE(robust_squares, within_squares) AS within_squares
+  FROM risks
+  LEFT JOIN robust_risks ON risks.segment = robust_risks.segment AND risks.risk = robust_risks.risk
 ),
 portfolio_sums AS (
   SELECT
@@ -8984,12 +8999,12 @@ portfolio_sums AS (
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
     COALESCE(SUM(cut_claim), 0) AS cut_claim
-  FROM risks
+  FROM risks_as_cut
   GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_218() %}with_within_variance AS (
+{% macro snowflake_stages_219() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8997,16 +9012,16 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_219() %}credibility_factors AS (
+{% macro snowflake_stages_220() %}credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risks_as_cut.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
-  FROM risks
-  JOIN structure_notes ON risks.segment = structure_notes.segment
+  FROM risks_as_cut
+  JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_220() %}excess_shares AS (
+{% macro snowflake_stages_221() %}excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9014,14 +9029,15 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_221() %}robust_premiums AS (
+{% macro snowflake_stages_222() %}robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
-    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
-    collective_mse, note, mse, excess, collective_weight,
+    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
+    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
+    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
+    collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
-    amount / NULLIF(weight, 0) AS individual
+    plain_mean AS individual
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
@@ -9036,7 +9052,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_222() %}top_ratios AS (
+{% macro snowflake_stages_223() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top
@@ -9080,7 +9096,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_223() %}truncated_risks AS (
+{% macro snowflake_stages_224() %}truncated_risks AS (
   SELECT
     risks.*, point_1,
     point_1 AS truncation
@@ -9273,7 +9289,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_224() %}WITH input_rows AS (
+{% macro snowflake_stages_225() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "ORIGIN" AS origin,
@@ -9298,7 +9314,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_225() %}observed_rows AS (
+{% macro snowflake_stages_226() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) AS observed
@@ -9306,7 +9322,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_226() %}cells AS (
+{% macro snowflake_stages_227() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9316,7 +9332,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_227() %}origin_sums AS (
+{% macro snowflake_stages_228() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9327,7 +9343,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_228() %}suspect_rows AS (
+{% macro snowflake_stages_229() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9347,7 +9363,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_229() %}fault_messages AS (
+{% macro snowflake_stages_230() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9378,7 +9394,7 @@ origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_230() %}counted_cells AS (
+{% macro snowflake_stages_231() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9662,7 +9678,7 @@ placed_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_231() %}lags AS (
+{% macro snowflake_stages_232() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -9689,7 +9705,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_232() %}with_natural_end AS (
+{% macro snowflake_stages_233() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9704,7 +9720,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_233() %}spans AS (
+{% macro snowflake_stages_234() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9712,7 +9728,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_234() %}with_lag_before AS (
+{% macro snowflake_stages_235() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9728,7 +9744,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_235() %}with_stride AS (
+{% macro snowflake_stages_236() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9744,7 +9760,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_236() %}lag_order AS (
+{% macro snowflake_stages_237() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
@@ -9776,7 +9792,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_237() %}with_past AS (
+{% macro snowflake_stages_238() %}with_past AS (
   SELECT
     *,
     COALESCE(end_month <= known_until, FALSE) AS past
@@ -9784,7 +9800,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_238() %}grid AS (
+{% macro snowflake_stages_239() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -9796,7 +9812,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_239() %}with_to_date AS (
+{% macro snowflake_stages_240() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9807,7 +9823,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_240() %}with_to_date_before AS (
+{% macro snowflake_stages_241() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -9818,7 +9834,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_241() %}differences AS (
+{% macro snowflake_stages_242() %}differences AS (
   SELECT
     *,
     to_date - to_date_before AS incremental_loss
@@ -9834,7 +9850,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_242() %}judged_cells AS (
+{% macro snowflake_stages_243() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9933,7 +9949,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_243() %}origin_totals AS (
+{% macro snowflake_stages_244() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -9957,7 +9973,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_244() %}origin_patterns AS (
+{% macro snowflake_stages_245() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9965,7 +9981,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_245() %}chain_ladder AS (
+{% macro snowflake_stages_246() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9991,7 +10007,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_246() %}checks AS (
+{% macro snowflake_stages_247() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10005,7 +10021,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_247() %}with_natural_end AS (
+{% macro snowflake_stages_248() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10013,7 +10029,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_248() %}spans AS (
+{% macro snowflake_stages_249() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10030,7 +10046,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_249() %}with_stride AS (
+{% macro snowflake_stages_250() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10046,7 +10062,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_250() %}with_incremental_loss AS (
+{% macro snowflake_stages_251() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10079,7 +10095,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_251() %}checks AS (
+{% macro snowflake_stages_252() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10092,7 +10108,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_252() %}WITH input_rows AS (
+{% macro snowflake_stages_253() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "ORIGIN" AS origin,
@@ -10119,7 +10135,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_253() %}origin_sums AS (
+{% macro snowflake_stages_254() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10132,7 +10148,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_254() %}fault_messages AS (
+{% macro snowflake_stages_255() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10158,7 +10174,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_255() %}attribute_counts AS (
+{% macro snowflake_stages_256() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10166,7 +10182,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_256() %}origins AS (
+{% macro snowflake_stages_257() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10174,7 +10190,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_257() %}origin_totals AS (
+{% macro snowflake_stages_258() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10199,7 +10215,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_258() %}priors AS (
+{% macro snowflake_stages_259() %}priors AS (
   SELECT
     *,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10215,7 +10231,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_259() %}cape_cod AS (
+{% macro snowflake_stages_260() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10223,7 +10239,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_260() %}seen_ratio_rows AS (
+{% macro snowflake_stages_261() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10239,7 +10255,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_261() %}scales AS (
+{% macro snowflake_stages_262() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10250,7 +10266,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_262() %}insured_origins AS (
+{% macro snowflake_stages_263() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
@@ -10259,7 +10275,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_263() %}with_reserve AS (
+{% macro snowflake_stages_264() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10270,7 +10286,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_264() %}reserves AS (
+{% macro snowflake_stages_265() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
@@ -10280,7 +10296,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_265() %}checks AS (
+{% macro snowflake_stages_266() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10296,7 +10312,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_266() %}checks AS (
+{% macro snowflake_stages_267() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10311,7 +10327,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_267() %}cape_cod_sums AS (
+{% macro snowflake_stages_268() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10321,7 +10337,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_268() %}scales AS (
+{% macro snowflake_stages_269() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
     link_note, developed, tail_share, remaining, loss_ratio,
@@ -10340,7 +10356,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_269() %}reserves AS (
+{% macro snowflake_stages_270() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, z, scale, reserve,
@@ -10350,7 +10366,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_270() %}scales AS (
+{% macro snowflake_stages_271() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10361,7 +10377,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_271() %}pattern AS (
+{% macro snowflake_stages_272() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
@@ -10416,7 +10432,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_272() %}with_prior AS (
+{% macro snowflake_stages_273() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10431,7 +10447,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_273() %}with_ratio AS (
+{% macro snowflake_stages_274() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10445,7 +10461,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_274() %}against_prior AS (
+{% macro snowflake_stages_275() %}against_prior AS (
   SELECT
     *,
     weight * ratio AS loss
@@ -10453,7 +10469,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_275() %}level_sums AS (
+{% macro snowflake_stages_276() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10468,7 +10484,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_276() %}with_periods AS (
+{% macro snowflake_stages_277() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10477,7 +10493,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_277() %}origin_levels AS (
+{% macro snowflake_stages_278() %}origin_levels AS (
   SELECT
     *,
     CASE
@@ -10554,7 +10570,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_278() %}with_within_variance AS (
+{% macro snowflake_stages_279() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10564,7 +10580,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_279() %}variances AS (
+{% macro snowflake_stages_280() %}variances AS (
   SELECT
     *,
     CASE
@@ -10575,7 +10591,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_280() %}credibility_factors AS (
+{% macro snowflake_stages_281() %}credibility_factors AS (
   SELECT
     origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
@@ -10592,7 +10608,7 @@ structure AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_281() %}levels AS (
+{% macro snowflake_stages_282() %}levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10612,7 +10628,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_282() %}scales AS (
+{% macro snowflake_stages_283() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10626,7 +10642,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_283() %}insured_origins AS (
+{% macro snowflake_stages_284() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10636,7 +10652,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_284() %}reserves AS (
+{% macro snowflake_stages_285() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10647,7 +10663,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_285() %}checks AS (
+{% macro snowflake_stages_286() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10665,7 +10681,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_286() %}with_ratio AS (
+{% macro snowflake_stages_287() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10679,7 +10695,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_287() %}checks AS (
+{% macro snowflake_stages_288() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10695,7 +10711,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_288() %}with_ratio AS (
+{% macro snowflake_stages_289() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10709,7 +10725,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_289() %}level_sums AS (
+{% macro snowflake_stages_290() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10724,7 +10740,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_290() %}scales AS (
+{% macro snowflake_stages_291() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10738,7 +10754,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_291() %}with_ratio AS (
+{% macro snowflake_stages_292() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10752,7 +10768,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_292() %}with_loss_ratio AS (
+{% macro snowflake_stages_293() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10795,7 +10811,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_293() %}reserves AS (
+{% macro snowflake_stages_294() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
@@ -10805,7 +10821,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_294() %}checks AS (
+{% macro snowflake_stages_295() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10822,7 +10838,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_295() %}WITH input_rows AS (
+{% macro snowflake_stages_296() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -10849,7 +10865,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_296() %}cells AS (
+{% macro snowflake_stages_297() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10859,7 +10875,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_297() %}origin_sums AS (
+{% macro snowflake_stages_298() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10870,7 +10886,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_298() %}suspect_rows AS (
+{% macro snowflake_stages_299() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10890,7 +10906,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_299() %}fault_messages AS (
+{% macro snowflake_stages_300() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10916,7 +10932,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_300() %}origins AS (
+{% macro snowflake_stages_301() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10924,7 +10940,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_301() %}lags AS (
+{% macro snowflake_stages_302() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -10951,7 +10967,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_302() %}with_natural_end AS (
+{% macro snowflake_stages_303() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10966,7 +10982,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_303() %}with_lag_before AS (
+{% macro snowflake_stages_304() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -10982,7 +10998,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_304() %}with_stride AS (
+{% macro snowflake_stages_305() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10998,7 +11014,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_305() %}lag_order AS (
+{% macro snowflake_stages_306() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
@@ -11059,7 +11075,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_306() %}amounts AS (
+{% macro snowflake_stages_307() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11070,7 +11086,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_307() %}matched_peers AS (
+{% macro snowflake_stages_308() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11086,7 +11102,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_308() %}with_end_month AS (
+{% macro snowflake_stages_309() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11096,7 +11112,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_309() %}grid AS (
+{% macro snowflake_stages_310() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -11108,7 +11124,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_310() %}with_to_date_before AS (
+{% macro snowflake_stages_311() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -11119,7 +11135,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_311() %}with_counts_2 AS (
+{% macro snowflake_stages_312() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11277,7 +11293,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_312() %}credible_links AS (
+{% macro snowflake_stages_313() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11357,7 +11373,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_313() %}step_variances AS (
+{% macro snowflake_stages_314() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
@@ -11411,7 +11427,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_314() %}projections AS (
+{% macro snowflake_stages_315() %}projections AS (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -11419,7 +11435,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_315() %}origin_totals AS (
+{% macro snowflake_stages_316() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11438,7 +11454,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_316() %}with_has_cells AS (
+{% macro snowflake_stages_317() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11446,7 +11462,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_317() %}developed_shares AS (
+{% macro snowflake_stages_318() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11455,7 +11471,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_318() %}mixed_reserves AS (
+{% macro snowflake_stages_319() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links,
@@ -11469,7 +11485,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_319() %}with_reserve AS (
+{% macro snowflake_stages_320() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11480,7 +11496,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_320() %}reserves AS (
+{% macro snowflake_stages_321() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
@@ -11491,7 +11507,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_321() %}checks AS (
+{% macro snowflake_stages_322() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11506,7 +11522,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_322() %}spans AS (
+{% macro snowflake_stages_323() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11523,7 +11539,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_323() %}with_stride AS (
+{% macro snowflake_stages_324() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11539,7 +11555,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_324() %}with_incremental_loss AS (
+{% macro snowflake_stages_325() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11572,7 +11588,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_325() %}with_has_cells AS (
+{% macro snowflake_stages_326() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11580,7 +11596,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_326() %}checks AS (
+{% macro snowflake_stages_327() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11594,7 +11610,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_327() %}WITH input_rows AS (
+{% macro snowflake_stages_328() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11623,7 +11639,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_328() %}origin_sums AS (
+{% macro snowflake_stages_329() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11636,7 +11652,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_329() %}fault_messages AS (
+{% macro snowflake_stages_330() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11663,7 +11679,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_330() %}origins AS (
+{% macro snowflake_stages_331() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11671,7 +11687,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_331() %}origin_totals AS (
+{% macro snowflake_stages_332() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11691,7 +11707,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_332() %}with_whole_3 AS (
+{% macro snowflake_stages_333() %}with_whole_3 AS (
   SELECT
     *,
     start_month * 0 AS whole,
@@ -11719,7 +11735,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_333() %}benktander AS (
+{% macro snowflake_stages_334() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
@@ -11742,7 +11758,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_334() %}reserves AS (
+{% macro snowflake_stages_335() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
@@ -11753,7 +11769,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_335() %}checks AS (
+{% macro snowflake_stages_336() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11770,7 +11786,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_336() %}checks AS (
+{% macro snowflake_stages_337() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11786,7 +11802,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_337() %}WITH input_rows AS (
+{% macro snowflake_stages_338() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11815,7 +11831,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_338() %}cells AS (
+{% macro snowflake_stages_339() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) THEN loss END), 0) AS paid,
@@ -11828,7 +11844,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_339() %}fault_messages AS (
+{% macro snowflake_stages_340() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11855,7 +11871,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_340() %}amounts AS (
+{% macro snowflake_stages_341() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11869,7 +11885,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_341() %}with_end_month AS (
+{% macro snowflake_stages_342() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations, incurred,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11879,7 +11895,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_342() %}with_outstanding AS (
+{% macro snowflake_stages_343() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11888,7 +11904,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_343() %}case_reserves AS (
+{% macro snowflake_stages_344() %}case_reserves AS (
   SELECT
     *,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
@@ -12150,7 +12166,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_344() %}step_variances AS (
+{% macro snowflake_stages_345() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
@@ -12231,7 +12247,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_345() %}origin_totals AS (
+{% macro snowflake_stages_346() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12252,7 +12268,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_346() %}with_by_case AS (
+{% macro snowflake_stages_347() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
@@ -12284,7 +12300,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_347() %}reserves AS (
+{% macro snowflake_stages_348() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
@@ -12295,7 +12311,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_348() %}checks AS (
+{% macro snowflake_stages_349() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12311,7 +12327,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_349() %}observed_rows AS (
+{% macro snowflake_stages_350() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE))) AS observed
@@ -12319,7 +12335,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_350() %}with_outstanding AS (
+{% macro snowflake_stages_351() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12328,7 +12344,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_351() %}checks AS (
+{% macro snowflake_stages_352() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12343,7 +12359,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_352() %}WITH input_rows AS (
+{% macro snowflake_stages_353() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12374,7 +12390,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_353() %}fault_messages AS (
+{% macro snowflake_stages_354() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12402,7 +12418,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_354() %}origin_totals AS (
+{% macro snowflake_stages_355() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12424,7 +12440,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_355() %}benktander AS (
+{% macro snowflake_stages_356() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
@@ -12476,7 +12492,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_356() %}reserves AS (
+{% macro snowflake_stages_357() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
@@ -12488,7 +12504,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_357() %}checks AS (
+{% macro snowflake_stages_358() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12506,7 +12522,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_358() %}checks AS (
+{% macro snowflake_stages_359() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12596,121 +12612,121 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% macro snowflake_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."ROBUST_INDIVIDUAL" AS "ROBUST_INDIVIDUAL", fitted."EXCESS" AS "EXCESS", fitted."COLLECTIVE_WEIGHT" AS "COLLECTIVE_WEIGHT", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_90() ~ credframe.snowflake_stages_215() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_216() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_217() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_218() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_219() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_220() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_221()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_90() ~ credframe.snowflake_stages_215() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_216() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_217() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_218() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_219() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_220() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_221() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_222()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."TRUNCATION" AS "TRUNCATION", fitted."TRUNCATED_MEAN" AS "TRUNCATED_MEAN", fitted."TRUNCATED_NOISE" AS "TRUNCATED_NOISE", fitted."TRUNCATED_SIGNAL" AS "TRUNCATED_SIGNAL", fitted."TRUNCATED_LINK" AS "TRUNCATED_LINK", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_222() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_4() ~ credframe.snowflake_stages_223()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_223() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_4() ~ credframe.snowflake_stages_224()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_224() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_224() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_251()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_252()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_267()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_265()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_266()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_266()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_267()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_267()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_287()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_287()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_252() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_266()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_267()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_295() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_296() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_295() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_296() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_327()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_327() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_328() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_327() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_296() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_328() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_337() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_338() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_337() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_351()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_338() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_352() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_357()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_353() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_352() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_338() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_353() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}

@@ -8884,8 +8884,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(loss), 0) AS amount,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS individual_total,
+    COVAR_POP(loss, ratio) AS individual_cov_total,
+    COVAR_POP(weight, ratio) AS individual_cov_weight,
+    MAX(ratio) AS top_ratio,
+    MAX(weight) AS top_weight,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
@@ -8893,7 +8897,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 shared_risk_sums AS (
   SELECT *
   FROM risk_sums
-  WHERE HASH(observations, exposure, amount, distinct_periods) % 2 < 2
+  WHERE HASH(observations, weight, individual_total, individual_cov_total, individual_cov_weight, top_ratio, top_weight, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
@@ -8921,11 +8925,13 @@ shared_risk_sums AS (
       ) AS message
   FROM faults
 ),
-weight_sums AS (
+{% endmacro %}
+
+{% macro spark_stages_229() %}weight_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(exposure), 0) / NULLIF(COALESCE(SUM(observations), 0), 0) AS mean_weight
-  FROM shared_risk_sums
+    COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
+  FROM risks
   GROUP BY segment
 ),
 mean_weights AS (
@@ -8934,12 +8940,18 @@ mean_weights AS (
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
+suspects AS (
+  SELECT risks.segment, risk, collective_weight
+  FROM risks
+  JOIN mean_weights ON risks.segment = mean_weights.segment
+  WHERE top_ratio > (1 + SQRT(collective_weight / top_weight)) * individual
+),
 multiples AS (
   SELECT
-    observed_rows.segment, risk, weight, ratio, loss,
+    observed_rows.segment, observed_rows.risk, weight, ratio, loss,
     1 + SQRT(collective_weight / weight) AS multiple
   FROM observed_rows
-  JOIN mean_weights ON observed_rows.segment = mean_weights.segment
+  JOIN suspects ON observed_rows.segment = suspects.segment AND observed_rows.risk = suspects.risk
   WHERE observed
 ),
 ranked_rows AS (
@@ -9003,7 +9015,7 @@ with_individual AS (
     individual_total / NULLIF(weight, 0) AS individual
   FROM cut_sums
 ),
-with_raw_within_squares AS (
+with_raw_within_squares_2 AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -9016,22 +9028,25 @@ cut_risks AS (
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
-  FROM with_raw_within_squares
+  FROM with_raw_within_squares_2
 ),
 robust_risks AS (
   SELECT
-    segment, risk, individual, cut_amount, cut_claim,
+    segment, risk, cut_amount, cut_claim,
+    individual AS robust_mean,
     within_squares AS robust_squares
   FROM cut_risks
 ),
-risks AS (
+risks_as_cut AS (
   SELECT
-    shared_risk_sums.*, individual, cut_amount, cut_claim, robust_squares,
-    observations AS periods,
-    exposure AS weight,
-    COALESCE(robust_squares, 0) AS within_squares
-  FROM shared_risk_sums
-  LEFT JOIN robust_risks ON shared_risk_sums.segment = robust_risks.segment AND shared_risk_sums.risk = robust_risks.risk
+    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
+    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
+    cut_claim,
+    individual AS plain_mean,
+    COALESCE(robust_mean, individual) AS individual,
+    COALESCE(robust_squares, within_squares) AS within_squares
+  FROM risks
+  LEFT JOIN robust_risks ON risks.segment = robust_risks.segment AND risks.risk = robust_risks.risk
 ),
 portfolio_sums AS (
   SELECT
@@ -9046,12 +9061,12 @@ portfolio_sums AS (
     COALESCE(SUM(within_squares), 0) AS pooled_squares,
     COALESCE(SUM(cut_amount), 0) AS cut_amount,
     COALESCE(SUM(cut_claim), 0) AS cut_claim
-  FROM risks
+  FROM risks_as_cut
   GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro spark_stages_229() %}with_within_variance AS (
+{% macro spark_stages_230() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9059,16 +9074,16 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_230() %}credibility_factors AS (
+{% macro spark_stages_231() %}credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risks_as_cut.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
-  FROM risks
-  JOIN structure_notes ON risks.segment = structure_notes.segment
+  FROM risks_as_cut
+  JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro spark_stages_231() %}excess_shares AS (
+{% macro spark_stages_232() %}excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9076,14 +9091,15 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_232() %}robust_premiums AS (
+{% macro spark_stages_233() %}robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, exposure, amount, distinct_periods, cut_amount, cut_claim,
-    robust_squares, periods, weight, within_squares, within_variance, between_variance, z, collective,
-    collective_mse, note, mse, excess, collective_weight,
+    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
+    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
+    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
+    collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
-    amount / NULLIF(weight, 0) AS individual
+    plain_mean AS individual
   FROM premiums
   JOIN excess_shares ON premiums.segment = excess_shares.segment
   JOIN mean_weights ON premiums.segment = mean_weights.segment
@@ -9098,7 +9114,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_233() %}top_ratios AS (
+{% macro spark_stages_234() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top
@@ -9147,7 +9163,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_234() %}truncated_risks AS (
+{% macro spark_stages_235() %}truncated_risks AS (
   SELECT
     risks.*, point_1,
     point_1 AS truncation
@@ -9340,7 +9356,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_235() %}WITH input_rows AS (
+{% macro spark_stages_236() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -9365,7 +9381,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_236() %}observed_rows AS (
+{% macro spark_stages_237() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9373,7 +9389,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_237() %}cells AS (
+{% macro spark_stages_238() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9383,7 +9399,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_238() %}origin_sums AS (
+{% macro spark_stages_239() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9394,14 +9410,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_239() %}shared_origin_sums AS (
+{% macro spark_stages_240() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_240() %}suspect_rows AS (
+{% macro spark_stages_241() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9421,7 +9437,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_241() %}fault_messages AS (
+{% macro spark_stages_242() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9452,7 +9468,7 @@ origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_242() %}counted_cells AS (
+{% macro spark_stages_243() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9736,7 +9752,7 @@ placed_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_243() %}lags AS (
+{% macro spark_stages_244() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -9763,7 +9779,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_244() %}with_natural_end AS (
+{% macro spark_stages_245() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9778,7 +9794,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_245() %}spans AS (
+{% macro spark_stages_246() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9786,7 +9802,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_246() %}with_lag_before AS (
+{% macro spark_stages_247() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9802,7 +9818,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_247() %}with_stride AS (
+{% macro spark_stages_248() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9818,7 +9834,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_248() %}lag_order AS (
+{% macro spark_stages_249() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
@@ -9850,7 +9866,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_249() %}with_past AS (
+{% macro spark_stages_250() %}with_past AS (
   SELECT
     *,
     COALESCE(end_month <= known_until, FALSE) AS past
@@ -9858,7 +9874,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_250() %}grid AS (
+{% macro spark_stages_251() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -9870,7 +9886,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_251() %}with_to_date AS (
+{% macro spark_stages_252() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9881,7 +9897,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_252() %}with_to_date_before AS (
+{% macro spark_stages_253() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -9892,7 +9908,7 @@ with_end_month AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_253() %}differences AS (
+{% macro spark_stages_254() %}differences AS (
   SELECT
     *,
     to_date - to_date_before AS incremental_loss
@@ -9908,7 +9924,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_254() %}judged_cells AS (
+{% macro spark_stages_255() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10007,7 +10023,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_255() %}origin_totals AS (
+{% macro spark_stages_256() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10031,7 +10047,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_256() %}origin_patterns AS (
+{% macro spark_stages_257() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10039,7 +10055,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_257() %}chain_ladder AS (
+{% macro spark_stages_258() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10065,7 +10081,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_258() %}checks AS (
+{% macro spark_stages_259() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10079,7 +10095,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_259() %}with_natural_end AS (
+{% macro spark_stages_260() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10087,7 +10103,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_260() %}spans AS (
+{% macro spark_stages_261() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10104,7 +10120,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_261() %}with_stride AS (
+{% macro spark_stages_262() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10120,7 +10136,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_262() %}with_incremental_loss AS (
+{% macro spark_stages_263() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10153,7 +10169,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_263() %}checks AS (
+{% macro spark_stages_264() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10166,7 +10182,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_264() %}WITH input_rows AS (
+{% macro spark_stages_265() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -10193,7 +10209,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_265() %}origin_sums AS (
+{% macro spark_stages_266() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10206,14 +10222,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_266() %}shared_origin_sums AS (
+{% macro spark_stages_267() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_267() %}fault_messages AS (
+{% macro spark_stages_268() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10239,7 +10255,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_268() %}attribute_counts AS (
+{% macro spark_stages_269() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10247,7 +10263,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_269() %}origins AS (
+{% macro spark_stages_270() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10255,7 +10271,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_270() %}origin_totals AS (
+{% macro spark_stages_271() %}origin_totals AS (
   SELECT
     segment, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -10280,7 +10296,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_271() %}priors AS (
+{% macro spark_stages_272() %}priors AS (
   SELECT
     *,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10296,7 +10312,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_272() %}cape_cod AS (
+{% macro spark_stages_273() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10304,7 +10320,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_273() %}seen_ratio_rows AS (
+{% macro spark_stages_274() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10320,7 +10336,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_274() %}scales AS (
+{% macro spark_stages_275() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10331,7 +10347,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_275() %}insured_origins AS (
+{% macro spark_stages_276() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
@@ -10340,7 +10356,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_276() %}with_reserve AS (
+{% macro spark_stages_277() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10351,7 +10367,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_277() %}reserves AS (
+{% macro spark_stages_278() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
@@ -10361,7 +10377,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_278() %}checks AS (
+{% macro spark_stages_279() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10377,7 +10393,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_279() %}checks AS (
+{% macro spark_stages_280() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10392,7 +10408,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_280() %}cape_cod_sums AS (
+{% macro spark_stages_281() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10402,7 +10418,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_281() %}scales AS (
+{% macro spark_stages_282() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
     link_note, developed, tail_share, remaining, loss_ratio,
@@ -10421,7 +10437,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_282() %}reserves AS (
+{% macro spark_stages_283() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, z, scale, reserve,
@@ -10431,7 +10447,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_283() %}scales AS (
+{% macro spark_stages_284() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
     tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
@@ -10442,7 +10458,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_284() %}pattern AS (
+{% macro spark_stages_285() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
@@ -10497,7 +10513,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_285() %}with_prior AS (
+{% macro spark_stages_286() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10512,7 +10528,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_286() %}with_ratio AS (
+{% macro spark_stages_287() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10526,7 +10542,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_287() %}against_prior AS (
+{% macro spark_stages_288() %}against_prior AS (
   SELECT
     *,
     weight * ratio AS loss
@@ -10534,7 +10550,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_288() %}level_sums AS (
+{% macro spark_stages_289() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10549,7 +10565,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_289() %}with_periods AS (
+{% macro spark_stages_290() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10558,7 +10574,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_290() %}origin_levels AS (
+{% macro spark_stages_291() %}origin_levels AS (
   SELECT
     *,
     CASE
@@ -10635,7 +10651,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_291() %}with_within_variance AS (
+{% macro spark_stages_292() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10645,7 +10661,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_292() %}variances AS (
+{% macro spark_stages_293() %}variances AS (
   SELECT
     *,
     CASE
@@ -10656,7 +10672,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_293() %}credibility_factors AS (
+{% macro spark_stages_294() %}credibility_factors AS (
   SELECT
     origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
@@ -10673,7 +10689,7 @@ structure AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_294() %}levels AS (
+{% macro spark_stages_295() %}levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10693,7 +10709,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_295() %}scales AS (
+{% macro spark_stages_296() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10707,7 +10723,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_296() %}insured_origins AS (
+{% macro spark_stages_297() %}insured_origins AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10717,7 +10733,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_297() %}reserves AS (
+{% macro spark_stages_298() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10728,7 +10744,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_298() %}checks AS (
+{% macro spark_stages_299() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10746,7 +10762,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_299() %}with_ratio AS (
+{% macro spark_stages_300() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10760,7 +10776,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_300() %}checks AS (
+{% macro spark_stages_301() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10776,7 +10792,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_301() %}with_ratio AS (
+{% macro spark_stages_302() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10790,7 +10806,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_302() %}level_sums AS (
+{% macro spark_stages_303() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10805,7 +10821,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_303() %}scales AS (
+{% macro spark_stages_304() %}scales AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
@@ -10819,7 +10835,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_304() %}with_ratio AS (
+{% macro spark_stages_305() %}with_ratio AS (
   SELECT
     segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
     numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
@@ -10833,7 +10849,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_305() %}with_loss_ratio AS (
+{% macro spark_stages_306() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10876,7 +10892,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_306() %}reserves AS (
+{% macro spark_stages_307() %}reserves AS (
   SELECT
     segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
@@ -10886,7 +10902,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_307() %}checks AS (
+{% macro spark_stages_308() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10903,7 +10919,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_308() %}WITH input_rows AS (
+{% macro spark_stages_309() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -10930,7 +10946,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_309() %}cells AS (
+{% macro spark_stages_310() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10940,7 +10956,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_310() %}origin_sums AS (
+{% macro spark_stages_311() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10951,7 +10967,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_311() %}suspect_rows AS (
+{% macro spark_stages_312() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10971,7 +10987,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_312() %}fault_messages AS (
+{% macro spark_stages_313() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10997,7 +11013,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_313() %}origins AS (
+{% macro spark_stages_314() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11005,7 +11021,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_314() %}lags AS (
+{% macro spark_stages_315() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(end_month) AS uncut_end,
@@ -11032,7 +11048,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_315() %}with_natural_end AS (
+{% macro spark_stages_316() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11047,7 +11063,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_316() %}with_lag_before AS (
+{% macro spark_stages_317() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11063,7 +11079,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_317() %}with_stride AS (
+{% macro spark_stages_318() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11079,7 +11095,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_318() %}lag_order AS (
+{% macro spark_stages_319() %}lag_order AS (
   SELECT
     *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
@@ -11140,7 +11156,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_319() %}amounts AS (
+{% macro spark_stages_320() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11151,7 +11167,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_320() %}matched_peers AS (
+{% macro spark_stages_321() %}matched_peers AS (
   SELECT
     peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
     segment_note
@@ -11167,7 +11183,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_321() %}with_end_month AS (
+{% macro spark_stages_322() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11177,7 +11193,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_322() %}grid AS (
+{% macro spark_stages_323() %}grid AS (
   SELECT
     *,
     past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
@@ -11189,7 +11205,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_323() %}with_to_date_before AS (
+{% macro spark_stages_324() %}with_to_date_before AS (
   SELECT
     *,
     CASE
@@ -11200,7 +11216,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_324() %}with_counts_2 AS (
+{% macro spark_stages_325() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11358,7 +11374,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_325() %}credible_links AS (
+{% macro spark_stages_326() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11438,7 +11454,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_326() %}step_variances AS (
+{% macro spark_stages_327() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
@@ -11492,7 +11508,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_327() %}projections AS (
+{% macro spark_stages_328() %}projections AS (
   SELECT
     *,
     projected_start * (link_ratio - 1) AS link_payment
@@ -11500,7 +11516,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_328() %}origin_totals AS (
+{% macro spark_stages_329() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11519,7 +11535,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_329() %}with_has_cells AS (
+{% macro spark_stages_330() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11527,7 +11543,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_330() %}developed_shares AS (
+{% macro spark_stages_331() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11536,7 +11552,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_331() %}mixed_reserves AS (
+{% macro spark_stages_332() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links,
@@ -11550,7 +11566,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_332() %}with_reserve AS (
+{% macro spark_stages_333() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11561,7 +11577,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_333() %}reserves AS (
+{% macro spark_stages_334() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
@@ -11572,7 +11588,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_334() %}checks AS (
+{% macro spark_stages_335() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11587,7 +11603,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_335() %}spans AS (
+{% macro spark_stages_336() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11604,7 +11620,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_336() %}with_stride AS (
+{% macro spark_stages_337() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11620,7 +11636,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_337() %}with_incremental_loss AS (
+{% macro spark_stages_338() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11653,7 +11669,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_338() %}with_has_cells AS (
+{% macro spark_stages_339() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11661,7 +11677,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_339() %}checks AS (
+{% macro spark_stages_340() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11675,7 +11691,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_340() %}WITH input_rows AS (
+{% macro spark_stages_341() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11704,7 +11720,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_341() %}origin_sums AS (
+{% macro spark_stages_342() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11717,7 +11733,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_342() %}fault_messages AS (
+{% macro spark_stages_343() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11744,7 +11760,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_343() %}origins AS (
+{% macro spark_stages_344() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11752,7 +11768,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_344() %}origin_totals AS (
+{% macro spark_stages_345() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -11772,7 +11788,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_345() %}with_whole_3 AS (
+{% macro spark_stages_346() %}with_whole_3 AS (
   SELECT
     *,
     start_month * 0 AS whole,
@@ -11800,7 +11816,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_346() %}benktander AS (
+{% macro spark_stages_347() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
@@ -11823,7 +11839,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_347() %}reserves AS (
+{% macro spark_stages_348() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
     start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
@@ -11834,7 +11850,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_348() %}checks AS (
+{% macro spark_stages_349() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11851,7 +11867,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_349() %}checks AS (
+{% macro spark_stages_350() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11867,7 +11883,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_350() %}WITH input_rows AS (
+{% macro spark_stages_351() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11896,7 +11912,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_351() %}cells AS (
+{% macro spark_stages_352() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -11909,7 +11925,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_352() %}fault_messages AS (
+{% macro spark_stages_353() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11936,7 +11952,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_353() %}amounts AS (
+{% macro spark_stages_354() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11950,7 +11966,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_354() %}with_end_month AS (
+{% macro spark_stages_355() %}with_end_month AS (
   SELECT
     frame.*, paid, valuations, incurred,
     start_month + first_age + frame.lag_number * step - 1 AS end_month,
@@ -11960,7 +11976,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_355() %}with_outstanding AS (
+{% macro spark_stages_356() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11969,7 +11985,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_356() %}case_reserves AS (
+{% macro spark_stages_357() %}case_reserves AS (
   SELECT
     *,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
@@ -12231,7 +12247,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_357() %}step_variances AS (
+{% macro spark_stages_358() %}step_variances AS (
   SELECT
     segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
     paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
@@ -12312,7 +12328,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_358() %}origin_totals AS (
+{% macro spark_stages_359() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12333,7 +12349,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_359() %}with_by_case AS (
+{% macro spark_stages_360() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
@@ -12365,7 +12381,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_360() %}reserves AS (
+{% macro spark_stages_361() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
@@ -12376,7 +12392,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_361() %}checks AS (
+{% macro spark_stages_362() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12392,7 +12408,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_362() %}observed_rows AS (
+{% macro spark_stages_363() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12400,7 +12416,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_363() %}with_outstanding AS (
+{% macro spark_stages_364() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12409,7 +12425,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_364() %}checks AS (
+{% macro spark_stages_365() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12424,7 +12440,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_365() %}WITH input_rows AS (
+{% macro spark_stages_366() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12455,7 +12471,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_366() %}fault_messages AS (
+{% macro spark_stages_367() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12483,7 +12499,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_367() %}origin_totals AS (
+{% macro spark_stages_368() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
@@ -12505,7 +12521,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_368() %}benktander AS (
+{% macro spark_stages_369() %}benktander AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
     case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
@@ -12557,7 +12573,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_369() %}reserves AS (
+{% macro spark_stages_370() %}reserves AS (
   SELECT
     segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
@@ -12569,7 +12585,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_370() %}checks AS (
+{% macro spark_stages_371() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12587,7 +12603,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_371() %}checks AS (
+{% macro spark_stages_372() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12677,121 +12693,121 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 {% macro spark_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`robust_individual` AS `robust_individual`, fitted.`excess` AS `excess`, fitted.`collective_weight` AS `collective_weight`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_95() ~ credframe.spark_stages_226() ~ credframe.spark_stages_15() ~ credframe.spark_stages_97() ~ credframe.spark_stages_1() ~ credframe.spark_stages_227() ~ credframe.spark_stages_92() ~ credframe.spark_stages_3() ~ credframe.spark_stages_228() ~ credframe.spark_stages_6() ~ credframe.spark_stages_229() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_10() ~ credframe.spark_stages_230() ~ credframe.spark_stages_12() ~ credframe.spark_stages_231() ~ credframe.spark_stages_103() ~ credframe.spark_stages_232()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_95() ~ credframe.spark_stages_226() ~ credframe.spark_stages_15() ~ credframe.spark_stages_97() ~ credframe.spark_stages_1() ~ credframe.spark_stages_227() ~ credframe.spark_stages_92() ~ credframe.spark_stages_3() ~ credframe.spark_stages_228() ~ credframe.spark_stages_21() ~ credframe.spark_stages_22() ~ credframe.spark_stages_23() ~ credframe.spark_stages_229() ~ credframe.spark_stages_6() ~ credframe.spark_stages_230() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_10() ~ credframe.spark_stages_231() ~ credframe.spark_stages_12() ~ credframe.spark_stages_232() ~ credframe.spark_stages_103() ~ credframe.spark_stages_233()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`truncation` AS `truncation`, fitted.`truncated_mean` AS `truncated_mean`, fitted.`truncated_noise` AS `truncated_noise`, fitted.`truncated_signal` AS `truncated_signal`, fitted.`truncated_link` AS `truncated_link`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_233() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_234()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_234() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_235()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_235() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_239() ~ credframe.spark_stages_240() ~ credframe.spark_stages_241() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_239() ~ credframe.spark_stages_240() ~ credframe.spark_stages_241() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_259()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_235() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_239() ~ credframe.spark_stages_240() ~ credframe.spark_stages_241() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_263()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_239() ~ credframe.spark_stages_240() ~ credframe.spark_stages_241() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_264()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278() ~ credframe.spark_stages_279()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_279()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278() ~ credframe.spark_stages_280()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_280() ~ credframe.spark_stages_272() ~ credframe.spark_stages_281() ~ credframe.spark_stages_276() ~ credframe.spark_stages_282() ~ credframe.spark_stages_278()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_281() ~ credframe.spark_stages_273() ~ credframe.spark_stages_282() ~ credframe.spark_stages_277() ~ credframe.spark_stages_283() ~ credframe.spark_stages_279()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_280() ~ credframe.spark_stages_272() ~ credframe.spark_stages_281() ~ credframe.spark_stages_276() ~ credframe.spark_stages_282() ~ credframe.spark_stages_279()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_281() ~ credframe.spark_stages_273() ~ credframe.spark_stages_282() ~ credframe.spark_stages_277() ~ credframe.spark_stages_283() ~ credframe.spark_stages_280()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_283() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_284() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278() ~ credframe.spark_stages_279()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_254() ~ credframe.spark_stages_270() ~ credframe.spark_stages_256() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_283() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_279()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_255() ~ credframe.spark_stages_271() ~ credframe.spark_stages_257() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_284() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277() ~ credframe.spark_stages_278() ~ credframe.spark_stages_280()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_289() ~ credframe.spark_stages_22() ~ credframe.spark_stages_290() ~ credframe.spark_stages_6() ~ credframe.spark_stages_291() ~ credframe.spark_stages_8() ~ credframe.spark_stages_292() ~ credframe.spark_stages_10() ~ credframe.spark_stages_293() ~ credframe.spark_stages_103() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_276() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_22() ~ credframe.spark_stages_291() ~ credframe.spark_stages_6() ~ credframe.spark_stages_292() ~ credframe.spark_stages_8() ~ credframe.spark_stages_293() ~ credframe.spark_stages_10() ~ credframe.spark_stages_294() ~ credframe.spark_stages_103() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_277() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_299() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_289() ~ credframe.spark_stages_22() ~ credframe.spark_stages_290() ~ credframe.spark_stages_6() ~ credframe.spark_stages_291() ~ credframe.spark_stages_8() ~ credframe.spark_stages_292() ~ credframe.spark_stages_10() ~ credframe.spark_stages_293() ~ credframe.spark_stages_103() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_276() ~ credframe.spark_stages_297() ~ credframe.spark_stages_300()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_300() ~ credframe.spark_stages_288() ~ credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_22() ~ credframe.spark_stages_291() ~ credframe.spark_stages_6() ~ credframe.spark_stages_292() ~ credframe.spark_stages_8() ~ credframe.spark_stages_293() ~ credframe.spark_stages_10() ~ credframe.spark_stages_294() ~ credframe.spark_stages_103() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_277() ~ credframe.spark_stages_298() ~ credframe.spark_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_301() ~ credframe.spark_stages_287() ~ credframe.spark_stages_302() ~ credframe.spark_stages_289() ~ credframe.spark_stages_22() ~ credframe.spark_stages_290() ~ credframe.spark_stages_6() ~ credframe.spark_stages_291() ~ credframe.spark_stages_8() ~ credframe.spark_stages_292() ~ credframe.spark_stages_10() ~ credframe.spark_stages_293() ~ credframe.spark_stages_103() ~ credframe.spark_stages_294() ~ credframe.spark_stages_303() ~ credframe.spark_stages_296() ~ credframe.spark_stages_276() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_302() ~ credframe.spark_stages_288() ~ credframe.spark_stages_303() ~ credframe.spark_stages_290() ~ credframe.spark_stages_22() ~ credframe.spark_stages_291() ~ credframe.spark_stages_6() ~ credframe.spark_stages_292() ~ credframe.spark_stages_8() ~ credframe.spark_stages_293() ~ credframe.spark_stages_10() ~ credframe.spark_stages_294() ~ credframe.spark_stages_103() ~ credframe.spark_stages_295() ~ credframe.spark_stages_304() ~ credframe.spark_stages_297() ~ credframe.spark_stages_277() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_304() ~ credframe.spark_stages_287() ~ credframe.spark_stages_302() ~ credframe.spark_stages_289() ~ credframe.spark_stages_22() ~ credframe.spark_stages_290() ~ credframe.spark_stages_6() ~ credframe.spark_stages_291() ~ credframe.spark_stages_8() ~ credframe.spark_stages_292() ~ credframe.spark_stages_10() ~ credframe.spark_stages_293() ~ credframe.spark_stages_103() ~ credframe.spark_stages_294() ~ credframe.spark_stages_303() ~ credframe.spark_stages_296() ~ credframe.spark_stages_276() ~ credframe.spark_stages_297() ~ credframe.spark_stages_300()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_305() ~ credframe.spark_stages_288() ~ credframe.spark_stages_303() ~ credframe.spark_stages_290() ~ credframe.spark_stages_22() ~ credframe.spark_stages_291() ~ credframe.spark_stages_6() ~ credframe.spark_stages_292() ~ credframe.spark_stages_8() ~ credframe.spark_stages_293() ~ credframe.spark_stages_10() ~ credframe.spark_stages_294() ~ credframe.spark_stages_103() ~ credframe.spark_stages_295() ~ credframe.spark_stages_304() ~ credframe.spark_stages_297() ~ credframe.spark_stages_277() ~ credframe.spark_stages_298() ~ credframe.spark_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_284() ~ credframe.spark_stages_305() ~ credframe.spark_stages_276() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_285() ~ credframe.spark_stages_306() ~ credframe.spark_stages_277() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_264() ~ credframe.spark_stages_236() ~ credframe.spark_stages_237() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_240() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_242() ~ credframe.spark_stages_243() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_246() ~ credframe.spark_stages_261() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_262() ~ credframe.spark_stages_284() ~ credframe.spark_stages_305() ~ credframe.spark_stages_276() ~ credframe.spark_stages_306() ~ credframe.spark_stages_279()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_265() ~ credframe.spark_stages_237() ~ credframe.spark_stages_238() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_241() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_243() ~ credframe.spark_stages_244() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_247() ~ credframe.spark_stages_262() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_263() ~ credframe.spark_stages_285() ~ credframe.spark_stages_306() ~ credframe.spark_stages_277() ~ credframe.spark_stages_307() ~ credframe.spark_stages_280()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_308() ~ credframe.spark_stages_236() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_239() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_245() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_251() ~ credframe.spark_stages_323() ~ credframe.spark_stages_253() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_309() ~ credframe.spark_stages_237() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_240() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_246() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_252() ~ credframe.spark_stages_324() ~ credframe.spark_stages_254() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_308() ~ credframe.spark_stages_236() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_239() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_259() ~ credframe.spark_stages_335() ~ credframe.spark_stages_316() ~ credframe.spark_stages_336() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_337() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_338() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_309() ~ credframe.spark_stages_237() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_240() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_260() ~ credframe.spark_stages_336() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_338() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_339() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_334() ~ credframe.spark_stages_340()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_340() ~ credframe.spark_stages_236() ~ credframe.spark_stages_309() ~ credframe.spark_stages_341() ~ credframe.spark_stages_266() ~ credframe.spark_stages_311() ~ credframe.spark_stages_342() ~ credframe.spark_stages_268() ~ credframe.spark_stages_343() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_245() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_251() ~ credframe.spark_stages_323() ~ credframe.spark_stages_253() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_344() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_332() ~ credframe.spark_stages_347() ~ credframe.spark_stages_348()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_341() ~ credframe.spark_stages_237() ~ credframe.spark_stages_310() ~ credframe.spark_stages_342() ~ credframe.spark_stages_267() ~ credframe.spark_stages_312() ~ credframe.spark_stages_343() ~ credframe.spark_stages_269() ~ credframe.spark_stages_344() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_246() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_252() ~ credframe.spark_stages_324() ~ credframe.spark_stages_254() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_345() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_333() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_340() ~ credframe.spark_stages_236() ~ credframe.spark_stages_309() ~ credframe.spark_stages_341() ~ credframe.spark_stages_266() ~ credframe.spark_stages_311() ~ credframe.spark_stages_342() ~ credframe.spark_stages_268() ~ credframe.spark_stages_343() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_259() ~ credframe.spark_stages_335() ~ credframe.spark_stages_316() ~ credframe.spark_stages_336() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_337() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_344() ~ credframe.spark_stages_338() ~ credframe.spark_stages_330() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_332() ~ credframe.spark_stages_347() ~ credframe.spark_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_341() ~ credframe.spark_stages_237() ~ credframe.spark_stages_310() ~ credframe.spark_stages_342() ~ credframe.spark_stages_267() ~ credframe.spark_stages_312() ~ credframe.spark_stages_343() ~ credframe.spark_stages_269() ~ credframe.spark_stages_344() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_260() ~ credframe.spark_stages_336() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_338() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_345() ~ credframe.spark_stages_339() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_333() ~ credframe.spark_stages_348() ~ credframe.spark_stages_350()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_350() ~ credframe.spark_stages_236() ~ credframe.spark_stages_351() ~ credframe.spark_stages_310() ~ credframe.spark_stages_239() ~ credframe.spark_stages_311() ~ credframe.spark_stages_352() ~ credframe.spark_stages_313() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_245() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_353() ~ credframe.spark_stages_320() ~ credframe.spark_stages_354() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_251() ~ credframe.spark_stages_323() ~ credframe.spark_stages_253() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_325() ~ credframe.spark_stages_357() ~ credframe.spark_stages_327() ~ credframe.spark_stages_358() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_359() ~ credframe.spark_stages_332() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_351() ~ credframe.spark_stages_237() ~ credframe.spark_stages_352() ~ credframe.spark_stages_311() ~ credframe.spark_stages_240() ~ credframe.spark_stages_312() ~ credframe.spark_stages_353() ~ credframe.spark_stages_314() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_246() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_354() ~ credframe.spark_stages_321() ~ credframe.spark_stages_355() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_252() ~ credframe.spark_stages_324() ~ credframe.spark_stages_254() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357() ~ credframe.spark_stages_326() ~ credframe.spark_stages_358() ~ credframe.spark_stages_328() ~ credframe.spark_stages_359() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_360() ~ credframe.spark_stages_333() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_350() ~ credframe.spark_stages_362() ~ credframe.spark_stages_351() ~ credframe.spark_stages_310() ~ credframe.spark_stages_239() ~ credframe.spark_stages_311() ~ credframe.spark_stages_352() ~ credframe.spark_stages_313() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_259() ~ credframe.spark_stages_335() ~ credframe.spark_stages_316() ~ credframe.spark_stages_336() ~ credframe.spark_stages_318() ~ credframe.spark_stages_353() ~ credframe.spark_stages_320() ~ credframe.spark_stages_354() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_337() ~ credframe.spark_stages_363() ~ credframe.spark_stages_356() ~ credframe.spark_stages_325() ~ credframe.spark_stages_357() ~ credframe.spark_stages_327() ~ credframe.spark_stages_358() ~ credframe.spark_stages_338() ~ credframe.spark_stages_330() ~ credframe.spark_stages_359() ~ credframe.spark_stages_332() ~ credframe.spark_stages_360() ~ credframe.spark_stages_364()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_351() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_311() ~ credframe.spark_stages_240() ~ credframe.spark_stages_312() ~ credframe.spark_stages_353() ~ credframe.spark_stages_314() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_260() ~ credframe.spark_stages_336() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_354() ~ credframe.spark_stages_321() ~ credframe.spark_stages_355() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_338() ~ credframe.spark_stages_364() ~ credframe.spark_stages_357() ~ credframe.spark_stages_326() ~ credframe.spark_stages_358() ~ credframe.spark_stages_328() ~ credframe.spark_stages_359() ~ credframe.spark_stages_339() ~ credframe.spark_stages_331() ~ credframe.spark_stages_360() ~ credframe.spark_stages_333() ~ credframe.spark_stages_361() ~ credframe.spark_stages_365()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_365() ~ credframe.spark_stages_236() ~ credframe.spark_stages_351() ~ credframe.spark_stages_341() ~ credframe.spark_stages_266() ~ credframe.spark_stages_311() ~ credframe.spark_stages_366() ~ credframe.spark_stages_268() ~ credframe.spark_stages_343() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_245() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_353() ~ credframe.spark_stages_320() ~ credframe.spark_stages_354() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_251() ~ credframe.spark_stages_323() ~ credframe.spark_stages_253() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_325() ~ credframe.spark_stages_357() ~ credframe.spark_stages_327() ~ credframe.spark_stages_367() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_345() ~ credframe.spark_stages_368() ~ credframe.spark_stages_332() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_366() ~ credframe.spark_stages_237() ~ credframe.spark_stages_352() ~ credframe.spark_stages_342() ~ credframe.spark_stages_267() ~ credframe.spark_stages_312() ~ credframe.spark_stages_367() ~ credframe.spark_stages_269() ~ credframe.spark_stages_344() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_246() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_354() ~ credframe.spark_stages_321() ~ credframe.spark_stages_355() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_252() ~ credframe.spark_stages_324() ~ credframe.spark_stages_254() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357() ~ credframe.spark_stages_326() ~ credframe.spark_stages_358() ~ credframe.spark_stages_328() ~ credframe.spark_stages_368() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_369() ~ credframe.spark_stages_333() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_365() ~ credframe.spark_stages_362() ~ credframe.spark_stages_351() ~ credframe.spark_stages_341() ~ credframe.spark_stages_266() ~ credframe.spark_stages_311() ~ credframe.spark_stages_366() ~ credframe.spark_stages_268() ~ credframe.spark_stages_343() ~ credframe.spark_stages_242() ~ credframe.spark_stages_314() ~ credframe.spark_stages_259() ~ credframe.spark_stages_335() ~ credframe.spark_stages_316() ~ credframe.spark_stages_336() ~ credframe.spark_stages_318() ~ credframe.spark_stages_353() ~ credframe.spark_stages_320() ~ credframe.spark_stages_354() ~ credframe.spark_stages_249() ~ credframe.spark_stages_322() ~ credframe.spark_stages_337() ~ credframe.spark_stages_363() ~ credframe.spark_stages_356() ~ credframe.spark_stages_325() ~ credframe.spark_stages_357() ~ credframe.spark_stages_327() ~ credframe.spark_stages_367() ~ credframe.spark_stages_338() ~ credframe.spark_stages_330() ~ credframe.spark_stages_345() ~ credframe.spark_stages_368() ~ credframe.spark_stages_332() ~ credframe.spark_stages_369() ~ credframe.spark_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_366() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_342() ~ credframe.spark_stages_267() ~ credframe.spark_stages_312() ~ credframe.spark_stages_367() ~ credframe.spark_stages_269() ~ credframe.spark_stages_344() ~ credframe.spark_stages_243() ~ credframe.spark_stages_315() ~ credframe.spark_stages_260() ~ credframe.spark_stages_336() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_354() ~ credframe.spark_stages_321() ~ credframe.spark_stages_355() ~ credframe.spark_stages_250() ~ credframe.spark_stages_323() ~ credframe.spark_stages_338() ~ credframe.spark_stages_364() ~ credframe.spark_stages_357() ~ credframe.spark_stages_326() ~ credframe.spark_stages_358() ~ credframe.spark_stages_328() ~ credframe.spark_stages_368() ~ credframe.spark_stages_339() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_369() ~ credframe.spark_stages_333() ~ credframe.spark_stages_370() ~ credframe.spark_stages_372()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
