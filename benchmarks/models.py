@@ -1,5 +1,7 @@
 """The other models, against our own Bühlmann-Straub or a bare group-by on the same table."""
 
+import numpy as np
+import polars as pl
 from harness import bare, fit, once, plain, portfolio, race, row
 
 from credframe import credibility, simulate
@@ -56,7 +58,7 @@ def main() -> None:
         ("`recursive`, estimated", fit(credibility.recursive, rows), None),
         ("`buhlmann_straub`, iterative", fit(credibility.buhlmann_straub, rows, estimator="iterative"), None),
         ("`regression`, Hachemeister's iteration", fit(credibility.regression, rows, method="hachemeister"), None),
-        ("`robust`", fit(credibility.robust, rows), 5),
+        ("`robust`, no outliers", fit(credibility.robust, rows), 5),
         ("`semilinear`, the best of six points", fit(credibility.semilinear, rows), 8),
         ("`esscher`", fit(credibility.esscher, rows, h=0.001), 8),
         ("`random_walk`", fit(credibility.random_walk, rows), 8),
@@ -67,3 +69,7 @@ def main() -> None:
             "Bühlmann-Straub",
             most=most,
         )
+    wild = rows.with_columns(pl.col("ratio") * np.random.default_rng(0).lognormal(0, 0.7, rows.height))
+    cut = credibility.robust(wild).select((pl.col("robust_individual") < pl.col("individual") * (1 - 1e-9)).mean())
+    times = race(fit(credibility.robust, wild), fit(credibility.buhlmann_straub, wild), rounds=3)
+    row(f"`robust`, {cut.item():.0%} of the risks cut", *times, "Bühlmann-Straub", most=5)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -45,8 +46,28 @@ class SparkSource(ConnectedSource):
             if not stage.row_level and (uses > 1 or len(stages_used(stage.select, stages)) >= _LONGEST_CHAIN):
                 with self._without_running():
                     frames[name] = self._piece(stages.pop(name).select, stages, frames).localCheckpoint(eager=False)
+        select, stages = select.copy(), {name: stages[name] for name in stages_used(select, stages)}
+        stages = {name: replace(stage, select=stage.select.copy()) for name, stage in stages.items()}
+        frames |= self._own_checkpoints([select, *(stage.select for stage in stages.values())], frames)
         result = self._piece(select, stages, frames, last=True)
         return result.toDF(*names) if names else result
+
+    def _own_checkpoints(self, selects: Sequence[exp.Select], frames: Mapping[str, Any]) -> dict[str, Any]:
+        """Points each read of a checkpoint at a further one of its own, and returns those.
+
+        The last piece's subqueries and broadcasts are jobs that run side by side. Spark's driver can deadlock if one
+        job seals a checkpoint while another is submitted on it, and a job seals only the outermost that it meets.
+        """
+        shared = frames.keys() - {self.table.name, *self.small_tables}
+        reads = [table for select in selects for table in select.find_all(exp.Table) if table.name in shared]
+        own = {}
+        with self._without_running():
+            for number, table in enumerate(reads):
+                name = f"{table.name}_read_{number}"
+                own[name] = frames[table.name].localCheckpoint(eager=False)
+                table.set("alias", exp.TableAlias(this=exp.to_identifier(table.alias_or_name)))
+                table.set("this", exp.to_identifier(name))
+        return own
 
     def _piece(
         self, select: exp.Select, stages: Mapping[str, Stage], frames: Mapping[str, Any], *, last: bool = False

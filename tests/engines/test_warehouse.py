@@ -189,3 +189,11 @@ def test_spark_stays_lazy_and_distributed(spark, capsys):
         result.collect()
     with pytest.raises(Exception, match="2 rows have the same"):
         buhlmann_straub(rows.union(rows.filter("risk = 1 AND period = 1"))).select("risk").limit(1).collect()
+
+
+def test_no_two_spark_jobs_seal_the_same_checkpoint(spark, capsys):
+    """Two that did could deadlock the driver."""
+    buhlmann_straub(spark.createDataFrame(hachemeister().to_arrow())).explain("formatted")
+    scanned = re.findall(r"MapPartitionsRDD\[(\d+)\]", capsys.readouterr().out)
+    assert len(scanned) > 1
+    assert len(set(scanned)) == len(scanned)
