@@ -30,9 +30,10 @@ def mask(period_type: pl.DataType | None) -> pl.Expr:
 
 def in_doubt(reduced: pl.DataFrame, rows: pl.LazyFrame, keys: Sequence[str]) -> pl.DataFrame:
     """The keys that may have fewer periods than `rows`. A doubt is retried with a bit for each distinct period."""
-    suspects = reduced.filter(reduced["period_mask"].bitwise_count_ones() < reduced["observations"])[list(keys)]
-    if suspects.is_empty():
-        return suspects
+    short = reduced["period_mask"].bitwise_count_ones() < reduced["observations"]
+    if not short.any():
+        return reduced.clear()
+    suspects = reduced.filter(short)[list(keys)]
     periods = rows.filter("observed").select(pl.col("period").unique()).collect().with_row_index("slot")
     if not 0 < periods.height <= 64 * _MOST_MASKS:
         return suspects

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -12,9 +13,9 @@ import polars.selectors as cs
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, DataError, warn
 from credframe.engines import period_masks
-from credframe.engines.expressions import Expr
+from credframe.engines.expressions import Expr, col
 from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
-from credframe.engines.polars_expressions import native
+from credframe.engines.polars_expressions import named, native
 from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
 _SMALL = 50_000
@@ -27,7 +28,7 @@ _PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt
 
 
 def _named(expressions: Mapping[str, Expr]) -> list[pl.Expr]:
-    return [native(expression).alias(name) for name, expression in expressions.items()]
+    return list(map(named, expressions, expressions.values()))
 
 
 def _grouped(frame: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Expr]) -> pl.LazyFrame:
@@ -58,10 +59,10 @@ def _too_rough(reduced: pl.DataFrame, shortcut: Shortcut) -> bool:
     )
 
 
-def _raise_first(messages: pl.LazyFrame) -> None:
-    message = messages.select(pl.first().min()).collect().item()
+def _raise_first(messages: pl.DataFrame) -> None:
+    message = messages.to_series().min()
     if message is not None:
-        raise DataError(message)
+        raise DataError(str(message))
 
 
 class PolarsTable(Table):
@@ -83,11 +84,13 @@ class PolarsTable(Table):
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         masks = [period_masks.mask(audit.period_type)] if audit.unique_period else []
         totals, shortcut = dict(zip(aggregates, _named(aggregates), strict=True)), audit.shortcut
-        exact = first_try = _reduced(self.frame, keys, [*totals.values(), *masks])
+        exact = partial(_reduced, self.frame, keys, [*totals.values(), *masks])
         if shortcut:
             kept = [total for name, total in totals.items() if name not in shortcut.stand_ins]
             first_try = _reduced(self.frame, keys, [*kept, *_named(shortcut.aggregates), *masks])
             first_try = first_try.with_columns(_named(shortcut.stand_ins)).drop(list(shortcut.aggregates))
+        else:
+            first_try = exact()
 
         def check(reduced: pl.DataFrame) -> pl.DataFrame:
             if audit.refuse_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
@@ -100,9 +103,9 @@ class PolarsTable(Table):
                 rows = audit.rows.frame
                 if not any(suspects[key].has_nulls() for key in keys):
                     rows = rows.join(suspects.lazy(), on=keys, how="semi")
-                _raise_first(audit.diagnose(PolarsTable(rows)).collect().lazy())
+                _raise_first(audit.diagnose(PolarsTable(rows)).collect())
             if shortcut and _too_rough(reduced, shortcut):
-                return exact.select(reduced.columns).collect()
+                return exact().select(reduced.columns).collect()
             return reduced
 
         # `map_batches` lets no filter, projection or slice through, so nothing downstream can remove the check.
@@ -114,11 +117,18 @@ class PolarsTable(Table):
         frame = self.frame.join(right, on=on, how=how) if on else self.frame.join(right, how="cross")
         return PolarsTable(frame, [*self.columns, *columns])
 
+    def with_previous(self, stage: str, keys: Sequence[str], order: str, before: str, /, **values: Expr) -> Table:
+        table = self.shared()
+        return table.join(table.select(stage, *keys, **{before: col(order)}, **values), [*keys, before], how="left")
+
+    def shared(self) -> Table:
+        return PolarsTable(self.frame.cache(), self.columns)
+
     def guard(self, message: Expr) -> Table:
         expression = native(message)
 
         def check(frame: pl.DataFrame) -> pl.DataFrame:
-            _raise_first(frame.lazy().select(expression))
+            _raise_first(frame.select(expression))
             return frame
 
         return PolarsTable(self.frame.map_batches(check).cache(), self.columns)

@@ -1,11 +1,11 @@
 """Our expressions as Polars'."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 
 import polars as pl
 
-from credframe.engines.expressions import Expr
+from credframe.engines.expressions import REMEMBERED, Expr
 
 _TYPES = {None: None, int: pl.Int64, float: pl.Float64, str: pl.String, "int8": pl.Int8, "float32": pl.Float32}
 _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
@@ -32,7 +32,13 @@ _OPERATIONS: dict[str, Callable[..., pl.Expr]] = {
 }
 
 
+@lru_cache(REMEMBERED)
 def native(expression: Expr) -> pl.Expr:
     """An operation that is not listed above is Polars' method of that name."""
     operation = _OPERATIONS.get(expression.operation) or getattr(pl.Expr, expression.operation)
     return operation(*map(native, expression.operands), **expression.options)
+
+
+@lru_cache(REMEMBERED)
+def named(name: str, expression: Expr) -> pl.Expr:
+    return native(expression).alias(name)

@@ -9,7 +9,8 @@ import polars as pl
 from sqlglot import exp
 
 from credframe.engines.dialects import DIALECTS
-from credframe.engines.sql import ConnectedSource, SqlTable, Stage, stages_used
+from credframe.engines.sql import ConnectedSource, SqlTable
+from credframe.engines.sql_stages import Stage, stages_used
 from credframe.engines.table import Table
 
 _LONGEST_CHAIN, _MOST_PARTITIONS = 14, 16

@@ -18,6 +18,7 @@ from credframe.engines.expressions import ROWS, Expr, col, lit, when
 from credframe.engines.sql_expressions import binary, case, cast, literal, translate
 from credframe.engines.sql_layout import layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
+from credframe.engines.sql_stages import Stage, stages_used, trimmed
 from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
@@ -51,14 +52,6 @@ def _alias(node: exp.Expr, name: str) -> exp.Expr:
 
 def _all(conditions: Sequence[exp.Expr]) -> exp.Expr:
     return reduce(lambda left, right: binary(exp.And, left, right), conditions)
-
-
-@dataclass(frozen=True)
-class Stage:
-    select: exp.Select
-    row_level: bool
-    depth: int = 0
-    """How many plain SELECTs in a row end here."""
 
 
 def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
@@ -118,12 +111,10 @@ class SqlSource(Source):
             unique = f"{name}_{count}"
         return unique
 
-    def add(
-        self, name: str, select: exp.Select, columns: Sequence[str], *, row_level: bool = False, depth: int = 0
-    ) -> SqlTable:
+    def add(self, name: str, stage: Stage, columns: Sequence[str]) -> SqlTable:
         # BigQuery takes a name that a table shares with its column for the table.
         unique = self._unused(f"{name}_rows" if name in columns else name)
-        self.stages[unique] = Stage(select, row_level, depth)
+        self.stages[unique] = stage
         return SqlTable(self, unique, list(columns), list(columns))
 
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
@@ -131,7 +122,7 @@ class SqlSource(Source):
         picked = {ours: self.input_column(theirs) for ours, theirs in names.items()}
         columns = [_alias(cast(node, "double") if name in numbers else node, name) for name, node in picked.items()]
         select = exp.Select(expressions=columns).from_(self.table.copy(), copy=False)
-        return self.add("input_rows", select, list(names), row_level=True)
+        return self.add("input_rows", Stage(select, row_level=True), list(names))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, SqlTable)
@@ -200,7 +191,10 @@ class SqlSource(Source):
             stages[self._checks] = Stage(verdict, row_level=False, depth=_FENCE - 1)
             conditions = [where.this] if (where := select.args.get("where")) else []
             select.set("where", exp.Where(this=_all([*conditions, self._passed()])))
-        return [(name, stages[name], uses) for name, uses in stages_used(select, stages).items()]
+        uses = stages_used(select, stages)
+        stages = {name: stages[name] for name in uses}
+        stored = (name for name, stage in stages.items() if uses[name] > 1 or self._is_fenced(stage))
+        return [(name, stage, uses[name]) for name, stage in trimmed(select, stages, stored).items()]
 
     def _with_stages(self, select: exp.Select) -> str:
         ctes = [
@@ -216,8 +210,11 @@ class SqlSource(Source):
         # Storing the big table would cost more than reading it again. DuckDB needs telling even for a single use.
         if stage.row_level:
             return "NOT MATERIALIZED " * (self.dialect.name == "duckdb" or (uses > 1 and self.dialect.materialises))
-        # PostgreSQL pastes each formula into those that use it, which grows exponentially down a chain of stages.
-        return "MATERIALIZED " * (self.dialect.name == "postgres" and stage.depth % _FENCE == _FENCE - 1)
+        return "MATERIALIZED " * self._is_fenced(stage)
+
+    def _is_fenced(self, stage: Stage) -> bool:
+        """PostgreSQL pastes each formula into those that use it, which grows exponentially down a chain of stages."""
+        return self.dialect.name == "postgres" and not stage.row_level and stage.depth % _FENCE == _FENCE - 1
 
     def _fence(self, stage: Stage) -> str:
         """Keeps PostgreSQL from testing the data rules again for each sum, without storing the rows."""
@@ -235,19 +232,6 @@ class SqlSource(Source):
         )
         verdict = case(binary(exp.Is, _column("message"), exp.Null()), exp.true(), self.dialect.fail(text))
         return exp.Subquery(this=exp.Select(expressions=[verdict]).from_(_table(self._checks), copy=False))
-
-
-def stages_used(select: exp.Select, stages: Mapping[str, Stage]) -> dict[str, int]:
-    """The stages that a query needs, in their order, with how often each is read."""
-    uses = dict.fromkeys(stages, 0)
-    pending = [select]
-    while pending:
-        for table in pending.pop().find_all(exp.Table):
-            if table.name in stages and not table.db:
-                uses[table.name] += 1
-                if uses[table.name] == 1:
-                    pending.append(stages[table.name].select)
-    return {name: count for name, count in uses.items() if count}
 
 
 @dataclass(frozen=True)
@@ -296,9 +280,9 @@ class SqlTable(Table):
         columns = [everything] * star + [self.column(name) for name in keep[len(self.stored) * star :]]
         columns += [_alias(self._translate(expression), name) for name, expression in expressions.items()]
         before = self.source.stages[self.name]
-        return self.source.add(
-            stage, self.query(columns), [*keep, *expressions], row_level=before.row_level, depth=before.depth + 1
-        )
+        starred = list(map(self.column, self.stored)) if star else []
+        added = Stage(self.query(columns), before.row_level, before.depth + 1, starred)
+        return self.source.add(stage, added, [*keep, *expressions])
 
     def where(self, condition: Expr | exp.Expr) -> SqlTable:
         return replace(self, conditions=(*self.conditions, condition))
@@ -312,7 +296,7 @@ class SqlTable(Table):
         select = self.query([*map(self.column, keys), *totals])
         if keys:
             select.set("group", exp.Group(expressions=list(map(self.column, keys))))
-        return self.source.add(stage, select, [*keys, *aggregates])
+        return self.source.add(stage, Stage(select, row_level=False), [*keys, *aggregates])
 
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         """Whatever would slow the pass over the big table is put off to a second scan, behind an EXISTS."""
@@ -363,7 +347,7 @@ class SqlTable(Table):
 
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:
         select = exp.Select(expressions=[exp.Star()]).from_(self.source.small_table(frame), copy=False)
-        return self.source.add(stage, select, frame.columns)
+        return self.source.add(stage, Stage(select, row_level=False), frame.columns)
 
     def collect(self) -> pl.DataFrame:
         try:

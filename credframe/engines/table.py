@@ -58,7 +58,7 @@ def _layers(expressions: Mapping[str, Expr]) -> list[dict[str, Expr]]:
     defined: dict[str, int] = {}
     last_read: dict[str, int] = {}
     for name, expression in expressions.items():
-        inputs = set(expression.columns())
+        inputs = expression.columns
         depth = max([last_read.get(name, 0), *(defined[column] + 1 for column in inputs if column in defined)])
         if depth == len(result):
             result.append({})
@@ -104,13 +104,23 @@ class Table(ABC):
     @abstractmethod
     def _join(self, other: Table, on: list[str], columns: list[str], how: Join) -> Table: ...
 
+    def with_previous(self, stage: str, keys: Sequence[str], order: str, before: str, /, **values: Expr) -> Table:
+        """Add values from the row before. The column `before` holds that row's `order`, for an engine that would
+        rather look it up than sort.
+        """
+        return self.derive(stage, **{name: value.shift(1).over(keys, order) for name, value in values.items()})
+
+    def shared(self) -> Table:
+        """For a table that several stages read. SQL engines see that for themselves."""
+        return self
+
     @abstractmethod
     def guard(self, message: Expr) -> Table:
         """Fail when the query runs if the message is not null on some row."""
 
     @abstractmethod
     def checked_by(self, other: Table) -> Table:
-        """Make the guard of a table with one row act whenever this one is read."""
+        """Make the guard of another table act whenever this one is read."""
 
     @abstractmethod
     def adopt(self, stage: str, frame: pl.DataFrame) -> Table:

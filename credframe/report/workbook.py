@@ -62,12 +62,12 @@ def _table_sheet(book: Any, sheet: Any, table: pl.DataFrame, exhibit: Exhibit) -
         {name: xl_col_to_name(n) for n, name in enumerate(table.columns)},
     )
     again, holds = pl.Series(dtype=pl.Float64), pl.Series(dtype=pl.Boolean)
-    check = check if check and {check[0], *check[1].columns()} <= set(letters) else None
+    check = check if check and {check[0], *check[1].columns} <= set(letters) else None
     if check:
         name, expression = check
         headings += [f"Check: {heading_of(name, layout).lower()} recomputed", "Check holds"]
         formats += [formats[table.columns.index(name)], "General"]
-        zeros = table.select(pl.col(set(expression.columns())).cast(pl.Float64).fill_nan(None).fill_null(0))
+        zeros = table.select(pl.col(expression.columns).cast(pl.Float64).fill_nan(None).fill_null(0))
         again = zeros.select(
             pl.when(table[name].is_not_null() & native(expression).is_finite()).then(native(expression))
         ).to_series()

@@ -30,18 +30,19 @@ class Pattern:
 
 
 def by_origin(triangle: Triangle, cells: Table, **aggregates: Expr) -> Table:
-    return cells.group(
-        "origin_totals",
-        triangle.keys,
+    fitted = {"tail_note": col("tail_note").max()} if triangle.tail is None else {}
+    origins = triangle.by_origin(
+        cells,
         latest=when("is_latest").then("to_date").sum(),
         periods=count_if(PAST),
         future_cells=count_if(~PAST),
         lags=LAG.count(),
-        note=joined(col("shape_note").max(), *[col("tail_note").max()] * (triangle.tail is None)),
         tail_factor=TAIL.max(),
         **{name: col(name).max() for name in triangle.attributes},
+        **fitted,
         **aggregates,
     )
+    return origins.derive("noted_tails", note=joined(col("note"), col("tail_note"))) if fitted else origins
 
 
 def additive(triangle: Triangle) -> Pattern:

@@ -83,6 +83,7 @@ def project(  # type: ignore[type-var]
 def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
     """The grid with its projections, and one more row an origin for any tail."""
     keys = triangle.keys
+    grid = grid.join(beside(grid, triangle.segments), triangle.segment, "shared_note", how="left")
     cells = grid.join(origins, keys, "scale", "reserve", "latest", "tail_share", "note").derive(
         "projected_cells",
         payment=when(PAST).then(INCREMENT).otherwise(when(~_RESERVE.is_null()).then(_SCALE * SHARE)),
@@ -96,12 +97,11 @@ def _cells(triangle: Triangle, grid: Table, origins: Table) -> Table:
     dated, end = when(~_TAIL).then, col("end_month")
     return cells.join(kinds, []).where(~_TAIL | col("is_last")).select(
         "completed",
-        *keys, "tail", "note", "lag_number",
+        *keys, "tail", "note", "shared_note", "lag_number",
         development=dated(triangle.clock.development(LAG)).cast(int),
         calendar_year=dated(end // 12),
         calendar_month=dated(end % 12 + 1).cast(int),
         observed=PAST & ~_TAIL,
-        shared_note=triangle.shared_note,
         odd_years=(STEP == 12) & (LENGTH == 12) & (end % 12 != 11) & ~NUMBERED & ~col("opens_period"),
         incremental=when(_TAIL).then(_SCALE * col("tail_share")).otherwise("payment"),
         cumulative=first_of((_TAIL, LATEST + _RESERVE), (PAST | ~col("payment").is_null(), col("running"))),

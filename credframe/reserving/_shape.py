@@ -1,11 +1,11 @@
 """What a triangle's shape says: where its known part ends, which cells may be absent, and what looks wrong.
 
-`lags` works on one row a segment and lag. The others work on the grid, and give its `shape_note`.
+Only counts are taken on the grid. The sentences are built on one row a segment, or an origin.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from credframe.engines import Expr, Table, col, lit, when
+from credframe.engines import ROWS, Expr, Table, col, lit, when
 from credframe.reserving._clock import LENGTH, STEP, Clock, moment, overall
 from credframe.stages import calendar
 from credframe.stages.formulas import count_if
@@ -14,16 +14,8 @@ from credframe.stages.notes import joined, note_if, shown, text
 LAG, PAST, PAID, END = map(col, ("lag_number", "past", "paid", "end_month"))
 KNOWN, _START, _CUT = map(col, ("known_until", "start_month", "cut_month"))
 _LAST, _ACTIVE, _FIRST = map(col, ("last_end", "last_active", "records_from"))
-LAG_FACTS = [
-    "lag_number",
-    "lag_before",
-    "lag_after",
-    "known_until",
-    "records_from",
-    "uneven",
-    "stray_note",
-    "segment_note",
-]
+_INCREMENTS = "pass cumulative=False if the losses are increments."
+LAG_FACTS = ["lag_number", "lag_before", "lag_after", "known_until", "records_from", "uneven"]
 
 
 def lags(
@@ -99,8 +91,15 @@ def lags(
         cells_due=each(count_if(age <= KNOWN - col("first_start") + 1)),
         previous_end=each(when(end < KNOWN).then(end).max()),
         stray_note=each(stray.max()),
-        segment_note=joined(*_segment_notes(clock, cumulative=cumulative, segmented="whole" not in part)),
-    )
+    ).shared()
+
+
+def segments(lags: Table, conventions: Table, clock: Clock, segment: Sequence[str], *, cumulative: bool) -> Table:
+    """One row a segment, with its `known_until`, `stray_note` and `segment_note`."""
+    facts = ["known_until", "records_from", "last_end", "last_active", "natural_end", "table_end", "table_active"]
+    table = lags.group("segment_spans", segment, **{name: col(name).max() for name in (*facts, "stray_note")})
+    notes = _segment_notes(clock, cumulative=cumulative, segmented=bool(segment))
+    return table.join(conventions, []).derive("segment_notes", segment_note=joined(*notes))
 
 
 def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterator[Expr]:
@@ -142,25 +141,64 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
             else "If it had no losses since, pass valuation=.",
         )
     if not cumulative:
-        yield text("There are no rows before ", moment(_FIRST), ", and the earlier cells count as zeros.")
+        yield note_if(
+            ~_FIRST.is_null(), "There are no rows before ", moment(_FIRST), ", and the earlier cells count as zeros."
+        )
 
 
-def movements(part: Sequence[str]) -> dict[str, Expr]:
-    """How the figures as given move along each row. `paid_before` is the cell before."""
+def movements(grid: Table, segment: Sequence[str], *, cumulative: bool, **sums: Expr) -> Table:
+    """One row a segment: how the given figures move along its rows, and for increments its `first_empty` diagonal."""
     before = col("paid_before")
-    step = PAST & (before > 0) & ~PAID.is_null()
+    step = (before > 0) & ~PAID.is_null()
     conditions = {
         "steps": step,
         "rises": step & (PAID > before),
         "falls": step & (PAID < before),
         "drops": step & (PAID < before * 0.8),
     }
-    return {f"{name}_count": count_if(condition).over(part) for name, condition in conditions.items()}
+    past, counts = grid.where(PAST), {f"{name}_count": count_if(condition) for name, condition in conditions.items()}
+    if cumulative:
+        return past.group("movements", segment, **counts, **sums)
+    # Absent cells are zeros, so a period that the extract lacks would pass in silence.
+    empty = (ROWS >= 3) & (PAID.count() == 0) & (count_if(END < KNOWN) > 0)
+    diagonals = past.group("diagonals", [*segment, "end_month"], is_empty=empty, **counts)
+    totals = {name: col(name).sum() for name in counts}
+    return diagonals.group("movements", segment, first_empty=when("is_empty").then(END).min(), **totals)
 
 
-def young_origin() -> Expr:
-    age = KNOWN - _START + 1
+def other_form(*, cumulative: bool) -> Expr:
+    """On `movements`: a note if they look like the other kind of triangle."""
+    steps = col("steps_count")
+    if cumulative:
+        falling = (steps >= 3) & (col("drops_count") * 2 >= steps)
+        return note_if(falling, f"Most rows fall steeply, as running totals seldom do: {_INCREMENTS}")
     return note_if(
+        (steps >= 3) & (col("falls_count") * 10 <= steps) & (col("rises_count") * 2 > steps),
+        "The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.",
+    )
+
+
+def refusal() -> Expr:
+    """Of running totals with an `absent_cell` or a `double_cell`."""
+    falling = col("drops_count") * 4 > col("steps_count")
+    remedy = when(falling).then(lit(f"Add it, or {_INCREMENTS}")).otherwise(lit("Add it."))
+    absent = text(
+        "The cumulative triangle has no cell for ", col("absent_cell"), ". ", col("stray_note").fill_null(remedy)
+    )
+    twice = text("The cumulative triangle has two valuations in one month, for ", col("double_cell"), ". Keep one.")
+    return absent.fill_null(twice)
+
+
+def origin_sums(*, cumulative: bool) -> dict[str, Expr]:
+    """What `origin_notes` needs from each origin's cells."""
+    if cumulative:
+        return {"open_end": when(col("is_latest") & ~col("lag_after").is_null()).then(END).max()}
+    return {"absent_cells": count_if(PAST & PAID.is_null())}
+
+
+def origin_notes(*, cumulative: bool) -> Iterator[Expr]:
+    age, given = KNOWN - _START + 1, col("observations")
+    yield note_if(
         (age > 0) & (age < LENGTH) & ~col("opens_period"),
         "Origin ",
         shown("origin"),
@@ -168,3 +206,16 @@ def young_origin() -> Expr:
         age.cast(str),
         " months old, so its reserve includes claims yet to occur.",
     )
+    if cumulative:
+        last = col("open_end")
+        yield note_if(
+            last + STEP <= KNOWN,
+            "Its last cell is from ",
+            moment(last),
+            ", so its reserve includes what has been paid since.",
+        )
+    else:
+        empty = col("first_empty")
+        yield note_if(~empty.is_null(), "No origin has a row for ", moment(empty), ", whose cells count as zeros.")
+        blank = (col("absent_cells") > 0) & (col("valid_rows") > given) & (given > 0)
+        yield note_if(blank, "A blank among its past cells counts as zero.")

@@ -10,7 +10,7 @@ from credframe._rules import EARLIER_ORIGINS, missing, triangle_schema
 from credframe.declarations.model import Call
 from credframe.engines import ROWS, Expr, Table, col, lit, open_source, when
 from credframe.reserving import _shape
-from credframe.reserving._clock import LENGTH, NUMBERED, STEP, WHOLE, Clock, moment
+from credframe.reserving._clock import LENGTH, NUMBERED, WHOLE, Clock, moment
 from credframe.reserving._judgement import Judgement
 from credframe.reserving._pools import shared_lags, with_outstanding
 from credframe.reserving._shape import END, KNOWN, LAG, LAG_FACTS, PAID, PAST
@@ -20,7 +20,7 @@ from credframe.stages.formulas import any_of, count_if, first_of
 from credframe.stages.intake import VALID, Intake, segment_key
 from credframe.stages.notes import joined, note_if, shown, text
 
-INCREMENT, VOLUME = col("incremental_loss"), col("volume")
+INCREMENT, VOLUME, _BEFORE = map(col, ("incremental_loss", "volume", "lag_before"))
 
 
 @dataclass(frozen=True)
@@ -84,24 +84,31 @@ class Triangle(Intake):
         rows = self.rows.derive("observed_rows", observed=VALID & present)
         paid = when(~missing("loss")).then("loss") if amounts else col("loss")
         cells = rows.where(col("observed")).group("cells", [*self.keys, "period"], paid=paid.sum(), **self._sums())
-        origins, self._notes = (
+        origins, notes = (
             self._origins(rows, attributes),
             [*_tail_notes(self.tail or 1), *map(lit, self.judgement.notes)],
         )
         if earlier is not None:
             left_out = origins.group("earlier_origins", [], earlier_label=when(earlier).then(shown("origin")).min())
-            origins, cells = origins.where(~earlier).join(left_out, []), cells.where(~earlier)
-            self._notes.append(
+            origins, cells = origins.where(~earlier), cells.where(~earlier)
+            notes.append(
                 text(
                     "The row '",
                     col("earlier_label"),
                     "' stands for several origins. It takes no part in the pattern, and gets no reserve here.",
                 )
             )
-        cells, conventions = self.clock.conventions(cells)
-        grid = self._grid(origins, cells, conventions, cumulative=cumulative)
-        self.grid = self._from_cumulative(grid) if cumulative else self._from_increments(grid)
-        self.grid = with_outstanding(self, self.grid) if amounts else self.grid
+        cells, self.conventions = self.clock.conventions(cells)
+        grid, segments = self._grid(origins, cells, cumulative=cumulative)
+        grid = (self._from_cumulative(grid) if cumulative else self._from_increments(grid)).shared()
+        segments = segments if earlier is None else segments.join(left_out, [])
+        moves = _shape.movements(grid, self.segment, cumulative=cumulative, **self._faults() if cumulative else {})
+        segments = segments.join(moves, self.segment, how="left").derive(
+            "segments", shared_note=joined(*notes, col("segment_note"), _shape.other_form(cumulative=cumulative))
+        )
+        self.segments = segments.guard(_shape.refusal()) if cumulative else segments.shared()
+        """One row a triangle, with the `shared_note` that goes for all its origins. It carries the guard on gaps."""
+        self.grid = with_outstanding(self, grid) if amounts else grid
 
     def _sums(self) -> dict[str, Expr]:
         """Of the amounts beside the loss, which stay null where they are not given."""
@@ -137,8 +144,9 @@ class Triangle(Intake):
             "origins", *self.keys, "observations", "valid_rows", *attributes, origin_value=self.clock.origin_value()
         )
 
-    def _grid(self, origins: Table, cells: Table, conventions: Table, *, cumulative: bool) -> Table:
-        clock, part, cut = self.clock, self.part, col("cut_month")
+    def _grid(self, origins: Table, cells: Table, *, cumulative: bool) -> tuple[Table, Table]:
+        """The grid, and one row a segment."""
+        clock, conventions, part, cut = self.clock, self.conventions, self.part, col("cut_month")
         cells = (
             cells.join(conventions, [])
             .derive(
@@ -149,97 +157,69 @@ class Triangle(Intake):
                 end_month=clock.own_end(),
             )
             .where(LAG >= 0)
+            .shared()
         )
         origins = origins.join(conventions, []).derive("placed_origins", whole=WHOLE, start_month=clock.start())
         origins = origins if clock.valuation is None else origins.where(col("start_month") <= cut)
         lags = _shape.lags(cells, conventions, clock, part, self.names, cumulative=cumulative)
+        segments = _shape.segments(lags, conventions, clock, self.segment, cumulative=cumulative)
         lags = shared_lags(self, self.pool, lags, origins) if self.pool != self.segment else lags
         known = cells if clock.valuation is None else cells.where(END <= cut)
         amounts = known.group("amounts", [*self.keys, "lag_number"], paid=PAID.sum(), valuations=ROWS, **self._sums())
         grid = origins.join(lags, part, *LAG_FACTS, how="left").select("frame", *origins.columns, *LAG_FACTS)
-        return grid.join(amounts, [*self.keys, "lag_number"], how="left").derive(
+        grid = grid.join(amounts, [*self.keys, "lag_number"], how="left")
+        grid = grid.with_previous("paired_cells", self.keys, "lag_number", "lag_before", paid_before=PAID)
+        return grid.derive(
             "grid",
             end_month=clock.end(LAG),
-            past=(END <= KNOWN).fill_null(False),
+            end_before=clock.end(_BEFORE),
+            past=(clock.end(LAG) <= KNOWN).fill_null(False),
             is_latest=PAST & (clock.end(col("lag_after")) > KNOWN).fill_null(True),
-            paid_before=self.before(PAID),
-            **_shape.movements(part),
-        )
-
-    def before(self, value: Expr) -> Expr:
-        """Its value in the origin's cell before."""
-        return value.shift(1).over(self.keys, order_by="lag_number")
-
-    def _shape_note(self, form: Expr, *notes: Expr) -> Expr:
-        """Built on one cell of each origin. `form` is about the whole triangle."""
-        self.shared_note = joined(*self._notes, col("segment_note"), form)
-        one = col("is_latest") | (col("lag_before") < 0)
-        return when(one).then(joined(*self._notes, col("segment_note"), form, _shape.young_origin(), *notes))
+        ), segments
 
     def _from_cumulative(self, grid: Table) -> Table:
-        before, steps = col("lag_before"), col("steps_count")
-        recorded = PAST & (END >= col("records_from")).fill_null(True)
-        grid = grid.derive(
-            "differences",
-            to_date=when(recorded).then(PAID.fill_null(0)),
-            to_date_before=when(before < 0).then(0.0).otherwise(self.before(col("to_date"))),
+        def recorded(end: Expr) -> Expr:
+            return (end <= KNOWN) & (end >= col("records_from")).fill_null(True)
+
+        earlier = when(recorded(col("end_before"))).then(col("paid_before").fill_null(0))
+        return grid.derive(
+            "triangle",
+            to_date=when(recorded(END)).then(PAID.fill_null(0)),
+            to_date_before=when(_BEFORE < 0).then(0.0).otherwise(earlier),
             incremental_loss=col("to_date") - col("to_date_before"),
             # An origin with no claims yet has no cells at all, and is no gap.
-            gap=when(recorded & (col("observations") > 0)).then(
-                first_of(((LAG > before + 1) & ~col("uneven"), before + 1), (PAID.is_null(), LAG))
+            gap=when(recorded(END) & (col("observations") > 0)).then(
+                first_of(((LAG > _BEFORE + 1) & ~col("uneven"), _BEFORE + 1), (PAID.is_null(), LAG))
             ),
         )
-        cell = text(self.label(self.keys), f", {self.names['period']} = ")
-        increments = "pass cumulative=False if the losses are increments."
-        remedy = when(col("drops_count") * 4 > steps).then(lit(f"Add it, or {increments}")).otherwise(lit("Add it."))
-        absent = text(
-            "The cumulative triangle has no cell for ", cell, self.clock.describe(col("gap")), ". ",
-            col("stray_note").fill_null(remedy),
-        )  # fmt: skip
-        twice = text(
-            "The cumulative triangle has two valuations in one month, for ",
-            cell,
-            self.clock.describe(LAG),
-            ". Keep one.",
-        )
-        faults = first_of((~col("gap").is_null(), absent), (col("valuations") > 1, twice))
-        falling = note_if(
-            (steps >= 3) & (col("drops_count") * 2 >= steps),
-            f"Most rows fall steeply, as running totals seldom do: {increments}",
-        )
-        stale = note_if(
-            col("is_latest") & (END + STEP <= KNOWN) & ~col("lag_after").is_null(),
-            "Its last cell is from ",
-            moment(END),
-            ", so its reserve includes what has been paid since.",
-        )
-        return grid.guard(faults).derive("triangle", shape_note=self._shape_note(falling, stale))
+
+    def _faults(self) -> dict[str, Expr]:
+        """Running totals need each past cell, once."""
+        gap, cell = col("gap"), text(self.label(self.keys), f", {self.names['period']} = ")
+        return {
+            "absent_cell": note_if(~gap.is_null(), cell, self.clock.describe(gap)).min(),
+            "double_cell": note_if(col("valuations") > 1, cell, self.clock.describe(LAG)).min(),
+        }
 
     def _from_increments(self, grid: Table) -> Table:
-        steps, diagonal = col("steps_count"), [*self.part, "end_month"]
-        rising = note_if(
-            (steps >= 3) & (col("falls_count") * 10 <= steps) & (col("rises_count") * 2 > steps),
-            "The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.",
-        )
-        # Absent cells are zeros, so a period that the extract lacks would pass in silence.
-        empty = PAST & (ROWS.over(diagonal) >= 3) & (PAID.count().over(diagonal) == 0) & (END < KNOWN)
+        earlier = col("paid_before").fill_null(0).cum_sum().over(self.keys, order_by="lag_number")
         return grid.derive(
             "triangle",
             incremental_loss=when(PAST).then(PAID.fill_null(0)),
-            to_date=when(PAST).then(INCREMENT.cum_sum().over(self.keys, order_by="lag_number")),
-            to_date_before=self.before(col("to_date")).fill_null(0),
-            empty_end=when(empty).then(END),
-            first_empty=col("empty_end").min().over(self.part),
-            blank_cells=count_if(PAST & PAID.is_null())
-            .over(self.keys)
-            .clip(most=col("valid_rows") - col("observations")),
-            shape_note=self._shape_note(
-                rising,
-                text("No origin has a row for ", moment(col("first_empty")), ", whose cells count as zeros."),
-                note_if(
-                    (col("blank_cells") > 0) & (col("observations") > 0), "A blank among its past cells counts as zero."
-                ),
-            ),
+            to_date_before=when(col("end_before") <= KNOWN).then(earlier).otherwise(0.0),
+            to_date=col("to_date_before") + INCREMENT,
+        )
+
+    def by_origin(self, cells: Table, **aggregates: Expr) -> Table:
+        """One row an origin, from the grid, with what its shape calls for as `note`."""
+        cumulative = self.call["cumulative"]
+        sums = {name: col(name).max() for name in ("start_month", "observations", "valid_rows")}
+        totals = cells.group(
+            "origin_totals", self.keys, **sums | _shape.origin_sums(cumulative=cumulative) | aggregates
+        )
+        note = joined(col("shared_note"), *_shape.origin_notes(cumulative=cumulative))
+        return totals.join(self.segments, self.segment, how="left").select(
+            "noted_origins", *self.keys, *aggregates, note=note
         )
 
     def need_increments(self, cells: Table) -> Table:

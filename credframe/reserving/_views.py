@@ -173,16 +173,20 @@ def _links(projection: Projection) -> Any:
     if steps is None:
         raise CredframeError(f"{triangle.model.name} has no link ratios here: it works from incremental loss ratios.")
     said = " ".join(triangle.judgement.notes)
-    table = steps.where(IS_STEP).derive(
-        "link_ratios",
-        development=col("step_from").cast(int),
-        to_ultimate=LINK * col("later_links"),
-        note=joined(
-            *[lit(said)] * bool(said),
-            col("link_note"),
-            col("tail_note"),
-            note_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
-        ),
+    table = (
+        steps.checked_by(triangle.segments)
+        .where(IS_STEP)
+        .derive(
+            "link_ratios",
+            development=col("step_from").cast(int),
+            to_ultimate=LINK * col("later_links"),
+            note=joined(
+                *[lit(said)] * bool(said),
+                col("link_note"),
+                col("tail_note"),
+                note_if(LINK.is_null(), "Losses rise from zero, so there is no ratio."),
+            ),
+        )
     )
     return triangle.deliver(table, keys=[*triangle.segment, "development"], model=declaration_of(link_ratios))
 
