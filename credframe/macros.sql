@@ -98,10 +98,14 @@ $$), $$  FROM checked_rows
 ),
 with_weight AS NOT MATERIALIZED (
   SELECT
-$$, if("period" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, period, fault, observed,
+$$, if("period" IS NOT NULL, if("weight" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    segment, risk, period, fault,
+$$, $$    risk, period, fault,
+$$), if("by" IS NOT NULL, $$    segment, risk, period, fault, observed,
 $$, $$    risk, period, fault, observed,
-$$), if("by" IS NOT NULL, $$    segment, risk, fault, observed,
-$$, $$    risk, fault, observed,
+$$)), if("by" IS NOT NULL, $$    segment, risk, period, fault, observed,
+$$, $$    risk, period, fault, observed,
+$$)), if("by" IS NOT NULL, $$    segment, risk, fault,
+$$, $$    risk, fault,
 $$)), if("weight" IS NOT NULL, $$    CASE WHEN observed THEN weight END AS weight,
 $$, $$    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
 $$), if("loss" IS NOT NULL, $$    CASE WHEN observed THEN loss END AS loss
@@ -109,19 +113,72 @@ $$, $$    CASE WHEN observed THEN ratio END AS ratio
 $$), $$  FROM with_observed
 ),
 observed_rows AS NOT MATERIALIZED (
+$$, if("period" IS NOT NULL, if("loss" IS NOT NULL, '', if("duplicates" = 'sum', concat($$  SELECT *
+  FROM with_weight
+),
+pooled_sums AS (
   SELECT
-    *,
+$$, if("by" IS NOT NULL, $$    segment, risk,
+$$, $$    risk,
+$$), $$    COUNT(fault) AS invalid,
+$$, if("weight" IS NOT NULL, '', $$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+$$), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+    COALESCE(SUM(weight), 0) AS weight_sum
+  FROM observed_rows
+$$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period
+$$, $$  GROUP BY risk, period
+$$), $$),
+pooled AS (
+$$), '')), ''), $$  SELECT
+$$, if("period" IS NOT NULL, concat($$    *,
 $$, if("loss" IS NOT NULL, $$    loss / weight AS ratio
+  FROM with_weight
+$$, if("weight" IS NOT NULL, concat(if("duplicates" = 'sum', concat($$    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
+    ratio_sum / NULLIF(weight_sum, 0) AS ratio
+  FROM pooled_sums
+),
+pooled_rows AS (
+  SELECT
+$$, if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
+$$, $$    risk, invalid, weight, ratio,
+$$)), ''), $$    weight * ratio AS loss
+$$, if("duplicates" = 'sum', $$  FROM pooled
+$$, $$  FROM with_weight
+$$)), if("duplicates" = 'sum', concat($$    row_count > 0 AS observed,
+    ratio_sum / NULLIF(weight_sum, 0) AS ratio
+  FROM pooled_sums
+),
+with_ratio AS (
+  SELECT
+$$, if("by" IS NOT NULL, $$    segment, risk, invalid,
+$$, $$    risk, invalid,
+$$), $$    ratio AS ratio,
+    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
+  FROM pooled
+),
+pooled_periods AS (
+  SELECT
+$$, if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
+$$, $$    risk, invalid, ratio, weight,
+$$), $$    ratio AS loss
+  FROM with_ratio
+$$), $$    weight * ratio AS loss
+  FROM with_weight
+$$)))), concat(if("loss" IS NOT NULL, if("by" IS NOT NULL, $$    segment, risk, fault, weight, loss,
+$$, $$    risk, fault, weight, loss,
+$$), if("by" IS NOT NULL, $$    segment, risk, fault, weight, ratio,
+$$, $$    risk, fault, weight, ratio,
+$$)), if("loss" IS NOT NULL, $$    loss / weight AS ratio
 $$, $$    weight * ratio AS loss
 $$), $$  FROM with_weight
-),
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', concat($$pooled_sums AS (
+$$)), $$),
+$$, if("period" IS NOT NULL, if("loss" IS NOT NULL, if("duplicates" = 'sum', concat($$pooled_sums AS (
   SELECT
-$$, if("by" IS NOT NULL, $$    segment, risk, period,
-$$, $$    risk, period,
+$$, if("by" IS NOT NULL, $$    segment, risk,
+$$, $$    risk,
 $$), $$    COUNT(fault) AS invalid,
-    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+$$, if("weight" IS NOT NULL, '', $$    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+$$), $$    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 $$, if("by" IS NOT NULL, $$  GROUP BY segment, risk, period
@@ -130,30 +187,31 @@ $$), $$),
 pooled AS (
   SELECT
     *,
-    row_count > 0 AS observed,
-    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
+$$, if("weight" IS NOT NULL, '', $$    row_count > 0 AS observed,
+$$), $$    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
     ratio_sum / NULLIF(weight_sum, 0) AS ratio
   FROM pooled_sums
 ),
 $$, if("weight" IS NOT NULL, $$pooled_rows AS (
 $$, $$with_ratio AS (
 $$), $$  SELECT
-$$, if("weight" IS NOT NULL, $$    *,
-    weight * ratio AS loss
-$$, concat(if("by" IS NOT NULL, $$    segment, risk, period, invalid, row_count, ratio_sum, weight_sum, observed,
-$$, $$    risk, period, invalid, row_count, ratio_sum, weight_sum, observed,
-$$), if("loss" IS NOT NULL, $$    weight * ratio AS ratio,
-$$, $$    ratio AS ratio,
-$$), $$    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
+$$, if("weight" IS NOT NULL, concat(if("by" IS NOT NULL, $$    segment, risk, invalid, weight, ratio,
+$$, $$    risk, invalid, weight, ratio,
+$$), $$    weight * ratio AS loss
+$$), concat(if("by" IS NOT NULL, $$    segment, risk, invalid,
+$$, $$    risk, invalid,
+$$), $$    weight * ratio AS ratio,
+    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
 $$)), $$  FROM pooled
 ),
-$$, if("weight" IS NOT NULL, '', $$pooled_periods AS (
+$$, if("weight" IS NOT NULL, '', concat($$pooled_periods AS (
   SELECT
-    *,
-    ratio AS loss
+$$, if("by" IS NOT NULL, $$    segment, risk, invalid, ratio, weight,
+$$, $$    risk, invalid, ratio, weight,
+$$), $$    ratio AS loss
   FROM with_ratio
 ),
-$$)), ''), ''), $$plain_sums AS (
+$$))), ''), ''), ''), $$plain_sums AS (
   SELECT
 $$, if("by" IS NOT NULL, $$    segment, risk,
 $$, $$    risk,
@@ -212,21 +270,16 @@ $$, $$  GROUP BY risk
 $$), $$),
 risk_sums AS (
   SELECT
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
+$$, if("invalid" = 'drop', if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
 $$, $$    first_try.risk, invalid_rows, observations, weight, individual_total,
-$$), if("invalid" = 'drop', if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-$$, $$    first_try.risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-$$), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, observations, weight, individual_total, distinct_periods,
-$$, $$    first_try.risk, observations, weight, individual_total, distinct_periods,
-$$))), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
-$$, $$    first_try.risk, invalid_rows, observations, weight, individual_total,
+$$), if("by" IS NOT NULL, $$    first_try.segment, first_try.risk, observations, weight, individual_total,
+$$, $$    first_try.risk, observations, weight, individual_total,
 $$)), $$    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
-$$, if("by" IS NOT NULL, $$  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
-$$, $$  LEFT JOIN second_try ON first_try.risk = second_try.risk
-$$), $$),
-$$, if("by" IS NOT NULL, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$suspect_rows AS (
+$$, if("by" IS NOT NULL, concat($$  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
+$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$),
+suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count
@@ -269,8 +322,8 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$)), concat($$suspect_rows AS (
+$$)), concat($$),
+suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -317,8 +370,8 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$)), if("invalid" = 'drop', '', concat($$suspect_rows AS (
+$$)), if("invalid" = 'drop', '', concat($$),
+suspect_rows AS (
   SELECT
     segment, risk, fault,
     COUNT(*) AS row_count
@@ -360,8 +413,9 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$))), concat(if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$suspect_rows AS (
+$$)))), concat($$  LEFT JOIN second_try ON first_try.risk = second_try.risk
+$$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', concat($$),
+suspect_rows AS (
   SELECT
     risk, period, fault,
     COUNT(*) AS row_count
@@ -403,8 +457,8 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$)), concat($$suspect_rows AS (
+$$)), concat($$),
+suspect_rows AS (
   SELECT
     risk, period, fault,
     COUNT(*) AS row_count,
@@ -451,8 +505,8 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$)), if("invalid" = 'drop', '', concat($$suspect_rows AS (
+$$)), if("invalid" = 'drop', '', concat($$),
+suspect_rows AS (
   SELECT
     risk, fault,
     COUNT(*) AS row_count
@@ -493,12 +547,12 @@ $$), $$        END,
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-$$))), $$row_counts AS (
+$$))), $$),
+row_counts AS (
   SELECT COUNT(*) AS found
   FROM first_try
-),
-$$)), $$with_periods AS (
+$$)), $$),
+with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -515,8 +569,9 @@ with_raw_within_squares AS (
 ),
 risks AS (
   SELECT
-    *,
-    CASE
+$$, if("by" IS NOT NULL, $$    segment, risk, weight, periods, individual,
+$$, $$    risk, weight, periods, individual,
+$$), $$    CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
@@ -579,8 +634,9 @@ with_between_variance AS (
 ),
 variances AS (
   SELECT
-    *,
-    CASE
+$$, if("by" IS NOT NULL, $$    *,
+$$, $$    total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance, between_variance,
+$$), $$    CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN within_variance IS NULL THEN 'no risk has two periods'
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
@@ -589,8 +645,8 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
-$$, if("by" IS NOT NULL, $$    COALESCE(
+$$, if("by" IS NOT NULL, $$    segment, total_weight, squared_weights, weighted_mean, within_variance, between_variance,
+    COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
         WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
@@ -601,7 +657,8 @@ $$, if("by" IS NOT NULL, $$    COALESCE(
           || ' and set to 0.'
       END
     ) AS note
-$$, $$    CASE
+$$, $$    total_weight, squared_weights, weighted_mean, within_variance, between_variance,
+    CASE
       WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
         || CASE
           WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
@@ -613,8 +670,10 @@ $$), $$  FROM variances
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
-    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+$$, if("collective" = 'weighted', $$    risks.*, within_variance, between_variance,
+$$, if("by" IS NOT NULL, $$    risks.segment, risk, weight, periods, individual, within_variance, between_variance,
+$$, $$    risk, weight, periods, individual, within_variance, between_variance,
+$$)), $$    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks
 $$, if("by" IS NOT NULL, $$  JOIN structure_notes ON risks.segment = structure_notes.segment
 $$, $$  CROSS JOIN structure_notes
@@ -632,7 +691,7 @@ $$)), $$structure AS (
 $$, if("collective" = 'weighted', $$    *,
     weighted_mean AS collective,
     (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0) AS collective_mse
-$$, $$    structure_notes.*, total_z, credible_total,
+$$, $$    structure_notes.*,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
     COALESCE(
       between_variance / NULLIF(total_z, 0),
@@ -644,7 +703,7 @@ $$, $$  CROSS JOIN credibility_sums
 $$)), $$),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -673,9 +732,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
@@ -703,9 +761,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    within_variance, between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
@@ -734,15 +791,14 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
 $$, $$checks AS (
   SELECT (SELECT MIN(message) FROM fault_messages) AS message
-$$)), concat(if("invalid" = 'drop', concat($$dropped_rows AS (
+$$)), concat(if("invalid" = 'drop', $$dropped_rows AS (
   SELECT COALESCE(SUM(invalid_rows), 0) AS dropped
   FROM risk_sums
 ),
@@ -756,20 +812,12 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-$$, if("period" IS NOT NULL, if("duplicates" = 'sum', $$    risk, invalid_rows, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-$$, $$    risk, invalid_rows, observations, weight, individual_total, distinct_periods, individual_cov_total,
-$$), $$    risk, invalid_rows, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-$$), if("period" IS NOT NULL, if("duplicates" = 'sum', $$    periods, individual, raw_within_squares, within_squares, within_variance, between_variance, z, collective,
-$$, $$    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-$$), $$    periods, individual, raw_within_squares, within_squares, within_variance, between_variance, z, collective,
-$$), if("period" IS NOT NULL, if("duplicates" = 'sum', $$    collective_mse, premium, mse, dropped_note,
-$$, $$    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
-$$), $$    collective_mse, premium, mse, dropped_note,
-$$), $$    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
+    risk, weight, periods, individual, within_variance, between_variance, z, collective, premium, mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   CROSS JOIN dropped_notes
 ),
-$$), ''), $$checks AS (
+$$, ''), $$checks AS (
   SELECT
     COALESCE(
 $$, if("period" IS NOT NULL, if("duplicates" = 'sum', if("invalid" = 'drop', '', $$      (SELECT MIN(message) FROM fault_messages),
@@ -838,17 +886,15 @@ with_weight AS NOT MATERIALIZED (
     CASE WHEN observed THEN loss END AS loss
   FROM with_observed
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_1() AS $$observed_rows AS NOT MATERIALIZED (
+observed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed,
     loss / weight AS ratio
   FROM with_weight
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_2() AS $$top_ratios AS (
+CREATE OR REPLACE MACRO credframe_stages_1() AS $$top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -864,7 +910,7 @@ with_tilt AS NOT MATERIALIZED (
 ),
 tilted_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, ratio, top_ratio, tilt,
     (ratio - top_ratio) * tilt AS tilted
   FROM with_tilt
 ),
@@ -894,7 +940,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_3() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_2() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -905,7 +951,7 @@ CREATE OR REPLACE MACRO credframe_stages_3() AS $$faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_4() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_3() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -931,15 +977,16 @@ with_periods AS (
     observations AS periods
   FROM risk_sums
 ),
-risks AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_4() AS $$risks AS (
   SELECT
-    *,
+    segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
+    periods,
     CAST(periods AS DOUBLE) AS weight
   FROM with_periods
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_5() AS $$tilted_centres AS (
+tilted_centres AS (
   SELECT
     segment,
     COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight * mean_tilt), 0), 0) AS tilted_centre
@@ -948,7 +995,7 @@ CREATE OR REPLACE MACRO credframe_stages_5() AS $$tilted_centres AS (
 ),
 tilted_risks AS (
   SELECT
-    risks.*, tilted_centre,
+    risks.segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, periods, weight,
     mean_tilted - tilted_centre * mean_tilt AS individual,
     COALESCE(
       CASE
@@ -977,13 +1024,15 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_6() AS $$with_weighted_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_5() AS $$with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
   FROM portfolio_sums
 ),
-with_raw_between_squares AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_6() AS $$with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -1038,7 +1087,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_10() AS $$structure_notes AS (
   SELECT
-    *,
+    segment, top_ratio, within_variance, between_variance,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
@@ -1052,39 +1101,25 @@ CREATE OR REPLACE MACRO credframe_stages_10() AS $$structure_notes AS (
     ) AS note
   FROM variances
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_11() AS $$credibility_factors AS (
+credibility_factors AS (
   SELECT
-    tilted_risks.*, within_variance, between_variance,
+    tilted_risks.segment, risk, plain_mean, tilted_risks.top_ratio, mean_tilt, mean_tilted, periods, weight,
+    within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM tilted_risks
   JOIN structure_notes ON tilted_risks.segment = structure_notes.segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_12() AS $$credibility_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(z), 0) AS total_z,
-    COALESCE(SUM(z * individual), 0) AS credible_total
+credibility_sums AS (
+  SELECT segment
   FROM credibility_factors
   GROUP BY segment
 ),
 structure AS (
-  SELECT
-    structure_notes.*, total_z, credible_total,
-    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
-    COALESCE(
-      between_variance / NULLIF(total_z, 0),
-      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
-    ) AS collective_mse
+  SELECT structure_notes.*
   FROM structure_notes
   JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_13() AS $$tilt_sums AS (
+tilt_sums AS (
   SELECT
     segment,
     COALESCE(
@@ -1100,10 +1135,7 @@ CREATE OR REPLACE MACRO credframe_stages_13() AS $$tilt_sums AS (
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, top_ratio, weighted_mean,
-    raw_between_squares, between_squares, within_variance, raw_between_variance, between_variance, shortage,
-    note, total_z, credible_total, collective_mse, usual_tilt, usual_tilted,
+    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
     top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
     top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
@@ -1111,10 +1143,8 @@ tilted_structure AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.segment, risk, observations, plain_mean, credibility_factors.top_ratio, mean_tilt,
-    mean_tilted, tilt_spread, tilted_spread, joint_spread, distinct_periods, periods, weight, tilted_centre,
-    within_squares, credibility_factors.within_variance, credibility_factors.between_variance, z, collective,
-    exponential_premium, usual_tilt, note,
+    credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
+    credibility_factors.between_variance, z, collective, exponential_premium, note,
     collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
@@ -1131,7 +1161,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_14() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_11() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1156,7 +1186,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_15() AS $$with_observed AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_12() AS $$with_observed AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
@@ -1164,7 +1194,7 @@ CREATE OR REPLACE MACRO credframe_stages_15() AS $$with_observed AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_16() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_13() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1173,7 +1203,15 @@ CREATE OR REPLACE MACRO credframe_stages_16() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_17() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_14() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    loss / weight AS ratio
+  FROM with_weight
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_15() AS $$plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1193,7 +1231,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_18() AS $$rounding_check AS (
+CREATE OR REPLACE MACRO credframe_stages_16() AS $$rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -1202,7 +1240,7 @@ CREATE OR REPLACE MACRO credframe_stages_18() AS $$rounding_check AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_19() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_17() AS $$second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1213,7 +1251,7 @@ CREATE OR REPLACE MACRO credframe_stages_19() AS $$second_try AS (
 ),
 risk_sums AS (
   SELECT
-    first_try.segment, first_try.level_1, observations, weight, individual_total, distinct_periods,
+    first_try.segment, first_try.level_1, observations, weight, individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -1230,7 +1268,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_20() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_18() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1264,7 +1302,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_21() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_19() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1273,7 +1311,7 @@ CREATE OR REPLACE MACRO credframe_stages_21() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_22() AS $$with_raw_within_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_20() AS $$with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1281,9 +1319,9 @@ CREATE OR REPLACE MACRO credframe_stages_22() AS $$with_raw_within_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_23() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_21() AS $$risks AS (
   SELECT
-    *,
+    segment, level_1, weight, periods, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
@@ -1292,23 +1330,32 @@ CREATE OR REPLACE MACRO credframe_stages_23() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_24() AS $$portfolio_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_22() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
-    COALESCE(SUM(weight), 0) AS total_weight,
-    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
-    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
-    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares
   FROM risks
   GROUP BY segment
 ),
+with_weighted_mean AS (
+  SELECT *
+  FROM portfolio_sums
+),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_25() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_23() AS $$with_raw_between_squares AS (
+  SELECT *
+  FROM with_weighted_mean
+),
+portfolio AS (
+  SELECT *
+  FROM with_raw_between_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_24() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -1320,15 +1367,13 @@ CREATE OR REPLACE MACRO credframe_stages_25() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_26() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_25() AS $$structure_notes AS (
   SELECT
-    *,
+    segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
   FROM variances
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_sums AS (
+level_1_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1336,14 +1381,13 @@ CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_sums AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -1351,7 +1395,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_28() AS $$with_raw_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_26() AS $$with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1359,7 +1403,7 @@ CREATE OR REPLACE MACRO credframe_stages_28() AS $$with_raw_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_29() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_families AS (
   SELECT
     *,
     CASE
@@ -1368,21 +1412,13 @@ CREATE OR REPLACE MACRO credframe_stages_29() AS $$level_1_families AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_1_estimates AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_28() AS $$level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1394,12 +1430,8 @@ level_1_estimates AS (
   FROM level_1_families
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_30() AS $$level_1_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_1_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
 ),
@@ -1413,67 +1445,49 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_1_variance,
+    risks.segment, level_1, weight, periods, individual, within_variance, level_1_variance,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_1_structure ON risks.segment = level_1_structure.segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_31() AS $$level_1_parent_sums AS (
+level_1_parent_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_32() AS $$with_whole AS (
+with_whole AS (
   SELECT
-    level_1_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    risk_count * 0 AS whole,
+    level_1_parent_sums.*, within_variance, note, level_1_variance, level_1_note,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_33() AS $$level_1_parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+CREATE OR REPLACE MACRO credframe_stages_29() AS $$level_1_parents AS (
+  SELECT *
   FROM with_whole
 ),
 leaders AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_34() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_30() AS $$with_collective AS (
   SELECT
-    segment, exposure, weight, total, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, families, only_children, degrees, excess,
-    effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note, whole, individual,
-    noise, level_1_exposures, one, leads_0,
+    segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1488,7 +1502,7 @@ parent_premiums AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, parent_premium, parent_mse,
+    credibility_factors.*, collective, note,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_1_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1506,7 +1520,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_35() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_31() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1533,7 +1547,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_36() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_32() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1542,7 +1556,7 @@ CREATE OR REPLACE MACRO credframe_stages_36() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_37() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_33() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1562,7 +1576,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_38() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_34() AS $$second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1574,7 +1588,6 @@ CREATE OR REPLACE MACRO credframe_stages_38() AS $$second_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, observations, weight, individual_total,
-    distinct_periods,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -1591,7 +1604,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_39() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_35() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1626,22 +1639,40 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_40() AS $$level_2_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_36() AS $$risks AS (
   SELECT
-    segment, level_1,
+    segment, level_1, level_2, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_37() AS $$structure_notes AS (
+  SELECT
+    segment, risk_count, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_38() AS $$level_2_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -1649,7 +1680,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_39() AS $$level_2_families AS (
   SELECT
     *,
     CASE
@@ -1658,21 +1689,13 @@ CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_families AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_2_estimates AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_40() AS $$level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1684,12 +1707,8 @@ level_2_estimates AS (
   FROM level_2_families
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_42() AS $$level_2_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_2_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
 ),
@@ -1703,24 +1722,23 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_2_variance,
+    risks.segment, level_1, level_2, weight, periods, individual, within_variance, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_2_structure ON risks.segment = level_2_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_43() AS $$level_2_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_parent_sums AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1728,22 +1746,18 @@ CREATE OR REPLACE MACRO credframe_stages_43() AS $$level_2_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_44() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_42() AS $$with_whole AS (
   SELECT
-    level_2_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_45() AS $$level_2_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_43() AS $$level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1762,41 +1776,23 @@ with_children AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_46() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_44() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one,
-    leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_0, leads_1, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_47() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_45() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1807,7 +1803,7 @@ CREATE OR REPLACE MACRO credframe_stages_47() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_46() AS $$with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1818,18 +1814,10 @@ CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_49() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_47() AS $$level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1842,12 +1830,8 @@ CREATE OR REPLACE MACRO credframe_stages_49() AS $$level_1_families AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1862,62 +1846,38 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, weight, within_variance, note, level_2_variance, level_2_note, individual, leads_1,
+    level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_50() AS $$with_passed AS (
+with_passed AS (
   SELECT
     *,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_51() AS $$with_total AS (
+with_total AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_collective AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_2_variance, level_2_note, whole,
-    level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, within_variance, level_2_variance, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1925,7 +1885,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_52() AS $$with_level_1_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1934,7 +1894,7 @@ CREATE OR REPLACE MACRO credframe_stages_52() AS $$with_level_1_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_53() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_49() AS $$parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1943,8 +1903,7 @@ CREATE OR REPLACE MACRO credframe_stages_53() AS $$parent_premiums AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, parent_premium,
-    parent_mse,
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_2_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1966,7 +1925,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_54() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_50() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1995,7 +1954,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_55() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_51() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2004,7 +1963,7 @@ CREATE OR REPLACE MACRO credframe_stages_55() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_56() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_52() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2024,7 +1983,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_57() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_53() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2036,7 +1995,7 @@ CREATE OR REPLACE MACRO credframe_stages_57() AS $$second_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, observations, weight,
-    individual_total, distinct_periods,
+    individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -2053,7 +2012,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_58() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_54() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2089,22 +2048,32 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_59() AS $$level_3_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_55() AS $$risks AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1, level_2, level_3, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_56() AS $$level_3_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -2112,7 +2081,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_60() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_57() AS $$level_3_families AS (
   SELECT
     *,
     CASE
@@ -2121,21 +2090,13 @@ CREATE OR REPLACE MACRO credframe_stages_60() AS $$level_3_families AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_3_estimates AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_58() AS $$level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -2147,12 +2108,8 @@ level_3_estimates AS (
   FROM level_3_families
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_61() AS $$level_3_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_3_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
 ),
@@ -2166,24 +2123,23 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_3_variance,
+    risks.segment, level_1, level_2, level_3, weight, periods, individual, within_variance, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_3_structure ON risks.segment = level_3_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_62() AS $$level_3_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_59() AS $$level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -2191,22 +2147,18 @@ CREATE OR REPLACE MACRO credframe_stages_62() AS $$level_3_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_60() AS $$with_whole AS (
   SELECT
-    level_3_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_64() AS $$level_3_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_61() AS $$level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2226,41 +2178,23 @@ with_children AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_65() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one,
-    leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_66() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2271,18 +2205,10 @@ CREATE OR REPLACE MACRO credframe_stages_66() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_67() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_64() AS $$level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2295,13 +2221,8 @@ CREATE OR REPLACE MACRO credframe_stages_67() AS $$level_2_families AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2316,13 +2237,8 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -2330,7 +2246,7 @@ with_level_2_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_65() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2338,82 +2254,46 @@ CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_66() AS $$with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean, families, only_children, degrees,
-    effective, spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -2422,13 +2302,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -2437,17 +2313,9 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2460,13 +2328,9 @@ level_1_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2481,14 +2345,8 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, leads_1, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -2496,54 +2354,33 @@ with_level_1_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, level_1_variance, level_1_note, level_1_individual,
+    level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_2
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_3_variance, level_3_note, whole,
-    level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note, level_2_individual,
-    level_2_z, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
+    level_2_z, level_1_variance, level_1_individual, level_1_z, weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -2551,7 +2388,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_level_2_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_67() AS $$with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -2560,7 +2397,7 @@ CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_level_2_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_71() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_68() AS $$parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -2570,7 +2407,7 @@ CREATE OR REPLACE MACRO credframe_stages_71() AS $$parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_3_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -2596,7 +2433,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_72() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_69() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2627,7 +2464,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_73() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2636,7 +2473,7 @@ CREATE OR REPLACE MACRO credframe_stages_73() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_74() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_71() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2656,7 +2493,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_75() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_72() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2668,7 +2505,7 @@ CREATE OR REPLACE MACRO credframe_stages_75() AS $$second_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, first_try.level_4, observations,
-    weight, individual_total, distinct_periods,
+    weight, individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -2685,7 +2522,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_76() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_73() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2722,22 +2559,32 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_4_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_74() AS $$risks AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, level_3, level_4, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_75() AS $$level_4_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -2745,7 +2592,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_families AS (
+CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_4_families AS (
   SELECT
     *,
     CASE
@@ -2754,21 +2601,13 @@ CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_families AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_4_estimates AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -2780,12 +2619,8 @@ level_4_estimates AS (
   FROM level_4_families
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_79() AS $$level_4_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_4_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
 ),
@@ -2799,24 +2634,24 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_4_variance,
+    risks.segment, level_1, level_2, level_3, level_4, weight, periods, individual, within_variance,
+    level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_4_structure ON risks.segment = level_4_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_80() AS $$level_4_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -2824,22 +2659,18 @@ CREATE OR REPLACE MACRO credframe_stages_80() AS $$level_4_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_79() AS $$with_whole AS (
   SELECT
-    level_4_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_82() AS $$level_4_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_80() AS $$level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2860,41 +2691,23 @@ with_children AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_83() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_82() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2905,18 +2718,10 @@ CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_85() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_83() AS $$level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2929,13 +2734,8 @@ CREATE OR REPLACE MACRO credframe_stages_85() AS $$level_3_families AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2950,13 +2750,8 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, leads_0, leads_1, leads_2, leads_3, level_3_variance, level_3_note,
     individual AS level_3_individual,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
@@ -2964,7 +2759,7 @@ with_level_3_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_86() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2972,83 +2767,47 @@ CREATE OR REPLACE MACRO credframe_stages_86() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_87() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_85() AS $$with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -3057,13 +2816,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -3072,17 +2827,9 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_variance,
-    level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -3095,14 +2842,9 @@ level_2_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -3117,14 +2859,9 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, weight,
+    individual, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -3132,98 +2869,57 @@ with_level_2_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, individual,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -3232,14 +2928,10 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -3248,18 +2940,9 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -3272,14 +2955,9 @@ level_1_families AS (
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -3294,14 +2972,9 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, leads_1,
+    level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -3309,58 +2982,34 @@ with_level_1_individual AS (
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise,
+    individual, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
+    level_3_z, level_2_variance, level_2_individual, level_2_z, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_4_note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -3368,7 +3017,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_88() AS $$with_level_3_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_86() AS $$with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3385,7 +3034,7 @@ parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_4_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -3415,7 +3064,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_89() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_87() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3443,7 +3092,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_90() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_88() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3453,7 +3102,7 @@ CREATE OR REPLACE MACRO credframe_stages_90() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_91() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_89() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3474,28 +3123,20 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_92() AS $$second_try AS (
-  SELECT
-    segment, risk,
-    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
-    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+CREATE OR REPLACE MACRO credframe_stages_90() AS $$second_try AS (
+  SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
   GROUP BY segment, risk
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_93() AS $$risk_sums AS (
-  SELECT
-    first_try.segment, first_try.risk, observations, weight, individual_total, claims, distinct_periods,
-    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
-    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+risk_sums AS (
+  SELECT first_try.segment, first_try.risk, observations, weight, individual_total, claims
   FROM first_try
   LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_94() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_91() AS $$suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -3506,7 +3147,7 @@ CREATE OR REPLACE MACRO credframe_stages_94() AS $$suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_95() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_92() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3533,7 +3174,27 @@ CREATE OR REPLACE MACRO credframe_stages_95() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_96() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_93() AS $$with_raw_within_squares AS (
+  SELECT *
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_94() AS $$risks AS (
+  SELECT segment, risk, weight, claims, periods, individual
+  FROM with_raw_within_squares
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total
+  FROM risks
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3578,7 +3239,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_97() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_96() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3589,7 +3250,7 @@ CREATE OR REPLACE MACRO credframe_stages_97() AS $$WITH input_rows AS NOT MATERI
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_98() AS $$checked_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_97() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -3605,7 +3266,7 @@ CREATE OR REPLACE MACRO credframe_stages_98() AS $$checked_rows AS NOT MATERIALI
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_99() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_98() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3614,14 +3275,13 @@ CREATE OR REPLACE MACRO credframe_stages_99() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_100() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_99() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
     COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(weight), 0) AS expected,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
     COALESCE(SUM(loss * ratio), 0) AS plain_squares
   FROM observed_rows
@@ -3629,17 +3289,25 @@ CREATE OR REPLACE MACRO credframe_stages_100() AS $$plain_sums AS (
 ),
 first_try AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
+    segment, risk, observations, weight, individual_total, exposure, distinct_periods,
     CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
     CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
   FROM plain_sums
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_101() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_100() AS $$second_try AS (
   SELECT
-    first_try.segment, first_try.risk, observations, weight, individual_total, exposure, expected,
-    distinct_periods,
+    segment, risk,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, risk
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.risk, observations, weight, individual_total, exposure,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -3647,7 +3315,7 @@ CREATE OR REPLACE MACRO credframe_stages_101() AS $$risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_102() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_101() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3672,9 +3340,18 @@ CREATE OR REPLACE MACRO credframe_stages_102() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_103() AS $$own_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_102() AS $$risks AS (
   SELECT
     *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+own_variances AS (
+  SELECT
+    segment, risk, weight, exposure, periods, individual, within_squares,
     CASE WHEN periods > 1 THEN within_squares / NULLIF(periods - 1, 0) END AS own_variance
   FROM risks
 ),
@@ -3692,7 +3369,6 @@ portfolio_sums AS (
     COUNT(own_variance) AS variance_count,
     COVAR_POP(own_variance, own_variance) AS variance_spread,
     COALESCE(SUM(exposure), 0) AS total_exposure,
-    COALESCE(SUM(expected), 0) AS total_expected,
     AVG(2 * own_variance * own_variance / (periods + 1)) AS sampling_spread,
     AVG(own_variance * own_variance * (periods - 1) / (periods + 1)) AS squared_variance
   FROM own_variances
@@ -3700,22 +3376,61 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_104() AS $$credibility_factors AS (
+CREATE OR REPLACE MACRO credframe_stages_103() AS $$structure_notes AS (
   SELECT
-    own_variances.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
+    sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    own_variances.segment, risk, weight, exposure, periods, individual, own_variance, within_variance,
+    between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM own_variances
   JOIN structure_notes ON own_variances.segment = structure_notes.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_105() AS $$with_sample_spread AS (
+CREATE OR REPLACE MACRO credframe_stages_104() AS $$credibility_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(z), 0) AS total_z,
+    COALESCE(SUM(z * individual), 0) AS credible_total
+  FROM credibility_factors
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_105() AS $$structure AS (
+  SELECT
+    structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
+    squared_variance, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+with_sample_spread AS (
   SELECT
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight,
-    total_expected / NULLIF(total_exposure, 0) AS usual_prior
+    total_exposure / NULLIF(total_periods, 0) AS usual_weight
   FROM structure
 ),
 with_raw_signal AS (
@@ -3745,7 +3460,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_106() AS $$premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -3755,7 +3470,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_107() AS $$next_weights AS (
   SELECT
-    premiums.*, process_between_variance, process_within_variance, process_note, usual_weight, usual_prior,
+    premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
@@ -3763,11 +3478,8 @@ CREATE OR REPLACE MACRO credframe_stages_107() AS $$next_weights AS (
 ),
 with_pure_premium AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    own_variance, within_variance, between_variance, z, collective, collective_mse, premium, mse,
-    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
-    weight_note,
+    segment, risk, weight, periods, individual, own_variance, within_variance, between_variance, z, collective,
+    mse, process_between_variance, process_within_variance, next_weight,
     premium AS pure_premium,
     COALESCE(
       process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END / NULLIF(process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END + process_within_variance, 0),
@@ -3791,11 +3503,9 @@ with_safety_loading AS (
 ),
 loaded_premiums AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    own_variance, within_variance, between_variance, z, collective, collective_mse, mse,
-    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
-    weight_note, pure_premium, variance_z, fluctuation, note, process_variance, safety_loading,
+    segment, risk, weight, periods, individual, within_variance, between_variance, z, collective, mse,
+    process_between_variance, process_within_variance, next_weight, pure_premium, variance_z, fluctuation, note,
+    process_variance, safety_loading,
     pure_premium + safety_loading AS premium,
     next_weight * CAST(1.0 AS DOUBLE) * (pure_premium + next_weight * safety_loading) AS total_premium
   FROM with_safety_loading
@@ -3847,7 +3557,7 @@ with_seen_0 AS NOT MATERIALIZED (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -3931,7 +3641,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
+    individual_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3953,17 +3664,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3973,7 +3679,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1
   FROM risks
   GROUP BY segment
@@ -3984,7 +3689,6 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
   FROM portfolio_sums
@@ -3993,9 +3697,7 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -4017,20 +3719,6 @@ with_pair_0_0_products_0_0 AS (
       END,
       0
     ) AS pair_0_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
     COALESCE(
       CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
@@ -4115,7 +3803,8 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
+    between_1_0, between_1_1,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -4135,7 +3824,6 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1
   FROM with_weight_root_0
@@ -4184,7 +3872,9 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_118() AS $$evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
+    unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -4267,7 +3957,7 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_123() AS $$with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     between_0_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_0,
@@ -4319,19 +4009,9 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, distinct_periods, periods, individual_0, individual_1,
-    raw_within_squares_0, raw_within_squares_1, within_squares_0, within_squares_1, premiums.shortage,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1,
-    premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, weight_root_0, weight_root_1, spread_0_0, spread_0_1,
-    spread_1_0, spread_1_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, reading_root_0_0,
-    reading_root_1_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0,
-    estimate_error_1_1, residual_0, residual_1, ratio_0_spread_0, ratio_0_spread_1, collective_0,
-    ratio_1_spread_0, ratio_1_spread_1, collective_1, pull_0, pull_1, ratio_0_seen_0, ratio_0_seen_1,
-    ratio_1_seen_0, ratio_1_seen_1, ratio_0_left_0, ratio_0_left_1, premium_0, ratio_1_left_0, ratio_1_left_1,
-    premium_1, ratio_0_error, z_0, ratio_1_error, z_1, mse_0, mse_1, deepest_0, deepest_1,
+    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
+    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
+    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -4405,7 +4085,7 @@ with_seen_0 AS NOT MATERIALIZED (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1, seen_2,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1 OR seen_2, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -4492,7 +4172,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
+    periods, individual_0, individual_1, individual_2,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -4518,17 +4199,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -4538,27 +4214,18 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS risks_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0)), 0) AS total_weight_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END), 0) AS pair_2_0_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END), 0) AS pair_2_0_total_1,
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END), 0) AS pair_2_1_total_1,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
@@ -4568,7 +4235,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_2 * weight_2) * SQRT(weight_2 * weight_2)), 0) AS squared_weights_2_2,
     COALESCE(SUM(within_squares_2), 0) AS pooled_squares_2,
     COALESCE(SUM(periods_2), 0) AS total_periods_2,
-    COALESCE(SUM(POWER(SQRT(weight_2 * weight_2), 3)), 0) AS cubed_weights_2,
     MAX(-lowest_2) AS deepest_2
   FROM risks
   GROUP BY segment
@@ -4579,13 +4245,10 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
-    pair_2_0_total_1 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_1,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_1_total_1 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_1,
     pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
     pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
   FROM portfolio_sums
@@ -4594,16 +4257,10 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
-    risks_2_0 * (pair_2_0_cov_0_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_0) AS pair_2_0_raw_0,
     COALESCE(risks_2_0 * (pair_2_0_cov_1_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_1), 0) AS pair_2_0_products_1_0,
-    risks_2_0 * (pair_2_0_cov_1_1 - pair_2_0_mean_1 * pair_2_0_cov_weight_1) AS pair_2_0_raw_1,
-    risks_2_1 * (pair_2_1_cov_0_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_0) AS pair_2_1_raw_0,
     COALESCE(risks_2_1 * (pair_2_1_cov_1_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_1), 0) AS pair_2_1_products_1_0,
-    risks_2_1 * (pair_2_1_cov_1_1 - pair_2_1_mean_1 * pair_2_1_cov_weight_1) AS pair_2_1_raw_1,
     risks_2_2 * (pair_2_2_cov_0_0 - pair_2_2_mean_0 * pair_2_2_cov_weight_0) AS pair_2_2_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -4630,20 +4287,6 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_0_0_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
       END,
       0
@@ -4657,38 +4300,10 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_1_1_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_2_0_raw_0 > total_weight_2_0 * pair_2_0_mean_0 * pair_2_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_0_raw_1 > total_weight_2_0 * pair_2_0_mean_1 * pair_2_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_2_0 > 1 THEN pair_2_0_products_1_0 / NULLIF(total_weight_2_0 - squared_weights_2_0 / NULLIF(total_weight_2_0, 0), 0)
       END,
       0
     ) AS raw_between_2_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_0 > total_weight_2_1 * pair_2_1_mean_0 * pair_2_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_1 > total_weight_2_1 * pair_2_1_mean_1 * pair_2_1_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_1_1,
     COALESCE(
       CASE
         WHEN risks_2_1 > 1 THEN pair_2_1_products_1_0 / NULLIF(total_weight_2_1 - squared_weights_2_1 / NULLIF(total_weight_2_1, 0), 0)
@@ -4782,7 +4397,9 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
+    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
+    between_2_2,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -4803,11 +4420,8 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
-    weight_root_2 * between_2_0 AS spread_0_2,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1,
-    weight_root_2 * between_2_1 AS spread_1_2,
     weight_root_0 * between_2_0 AS spread_2_0,
     weight_root_1 * between_2_1 AS spread_2_1,
     weight_root_2 * between_2_2 AS spread_2_2
@@ -4863,7 +4477,10 @@ with_reading_root_2_2 AS (
 ),
 evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
+    unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4970,8 +4587,8 @@ collective_estimate AS (
 ),
 with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
-    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
+    estimate_error_2_1, estimate_error_2_2,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     unit_reading_2 - (unit_design_0_2 * estimate_0 + unit_design_1_2 * estimate_1 + unit_design_2_2 * estimate_2) AS residual_2,
@@ -5045,29 +4662,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total,
-    individual_2_cov_weight, lowest_2, distinct_periods, periods, individual_0, individual_1, individual_2,
-    raw_within_squares_0, raw_within_squares_1, raw_within_squares_2, within_squares_0, within_squares_1,
-    within_squares_2, premiums.shortage, premiums.between_0_0, premiums.between_1_0, premiums.between_1_1,
-    premiums.between_2_0, premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1,
-    premiums.within_2, premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, premiums.pair_2_2_mean_0,
-    weight_root_0, weight_root_1, weight_root_2, spread_0_0, spread_0_1, spread_0_2, spread_1_0, spread_1_1,
-    spread_1_2, spread_2_0, spread_2_1, spread_2_2, reading_variance_0_0, reading_variance_1_0,
-    reading_variance_1_1, reading_variance_2_0, reading_variance_2_1, reading_variance_2_2, reading_root_0_0,
-    reading_root_1_0, reading_root_2_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1,
-    reading_root_2_1, unit_design_0_1, unit_design_1_1, unit_reading_1, reading_root_pivot_2, reading_root_2_2,
-    unit_design_0_2, unit_design_1_2, unit_design_2_2, unit_reading_2, estimate_0, estimate_1, estimate_2,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0, estimate_error_2_1,
-    estimate_error_2_2, residual_0, residual_1, residual_2, ratio_0_spread_0, ratio_0_spread_1,
-    ratio_0_spread_2, collective_0, ratio_1_spread_0, ratio_1_spread_1, ratio_1_spread_2, collective_1,
-    ratio_2_spread_0, ratio_2_spread_1, ratio_2_spread_2, collective_2, pull_0, pull_1, pull_2, ratio_0_seen_0,
-    ratio_0_seen_1, ratio_0_seen_2, ratio_1_seen_0, ratio_1_seen_1, ratio_1_seen_2, ratio_2_seen_0,
-    ratio_2_seen_1, ratio_2_seen_2, ratio_0_left_0, ratio_0_left_1, ratio_0_left_2, premium_0, ratio_1_left_0,
-    ratio_1_left_1, ratio_1_left_2, premium_1, ratio_2_left_0, ratio_2_left_1, ratio_2_left_2, premium_2,
-    ratio_0_error, z_0, ratio_1_error, z_1, ratio_2_error, z_2, mse_0, mse_1, mse_2, deepest_0, deepest_1,
-    deepest_2,
+    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
+    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
+    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
+    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
+    mse_2,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -5111,13 +4710,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 
 CREATE OR REPLACE MACRO credframe_stages_132() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
   FROM observed_rows
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_133() AS $$risk_sums AS (
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -5146,7 +4743,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_134() AS $$with_risk_mean_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_133() AS $$with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -5194,13 +4791,18 @@ with_own_root_pivot_1 AS (
     risk_products_1_1 - own_root_1_0 * own_root_1_0 AS own_root_pivot_1
   FROM with_own_root_1_0
 ),
-own_fits AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_134() AS $$own_fits AS (
   SELECT
-    *,
+    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
   FROM with_own_root_pivot_1
 ),
-portfolio_sums AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_135() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -5252,7 +4854,8 @@ with_design_root_0_0 AS (
 ),
 portfolio AS (
   SELECT
-    *,
+    segment, risk_count, last_time, deepest, fitted_risks, pooled_squares, degrees_of_freedom, weighted_mean,
+    centre_0,
     design_root_0_0 = 0 AS collinear_0
   FROM with_design_root_0_0
 ),
@@ -5287,7 +4890,7 @@ own_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_135() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_136() AS $$lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -5295,7 +4898,7 @@ CREATE OR REPLACE MACRO credframe_stages_135() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_136() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -5303,7 +4906,7 @@ CREATE OR REPLACE MACRO credframe_stages_136() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_137() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_138() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -5314,9 +4917,15 @@ CREATE OR REPLACE MACRO credframe_stages_137() AS $$variances AS (
     END AS shortage
   FROM with_within_variance
 ),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_138() AS $$with_inverse_half_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_139() AS $$with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -5331,15 +4940,15 @@ with_inverse_half_0_1 AS (
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_1_1 * inverse_half_1_1, 0) AS precision_1
   FROM with_inverse_half_0_0
 ),
-precisions AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_140() AS $$precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_139() AS $$coefficient_sums AS (
+coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -5359,8 +4968,8 @@ CREATE OR REPLACE MACRO credframe_stages_139() AS $$coefficient_sums AS (
 ),
 with_coefficient_mean_0 AS (
   SELECT
-    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_total, coefficient_mean_0_cov_total,
-    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1, coefficient_mean_1_total,
+    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_cov_total,
+    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1,
     coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight, squared_weights_1,
     coefficient_mean_0_total / NULLIF(coefficient_weight_0, 0) AS coefficient_mean_0,
     coefficient_mean_1_total / NULLIF(coefficient_weight_1, 0) AS coefficient_mean_1
@@ -5400,14 +5009,7 @@ with_raw_between_0 AS (
 ),
 between_variances AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, count_0, coefficient_weight_0, coefficient_mean_0_total,
-    coefficient_mean_0_cov_total, coefficient_mean_0_cov_weight, squared_weights_0, count_1,
-    coefficient_weight_1, coefficient_mean_1_total, coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight,
-    squared_weights_1, coefficient_mean_0, coefficient_mean_1, raw_coefficient_squares_0,
-    raw_coefficient_squares_1, coefficient_squares_0, coefficient_squares_1, raw_between_0, raw_between_1,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage,
     CASE WHEN raw_between_0 < 0 THEN 0 ELSE raw_between_0 END AS between_0_0,
     CASE WHEN raw_between_1 < 0 THEN 0 ELSE raw_between_1 END AS between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN raw_between_0 < 0 THEN 'The variance of the level was estimated at ' || CASE WHEN ABS(raw_between_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1 < 0 THEN 'The variance of the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_between_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1 AS TEXT) END || ' and set to 0.' END || ' ', '')), '') AS note
@@ -5415,7 +5017,7 @@ between_variances AS (
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, between_0_0, between_1_1,
+    lines.*, within_variance,
     root_0_0 * between_0_0 AS spread_0_0,
     root_0_1 * between_1_1 AS spread_1_0,
     root_1_1 * between_1_1 AS spread_1_1
@@ -5425,7 +5027,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_140() AS $$with_reading_variance_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5435,7 +5037,7 @@ CREATE OR REPLACE MACRO credframe_stages_140() AS $$with_reading_variance_0_0 AS
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_142() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5446,7 +5048,7 @@ CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_142() AS $$evidence AS (
+CREATE OR REPLACE MACRO credframe_stages_143() AS $$evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5456,7 +5058,7 @@ CREATE OR REPLACE MACRO credframe_stages_142() AS $$evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_143() AS $$precision_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_144() AS $$precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5469,9 +5071,9 @@ CREATE OR REPLACE MACRO credframe_stages_143() AS $$precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_144() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_145() AS $$structure AS (
   SELECT
-    between_variances.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_1 END, 0) AS collective_1
   FROM between_variances
@@ -5480,7 +5082,7 @@ CREATE OR REPLACE MACRO credframe_stages_144() AS $$structure AS (
 next_period AS (
   SELECT
     lines.*, within_variance, shortage, note, structure.deepest, between_0_0, between_1_1, estimate_error_0_0,
-    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, portfolio.last_time,
+    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1,
     portfolio.last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -5523,7 +5125,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_145() AS $$with_reading_root_1_0_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5534,7 +5136,7 @@ CREATE OR REPLACE MACRO credframe_stages_145() AS $$with_reading_root_1_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_147() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5544,7 +5146,7 @@ CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_147() AS $$with_reading_root_1_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_148() AS $$with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -5560,7 +5162,7 @@ with_unit_design_0_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_148() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5569,7 +5171,7 @@ CREATE OR REPLACE MACRO credframe_stages_148() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_pull_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5580,7 +5182,7 @@ CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_pull_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5591,7 +5193,7 @@ CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_line_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_152() AS $$with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5601,18 +5203,11 @@ CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_line_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_152() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_153() AS $$premiums AS (
   SELECT
-    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, between_0_0, between_1_1,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1, unit_design_1_1,
-    unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1, premium_error,
-    credible_0, credible_1, z, line_1, premium, mse,
+    segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
+    collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -5637,7 +5232,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_153() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_154() AS $$timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -5666,7 +5267,16 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_154() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_155() AS $$own_fits AS (
+  SELECT
+    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_156() AS $$lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -5674,7 +5284,7 @@ CREATE OR REPLACE MACRO credframe_stages_154() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_155() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_157() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -5688,19 +5298,27 @@ CREATE OR REPLACE MACRO credframe_stages_155() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_156() AS $$within_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_158() AS $$structure_notes AS (
   SELECT
-    segment, within_variance, shortage,
-    fitted_risks AS risk_count,
-    fitted_risks + degrees_of_freedom AS total_periods,
-    CAST(0.0 AS DOUBLE) AS squared_weights
-  FROM structure_notes
+    segment, deepest, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_157() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_159() AS $$precisions AS (
   SELECT
-    segment, level_1,
+    segment, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+within_sums AS (
+  SELECT segment, within_variance, shortage
+  FROM structure_notes
+),
+coefficients AS (
+  SELECT
+    segment,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
@@ -5713,14 +5331,13 @@ level_1_sums AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -5728,10 +5345,20 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_158() AS $$level_1_noise AS (
+CREATE OR REPLACE MACRO credframe_stages_160() AS $$level_1_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_1_families
+  GROUP BY segment
+),
+level_1_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
@@ -5743,35 +5370,29 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
-  SELECT
-    coefficients.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients.*
   FROM coefficients
   JOIN level_1_structure ON coefficients.segment = level_1_structure.segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_whole AS (
-  SELECT
-    level_1_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+level_1_parent_sums AS (
+  SELECT segment
+  FROM credibility_factors
+  GROUP BY segment
+),
+with_whole AS (
+  SELECT level_1_parent_sums.*, level_1_variance, level_1_note
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_160() AS $$level_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_161() AS $$level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5781,7 +5402,7 @@ CREATE OR REPLACE MACRO credframe_stages_160() AS $$level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
@@ -5794,14 +5415,13 @@ level_1_sums_2 AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment
 ),
 with_family_mean_2 AS (
   SELECT
-    level_1_sums_2.*, within_variance,
+    level_1_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
@@ -5826,32 +5446,16 @@ level_1_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_1_families_2
   GROUP BY segment
 ),
 level_1_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
@@ -5863,49 +5467,32 @@ with_raw_variance_2 AS (
 ),
 level_1_structure_2 AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 credibility_factors_2 AS (
-  SELECT
-    coefficients_2.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients_2.*
   FROM coefficients_2
   JOIN level_1_structure_2 ON coefficients_2.segment = level_1_structure_2.segment
 ),
 level_1_parent_sums_2 AS (
-  SELECT
-    segment,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  SELECT segment
   FROM credibility_factors_2
   GROUP BY segment
 ),
 with_whole_2 AS (
-  SELECT
-    level_1_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+  SELECT level_1_parent_sums_2.*, level_1_variance, level_1_note
   FROM level_1_parent_sums_2
   JOIN level_1_structure_2 ON level_1_parent_sums_2.segment = level_1_structure_2.segment
 ),
 level_1_parents_2 AS (
-  SELECT
-    *,
-    whole + 1 AS one
+  SELECT *
   FROM with_whole_2
 ),
 leaders_2 AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents_2
 ),
 level_variances_2 AS (
@@ -5918,31 +5505,26 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_1_note_0, level_1_variance_1, level_1_note_1,
+    structure_notes.*, level_1_note_0, level_1_note_1,
     level_1_variance_0 AS level_1_between_0_0,
-    level_1_variance_1 AS level_1_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_1_variance_1 AS level_1_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_1_note_0, level_1_variance_1,
-    level_1_note_1, level_1_between_0_0, level_1_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_1_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
-  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom
+  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_1_between_0_0 AS spread_0_0,
     root_0_1 * level_1_between_1_1 AS spread_1_0,
     root_1_1 * level_1_between_1_1 AS spread_1_1
@@ -5951,36 +5533,27 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_161() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_162() AS $$parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
     COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
     COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
     COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
-    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
-    COUNT(*) AS risks
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1
   FROM evidence
   GROUP BY segment
 ),
 with_whole_3 AS (
-  SELECT
-    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
-    risks * 0 AS whole
+  SELECT parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_162() AS $$parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+parents AS (
+  SELECT *
   FROM with_whole_3
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_root_error_root_0_0 AS (
+with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5988,7 +5561,7 @@ CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_root_error_root_0_0 AS 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_root_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -6037,11 +5610,11 @@ root AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_165() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_164() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
-    structure.level_1_between_0_0, structure.level_1_between_1_1, structure.freedom, collective_0, collective_1,
-    root_error_0_0, root_error_1_0, root_error_1_1, last_time,
+    structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
+    root_error_1_0, root_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -6085,7 +5658,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -6096,18 +5669,11 @@ CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_167() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_166() AS $$premiums AS (
   SELECT
-    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_1_between_1_1, freedom, collective_0, collective_1, root_error_0_0, root_error_1_0, root_error_1_1,
-    last_time, point_0, coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1,
-    collective_line_1, coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1,
-    premium_spread_0, individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1,
-    individual_line_0, individual, collective, between_variance, reading_root_1_0, unit_design_0_0,
-    unit_design_1_0, unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1,
-    unit_design_0_1, unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1,
-    premium_left_0, premium_left_1, premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -6133,7 +5699,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_168() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_167() AS $$timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -6162,6 +5734,15 @@ suspect_rows AS (
 ),
 $$;
 
+CREATE OR REPLACE MACRO credframe_stages_168() AS $$own_fits AS (
+  SELECT
+    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+$$;
+
 CREATE OR REPLACE MACRO credframe_stages_169() AS $$lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
@@ -6170,29 +5751,52 @@ CREATE OR REPLACE MACRO credframe_stages_169() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_170() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_170() AS $$structure_notes AS (
   SELECT
-    segment, level_1, level_2,
+    segment, deepest, fitted_risks, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_171() AS $$precisions AS (
+  SELECT
+    segment, level_1, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_172() AS $$within_sums AS (
+  SELECT
+    segment, within_variance, shortage,
+    fitted_risks AS risk_count
+  FROM structure_notes
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_173() AS $$coefficients AS (
+  SELECT
+    segment, level_1,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_2_sums AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -6200,10 +5804,20 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_171() AS $$level_2_noise AS (
+CREATE OR REPLACE MACRO credframe_stages_174() AS $$level_2_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_2_families
+  GROUP BY segment
+),
+level_2_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
@@ -6215,87 +5829,57 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_2_variance,
+    coefficients.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_2_structure ON coefficients.segment = level_2_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_whole AS (
   SELECT
-    level_2_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_173() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_176() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_174() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_177() AS $$level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -6307,38 +5891,19 @@ level_1_structure AS (
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_total AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+with_passed AS (
+  SELECT *
+  FROM with_level_1_individual
+),
+with_total AS (
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total
 ),
 level_variances AS (
@@ -6353,27 +5918,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_2_sums_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1
 ),
 with_family_mean_3 AS (
   SELECT
-    level_2_sums_2.*, within_variance,
+    level_2_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
@@ -6398,32 +5962,16 @@ level_2_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_2_families_2
   GROUP BY segment
 ),
 level_2_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
@@ -6435,14 +5983,14 @@ with_raw_variance_3 AS (
 ),
 level_2_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_2_variance,
+    coefficients_2.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_2_structure_2 ON coefficients_2.segment = level_2_structure_2.segment
@@ -6450,7 +5998,6 @@ credibility_factors_2 AS (
 level_2_parent_sums_2 AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -6458,13 +6005,10 @@ level_2_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_2_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums_2.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums_2
   JOIN level_2_structure_2 ON level_2_parent_sums_2.segment = level_2_structure_2.segment
 ),
@@ -6487,32 +6031,19 @@ with_children_2 AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
@@ -6535,32 +6066,16 @@ with_family_squares_2 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -6572,42 +6087,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_4
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_2 AS (
-  SELECT
-    *,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT *
   FROM with_level_1_individual_2
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances_2 AS (
@@ -6622,38 +6114,31 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_1_note_0, level_2_note_0,
-    level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_1_note_1, level_2_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
-    level_2_variance_1 AS level_2_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_2_variance_1 AS level_2_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_1_note_0,
-    level_2_note_0, level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1,
+    level_2_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom
+    level_1_between_1_1, level_2_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_2_between_0_0 AS spread_0_0,
     root_0_1 * level_2_between_1_1 AS spread_1_0,
     root_1_1 * level_2_between_1_1 AS spread_1_1
@@ -6662,7 +6147,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_176() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_178() AS $$parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6677,14 +6162,22 @@ CREATE OR REPLACE MACRO credframe_stages_176() AS $$parent_sums AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    level_1_between_1_1, level_2_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_177() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_179() AS $$parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_3
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6693,7 +6186,7 @@ CREATE OR REPLACE MACRO credframe_stages_177() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_178() AS $$with_level_1_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6762,16 +6255,11 @@ level_1_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_179() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_182() AS $$level_1_parents_3 AS (
   SELECT
-    segment, level_1, risks, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom, whole, one, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -6796,7 +6284,7 @@ CREATE OR REPLACE MACRO credframe_stages_179() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_root_error_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -6804,7 +6292,7 @@ CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_root_error_root_0_0 AS 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_level_1_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6852,12 +6340,12 @@ level_1_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_182() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_185() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
-    structure.level_2_between_1_1, structure.freedom, collective_0, collective_1, level_1_line_0,
-    level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time,
+    structure.level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -6902,7 +6390,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6912,7 +6400,7 @@ CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_187() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6921,7 +6409,7 @@ CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_188() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6932,19 +6420,12 @@ CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_186() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_189() AS $$premiums AS (
   SELECT
-    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, level_1_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -6974,7 +6455,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_187() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_190() AS $$timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7003,7 +6490,16 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_188() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_191() AS $$own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_192() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7011,29 +6507,36 @@ CREATE OR REPLACE MACRO credframe_stages_188() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_189() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_193() AS $$precisions AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_194() AS $$coefficients AS (
+  SELECT
+    segment, level_1, level_2,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_3_sums AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -7041,10 +6544,20 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_190() AS $$level_3_noise AS (
+CREATE OR REPLACE MACRO credframe_stages_195() AS $$level_3_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_3_families
+  GROUP BY segment
+),
+level_3_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
@@ -7056,87 +6569,59 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_3_variance,
+    coefficients.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_3_structure ON coefficients.segment = level_3_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_whole AS (
   SELECT
-    level_3_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_192() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_193() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_198() AS $$level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -7149,88 +6634,54 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_199() AS $$with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -7239,11 +6690,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7252,33 +6700,16 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -7290,50 +6721,19 @@ level_1_structure AS (
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances AS (
@@ -7350,27 +6750,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_3_sums_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean_4 AS (
   SELECT
-    level_3_sums_2.*, within_variance,
+    level_3_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
@@ -7395,32 +6794,16 @@ level_3_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_3_families_2
   GROUP BY segment
 ),
 level_3_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
@@ -7432,14 +6815,14 @@ with_raw_variance_4 AS (
 ),
 level_3_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_4
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_3_variance,
+    coefficients_2.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_3_structure_2 ON coefficients_2.segment = level_3_structure_2.segment
@@ -7447,7 +6830,6 @@ credibility_factors_2 AS (
 level_3_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -7455,13 +6837,10 @@ level_3_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_3_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums_2.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums_2
   JOIN level_3_structure_2 ON level_3_parent_sums_2.segment = level_3_structure_2.segment
 ),
@@ -7485,32 +6864,19 @@ with_children_3 AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
@@ -7533,32 +6899,18 @@ with_family_squares_3 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -7571,12 +6923,8 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
@@ -7589,74 +6937,44 @@ with_passed_3 AS (
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_3
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_children_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -7665,11 +6983,8 @@ with_raw_squares_4 AS (
 ),
 with_family_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7678,33 +6993,16 @@ with_family_squares_4 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -7716,50 +7014,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_6
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_4
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_4
 ),
 level_variances_2 AS (
@@ -7776,42 +7043,34 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_1_note_0,
-    level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1, level_1_note_1,
-    level_2_note_1, level_3_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_1_note_1, level_2_note_1,
+    level_3_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
-    level_3_variance_1 AS level_3_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_3_variance_1 AS level_3_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1,
-    level_1_note_1, level_2_note_1, level_3_note_1, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_3_between_0_0 AS spread_0_0,
     root_0_1 * level_3_between_1_1 AS spread_1_0,
     root_1_1 * level_3_between_1_1 AS spread_1_1
@@ -7820,7 +7079,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_195() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_200() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7835,14 +7094,14 @@ CREATE OR REPLACE MACRO credframe_stages_195() AS $$parent_sums AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_level_2_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_201() AS $$with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7851,7 +7110,7 @@ CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_level_2_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_202() AS $$with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7920,16 +7179,12 @@ level_2_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_198() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_203() AS $$level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    one, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -7954,7 +7209,7 @@ CREATE OR REPLACE MACRO credframe_stages_198() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_199() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7963,22 +7218,13 @@ CREATE OR REPLACE MACRO credframe_stages_199() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_200() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -8003,7 +7249,7 @@ CREATE OR REPLACE MACRO credframe_stages_200() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_201() AS $$with_level_2_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_206() AS $$with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -8051,13 +7297,13 @@ level_2_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_202() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_207() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
-    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1,
-    structure.freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time,
+    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1, collective_0,
+    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
+    level_2_error_1_0, level_2_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -8103,7 +7349,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_203() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_208() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8113,7 +7359,7 @@ CREATE OR REPLACE MACRO credframe_stages_203() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -8122,7 +7368,7 @@ CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_205() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_210() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -8133,20 +7379,12 @@ CREATE OR REPLACE MACRO credframe_stages_205() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_206() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_211() AS $$premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
-    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time, point_0, coordinate_0,
-    spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1,
-    reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1,
-    collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual, collective,
-    level_1_premium, level_2_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    level_1_premium, level_2_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -8180,7 +7418,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_207() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_212() AS $$timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8209,7 +7453,16 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_208() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_213() AS $$own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_214() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -8217,29 +7470,36 @@ CREATE OR REPLACE MACRO credframe_stages_208() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_209() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_216() AS $$coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_4_sums AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -8247,10 +7507,20 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_210() AS $$level_4_noise AS (
+CREATE OR REPLACE MACRO credframe_stages_217() AS $$level_4_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_4_families
+  GROUP BY segment
+),
+level_4_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
@@ -8262,87 +7532,59 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_4_variance,
+    coefficients.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_4_structure ON coefficients.segment = level_4_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_211() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_218() AS $$with_whole AS (
   SELECT
-    level_4_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_212() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_213() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_220() AS $$level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families
 ),
@@ -8355,88 +7597,55 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_214() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -8445,12 +7654,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8459,34 +7664,18 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -8499,100 +7688,60 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -8601,12 +7750,8 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8615,34 +7760,18 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -8655,53 +7784,26 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_3
 ),
 level_variances AS (
@@ -8720,27 +7822,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_4_sums_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean_5 AS (
   SELECT
-    level_4_sums_2.*, within_variance,
+    level_4_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
@@ -8765,32 +7866,16 @@ level_4_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_4_families_2
   GROUP BY segment
 ),
 level_4_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
@@ -8802,14 +7887,14 @@ with_raw_variance_5 AS (
 ),
 level_4_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance_5
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_4_variance,
+    coefficients_2.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_4_structure_2 ON coefficients_2.segment = level_4_structure_2.segment
@@ -8817,7 +7902,6 @@ credibility_factors_2 AS (
 level_4_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -8825,13 +7909,10 @@ level_4_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_4_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums_2.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums_2
   JOIN level_4_structure_2 ON level_4_parent_sums_2.segment = level_4_structure_2.segment
 ),
@@ -8856,32 +7937,19 @@ with_children_4 AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
@@ -8904,32 +7972,18 @@ with_family_squares_4 AS (
 ),
 level_3_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families_2
 ),
@@ -8942,12 +7996,8 @@ level_3_structure_2 AS (
 ),
 with_level_3_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure_2
@@ -8960,74 +8010,45 @@ with_passed_4 AS (
 ),
 with_total_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed_4
 ),
 level_3_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_4
 ),
 with_children_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents_2
 ),
 with_family_mean_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_5
 ),
 with_raw_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -9036,12 +8057,8 @@ with_raw_squares_5 AS (
 ),
 with_family_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -9050,34 +8067,18 @@ with_family_squares_5 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_5
 ),
 with_raw_variance_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -9090,100 +8091,60 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
 ),
 with_passed_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual_2
 ),
 with_total_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_5
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_5
 ),
 with_children_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_6
 ),
 with_raw_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -9192,12 +8153,8 @@ with_raw_squares_6 AS (
 ),
 with_family_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -9206,34 +8163,18 @@ with_family_squares_6 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_6
 ),
 with_raw_variance_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -9246,53 +8187,26 @@ level_1_structure_2 AS (
 ),
 with_level_1_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_6
 ),
 level_1_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_6
 ),
 level_variances_2 AS (
@@ -9311,9 +8225,8 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_4_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1, level_2_variance_1,
-    level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1, level_4_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_note_1,
+    level_2_note_1, level_3_note_1, level_4_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
@@ -9321,22 +8234,15 @@ between_variances AS (
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
     level_3_variance_1 AS level_3_between_1_1,
-    level_4_variance_1 AS level_4_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_4_variance_1 AS level_4_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_4_variance_0, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1,
-    level_2_variance_1, level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1,
-    level_4_note_1, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
@@ -9344,14 +8250,12 @@ structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom
+    level_4_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_4_between_0_0 AS spread_0_0,
     root_0_1 * level_4_between_1_1 AS spread_1_0,
     root_1_1 * level_4_between_1_1 AS spread_1_1
@@ -9360,7 +8264,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_215() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_222() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -9376,14 +8280,14 @@ with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    level_4_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_216() AS $$with_level_3_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_223() AS $$with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -9459,15 +8363,10 @@ level_3_evidence AS (
 ),
 level_3_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 END) OVER (PARTITION BY segment, level_1, level_2),
       0
@@ -9499,22 +8398,14 @@ with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_217() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_224() AS $$level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -9539,28 +8430,15 @@ CREATE OR REPLACE MACRO credframe_stages_217() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_218() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_225() AS $$level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -9585,7 +8463,7 @@ CREATE OR REPLACE MACRO credframe_stages_218() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_level_3_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_226() AS $$with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -9636,9 +8514,9 @@ next_period AS (
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
     structure.level_4_between_0_0, structure.level_1_between_1_1, structure.level_2_between_1_1,
-    structure.level_3_between_1_1, structure.level_4_between_1_1, structure.freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time,
+    structure.level_3_between_1_1, structure.level_4_between_1_1, collective_0, collective_1, level_1_line_0,
+    level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0,
+    level_3_error_1_0, level_3_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -9685,7 +8563,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -9695,7 +8573,7 @@ CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -9704,7 +8582,7 @@ CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_222() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_229() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -9715,21 +8593,13 @@ CREATE OR REPLACE MACRO credframe_stages_222() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_223() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_230() AS $$premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time, point_0, coordinate_0, spread_0_0,
-    spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1, reading_variance_0_0,
-    reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1, collective_line_0,
-    reading_root_0_0, premium_spread_1, individual_line_0, individual, collective, level_1_premium,
-    level_2_premium, level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, level_3_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -9767,7 +8637,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_224() AS $$checked_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_231() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -9784,7 +8654,7 @@ CREATE OR REPLACE MACRO credframe_stages_224() AS $$checked_rows AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_225() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_232() AS $$risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9800,7 +8670,7 @@ CREATE OR REPLACE MACRO credframe_stages_225() AS $$risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_226() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_233() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9826,7 +8696,16 @@ CREATE OR REPLACE MACRO credframe_stages_226() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_227() AS $$weight_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_234() AS $$risks AS (
+  SELECT
+    segment, risk, weight, top_ratio, top_weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+weight_sums AS (
   SELECT
     segment,
     COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
@@ -9835,7 +8714,7 @@ CREATE OR REPLACE MACRO credframe_stages_227() AS $$weight_sums AS (
 ),
 mean_weights AS (
   SELECT
-    *,
+    segment,
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
@@ -9938,9 +8817,7 @@ robust_risks AS (
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
-    cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9965,7 +8842,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_235() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9973,16 +8850,43 @@ CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_229() AS $$credibility_factors AS (
+CREATE OR REPLACE MACRO credframe_stages_236() AS $$structure_notes AS (
   SELECT
-    risks_as_cut.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    risks_as_cut.segment, risk, weight, periods, plain_mean, individual, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks_as_cut
   JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_230() AS $$excess_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_237() AS $$structure AS (
+  SELECT
+    structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9990,12 +8894,10 @@ CREATE OR REPLACE MACRO credframe_stages_230() AS $$excess_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_231() AS $$robust_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_238() AS $$robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
-    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
-    collective_weight,
+    premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
+    excess, collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
     plain_mean AS individual
@@ -10013,10 +8915,8 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_232() AS $$top_ratios AS (
-  SELECT
-    segment,
-    MAX(ratio) AS top
+CREATE OR REPLACE MACRO credframe_stages_239() AS $$top_ratios AS (
+  SELECT segment
   FROM observed_rows
   GROUP BY segment
 ),
@@ -10028,7 +8928,7 @@ points AS (
 ),
 cut_rows AS NOT MATERIALIZED (
   SELECT
-    observed_rows.*, point_1,
+    observed_rows.segment, risk, period, fault, observed, ratio,
     CASE WHEN ratio > point_1 THEN point_1 ELSE ratio END AS cut_1
   FROM observed_rows
   LEFT JOIN points ON observed_rows.segment = points.segment
@@ -10057,9 +8957,15 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_233() AS $$truncated_risks AS (
+CREATE OR REPLACE MACRO credframe_stages_240() AS $$risks AS (
   SELECT
-    risks.*, point_1,
+    *,
+    CAST(periods AS DOUBLE) AS weight
+  FROM with_periods
+),
+truncated_risks AS (
+  SELECT
+    risks.segment, risk, mean_0, mean_1, spread_0_0, spread_1_0, spread_1_1, periods, weight,
     point_1 AS truncation
   FROM risks
   LEFT JOIN points ON risks.segment = points.segment
@@ -10194,8 +9100,8 @@ structure_notes AS (
 ),
 own_coordinates AS (
   SELECT
-    truncated_risks.*, within_variance, between_variance, shortage, note, overall_0, overall_1, noise_1_0,
-    noise_0_0, signal_1_0, noise_1_1, signal_0_0, signal_1_1, mix_0_0, strength_0, link_0,
+    truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
+    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
     COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
   FROM truncated_risks
@@ -10213,7 +9119,7 @@ centre_sums AS (
 ),
 with_individual AS (
   SELECT
-    own_coordinates.*, centre_0, pull_0, heft_0, all_rows,
+    own_coordinates.*, centre_0,
     mean_0 AS individual,
     COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
     link_0 * link_0 * trust_0 AS gain,
@@ -10250,7 +9156,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_234() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_241() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10275,7 +9181,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_235() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_242() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -10283,7 +9189,7 @@ CREATE OR REPLACE MACRO credframe_stages_235() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_236() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_243() AS $$cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10293,18 +9199,17 @@ CREATE OR REPLACE MACRO credframe_stages_236() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_237() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_244() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, origin
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_238() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_245() AS $$suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10324,7 +9229,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_239() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_246() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10347,15 +9252,17 @@ CREATE OR REPLACE MACRO credframe_stages_239() AS $$fault_messages AS (
       ) AS message
   FROM faults
 ),
-origins AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_247() AS $$origins AS (
   SELECT
-    segment, origin, observations, valid_rows,
+    segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_240() AS $$counted_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_248() AS $$counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -10373,7 +9280,6 @@ with_whole AS (
   SELECT
     *,
     origin_value * 0 AS whole,
-    0 AS origin_shift,
     CAST(NULL AS BIGINT) AS cut_month
   FROM places
 ),
@@ -10535,7 +9441,6 @@ time_sums AS (
     MAX(CASE WHEN CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END > 0 THEN 'origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null') END) AS short_origin,
     MAX(development_unit) AS development_unit,
     MAX(origin_months) AS origin_months,
-    MAX(origin_shift) AS origin_shift,
     MAX(CASE WHEN wraps THEN 1 ELSE 0 END) AS wraps,
     MAX(CASE WHEN numbered THEN 1 ELSE 0 END) AS numbered,
     MAX(step) AS step,
@@ -10555,8 +9460,8 @@ time_sums AS (
 with_wraps_2 AS (
   SELECT
     place_count, first_start, previous_end, earliest_end, usual_step, last_valuation, lacking_1, lacking_3,
-    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, origin_shift, step,
-    first_age, age_scale, age_offset, cut_month, last_origin, most_development, least_age, last_end,
+    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, step, first_age, age_scale,
+    age_offset, cut_month, last_origin, most_development, least_age, last_end,
     wraps = 1 AS wraps,
     numbered = 1 AS numbered,
     is_absolute = 1 AS is_absolute,
@@ -10572,7 +9477,9 @@ with_wraps_2 AS (
 ),
 conventions AS (
   SELECT
-    *,
+    first_start, previous_end, earliest_end, usual_step, last_valuation, lacking, short_origin,
+    development_unit, origin_months, step, first_age, age_scale, age_offset, cut_month, last_origin,
+    most_development, least_age, last_end, wraps, numbered, is_absolute, in_days, even_days, opens_period,
     CASE
       WHEN NOT is_absolute AND lacking >= 3 AND fewest_lacking * 5 < lacking AND fewest_lacking * 4 <= place_count THEN CASE
         WHEN lacking_12 = fewest_lacking THEN 12
@@ -10583,9 +9490,11 @@ conventions AS (
     END AS fitting_step
   FROM with_wraps_2
 ),
-clock AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_249() AS $$clock AS (
   SELECT
-    origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
@@ -10612,37 +9521,39 @@ clock AS (
       || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
 ),
-with_whole_2 AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_whole_2 AS (
   SELECT
-    counted_cells.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days,
-    opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM counted_cells
   CROSS JOIN clock
 ),
-placed_cells AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_251() AS $$placed_cells AS (
   SELECT
-    *,
+    segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
 ),
-placed_origins AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_252() AS $$placed_origins AS (
   SELECT
-    origins.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
-    origin_value * 0 AS whole,
+    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_241() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_253() AS $$lags AS (
   SELECT
     segment, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -10651,13 +9562,13 @@ CREATE OR REPLACE MACRO credframe_stages_241() AS $$lags AS (
   WHERE lag_number >= 0
   GROUP BY segment, whole, lag_number
 ),
-with_last_end AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
@@ -10666,7 +9577,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_242() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_255() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10681,7 +9592,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_243() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_256() AS $$spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -10689,7 +9600,7 @@ CREATE OR REPLACE MACRO credframe_stages_243() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10705,7 +9616,7 @@ CREATE OR REPLACE MACRO credframe_stages_244() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_258() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10715,17 +9626,36 @@ CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_stride AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_246() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_259() AS $$lag_order AS (
   SELECT
-    *,
+    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
+    table_active, known_until, lag_before, lag_after, records_from, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_260() AS $$segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -10737,81 +9667,84 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
-with_end_month AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_247() AS $$with_past AS (
+CREATE OR REPLACE MACRO credframe_stages_261() AS $$with_end_month AS (
   SELECT
     *,
-    COALESCE(end_month <= known_until, FALSE) AS past
+    start_month + first_age + lag_number * step - 1 AS end_month,
+    start_month + first_age + lag_before * step - 1 AS end_before,
+    COALESCE(start_month + first_age + lag_number * step - 1 <= known_until, FALSE) AS past
+  FROM paired_cells
+),
+grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest
   FROM with_end_month
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_248() AS $$grid AS (
+CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_to_date AS (
   SELECT
     *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment) AS drops_count
-  FROM with_past
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_249() AS $$with_to_date AS (
-  SELECT
-    *,
-    CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
-      WHEN past AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
     END AS gap
   FROM grid
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_to_date_before AS (
+CREATE OR REPLACE MACRO credframe_stages_263() AS $$triangle AS (
   SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_251() AS $$differences AS (
+CREATE OR REPLACE MACRO credframe_stages_264() AS $$movements AS (
   SELECT
-    *,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date_before
-),
-triangle AS (
-  SELECT
-    *,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN is_latest AND end_month + step <= known_until AND NOT lag_after IS NULL THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND end_month % 12 = 11 THEN CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(end_month % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '')
-    END AS shape_note
-  FROM differences
+    segment,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_252() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_265() AS $$segments AS (
+  SELECT
+    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
+    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_266() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10823,23 +9756,48 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-links AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_267() AS $$steps AS (
+  SELECT
+    link_sums.*,
+    CASE
+      WHEN lag_before >= 0 THEN COALESCE(
+        CASE
+          WHEN is_absolute THEN first_age + lag_before * step
+          WHEN in_days THEN CASE
+            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+          END
+        END,
+        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+      )
+    END AS step_from,
+    COALESCE(
+      CASE
+        WHEN is_absolute THEN first_age + lag_number * step
+        WHEN in_days THEN CASE
+          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+        END
+      END,
+      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+    ) AS step_to
+  FROM link_sums
+  CROSS JOIN clock
+  WHERE NOT lag_number IS NULL
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_268() AS $$links AS (
   SELECT
     *,
-    sum_after / NULLIF(sum_before, 0) AS individual,
-    CAST(1.0 AS DOUBLE) AS z,
-    CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
-      ELSE sum_after / NULLIF(sum_before, 0)
-    END AS link_ratio,
     CASE
       WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
       ELSE sum_before / NULLIF(sum_after, 0)
@@ -10850,14 +9808,12 @@ links AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM links
 ),
 with_later_inverses_own_log AS (
@@ -10897,44 +9853,50 @@ with_reached AS (
   FROM with_later_inverses
 ),
 pattern AS (
-  SELECT
-    *,
-    reached - COALESCE(LAG(reached) OVER (PARTITION BY segment ORDER BY lag_number), 0) AS share,
-    CAST(1.0 AS DOUBLE) / NULLIF(reached, 0) AS later_links
+  SELECT *
   FROM with_reached
 ),
 patterned AS (
-  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
+  SELECT triangle.*, reached, link_note, tail_factor
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_253() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_269() AS $$origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_254() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_270() AS $$with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_271() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10942,7 +9904,7 @@ CREATE OR REPLACE MACRO credframe_stages_254() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_255() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_272() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10960,20 +9922,19 @@ with_reserve AS (
 ),
 reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note, developed,
-    tail_share, remaining, z, scale, reserve,
+    segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_256() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_273() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10982,7 +9943,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_274() AS $$origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_275() AS $$origins AS (
+  SELECT
+    segment, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_276() AS $$clock AS (
+  SELECT
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_277() AS $$placed_origins AS (
+  SELECT
+    origins.*, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_278() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10990,7 +9998,7 @@ CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_258() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_279() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -11007,56 +10015,150 @@ CREATE OR REPLACE MACRO credframe_stages_258() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_259() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_280() AS $$with_stride AS (
   SELECT
     *,
-    lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
-  SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_281() AS $$with_narrows AS (
+  SELECT *
   FROM with_stride
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_260() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_282() AS $$lag_order AS (
+  SELECT
+    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
+    lag_before, lag_after, records_from, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_283() AS $$segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, opens_period, step,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_284() AS $$amounts AS (
+  SELECT
+    segment, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, origin, lag_number
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_261() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_286() AS $$triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_287() AS $$diagonals AS (
+  SELECT
+    segment, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, end_month
+),
+movements AS (
+  SELECT
+    segment,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_288() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_289() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11069,7 +10171,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_262() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_290() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -11096,11 +10198,10 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_263() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_291() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
@@ -11109,7 +10210,7 @@ CREATE OR REPLACE MACRO credframe_stages_263() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_264() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_292() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11135,7 +10236,7 @@ CREATE OR REPLACE MACRO credframe_stages_264() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_265() AS $$attribute_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_293() AS $$attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -11143,22 +10244,33 @@ CREATE OR REPLACE MACRO credframe_stages_265() AS $$attribute_counts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_266() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_294() AS $$origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume,
+    segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_267() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_295() AS $$triangle AS (
+  SELECT
+    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_296() AS $$origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
@@ -11166,19 +10278,27 @@ CREATE OR REPLACE MACRO credframe_stages_267() AS $$origin_totals AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_268() AS $$priors AS (
+CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_note AS (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_298() AS $$priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
   FROM origin_patterns
 ),
@@ -11192,7 +10312,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_269() AS $$cape_cod AS (
+CREATE OR REPLACE MACRO credframe_stages_299() AS $$cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11200,7 +10320,7 @@ CREATE OR REPLACE MACRO credframe_stages_269() AS $$cape_cod AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_270() AS $$seen_ratio_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_300() AS $$seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11216,10 +10336,9 @@ plausible_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_271() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_301() AS $$scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -11227,16 +10346,15 @@ CREATE OR REPLACE MACRO credframe_stages_271() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_272() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_302() AS $$insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -11247,24 +10365,23 @@ CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_274() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_275() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11273,7 +10390,64 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_276() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11288,7 +10462,13 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_277() AS $$cape_cod_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -11298,39 +10478,21 @@ CREATE OR REPLACE MACRO credframe_stages_277() AS $$cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_278() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$scales AS (
   SELECT
-    origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
-    link_note, developed, tail_share, remaining, loss_ratio,
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     note AS note
   FROM origin_patterns
   JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
 ),
-insured_origins AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_279() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, scale, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_280() AS $$scales AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
     latest + remaining * (loss_ratio * volume) AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -11338,11 +10500,75 @@ CREATE OR REPLACE MACRO credframe_stages_280() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_281() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_last_end AS (
+  SELECT
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$lag_order AS (
+  SELECT
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
+    records_from, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
+    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
+    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$segments AS (
+  SELECT
+    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
+    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$pattern AS (
   SELECT
     segment, lag_number,
-    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
-    MAX(CASE WHEN lag_before >= 0 THEN lag_number END) AS step_from
+    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
   FROM triangle
   WHERE NOT lag_number IS NULL
   GROUP BY segment, lag_number
@@ -11350,25 +10576,29 @@ CREATE OR REPLACE MACRO credframe_stages_281() AS $$pattern AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM pattern
 ),
-patterned AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$patterned AS (
   SELECT
-    triangle.*, lag_ratio, tail_factor, tail_note,
+    triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
+    to_date, incremental_loss, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
   FROM triangle
   LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
-origin_totals AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
@@ -11377,15 +10607,26 @@ origin_totals AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_tail_share AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
-  FROM origin_totals
+  FROM noted_origins
 ),
-origin_patterns AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -11393,7 +10634,7 @@ origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_282() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11408,36 +10649,29 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_283() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_284() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$against_prior AS (
   SELECT
-    *,
+    segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
   FROM with_ratio
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_285() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(1.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -11445,7 +10679,7 @@ CREATE OR REPLACE MACRO credframe_stages_285() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_286() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11454,13 +10688,8 @@ CREATE OR REPLACE MACRO credframe_stages_286() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_287() AS $$origin_levels AS (
-  SELECT
-    *,
-    CASE
-      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
-      ELSE 0
-    END AS within_squares
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$origin_levels AS (
+  SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
 residuals AS (
@@ -11471,7 +10700,7 @@ residuals AS (
 ),
 lag_residual_sums AS (
   SELECT
-    segment, lag_number,
+    segment,
     COUNT(residual) AS lag_cells,
     COALESCE(SUM(weight), 0) AS lag_weight,
     COALESCE(SUM(weight * residual), 0) AS lag_residual_total,
@@ -11522,7 +10751,6 @@ portfolio_sums AS (
     COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
     COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
-    COALESCE(SUM(within_squares), 0) AS pooled_squares,
     MAX(residual_squares) AS residual_squares,
     MAX(used_lags) AS used_lags
   FROM origin_levels
@@ -11531,7 +10759,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_288() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11541,7 +10769,7 @@ CREATE OR REPLACE MACRO credframe_stages_288() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_289() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -11550,11 +10778,25 @@ CREATE OR REPLACE MACRO credframe_stages_289() AS $$variances AS (
     END AS shortage
   FROM with_between_variance
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_290() AS $$credibility_factors AS (
+structure_notes AS (
   SELECT
-    origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
+    segment, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    origin_levels.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM origin_levels
   LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
@@ -11567,9 +10809,15 @@ structure AS (
     CAST(0.0 AS DOUBLE) AS collective_mse
   FROM structure_notes
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_291() AS $$levels AS (
+premiums AS (
+  SELECT
+    credibility_factors.*, note,
+    collective + COALESCE(z * (individual - collective), 0) AS premium,
+    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
+  FROM credibility_factors
+  JOIN structure ON credibility_factors.segment = structure.segment
+),
+levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -11589,11 +10837,10 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_292() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(1.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -11603,35 +10850,32 @@ CREATE OR REPLACE MACRO credframe_stages_292() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_293() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective, mse, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_294() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, scale, reserve,
+    segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the stored structure has no level for it') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_295() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -11642,21 +10886,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_296() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
+    end_month, past, is_latest, incremental_loss,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_297() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$patterned AS (
+  SELECT
+    triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
+    is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
+    COALESCE(SUM(CASE WHEN NOT past THEN share END), 0) AS future_share,
+    COUNT(lag_ratio) AS rated_lags
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11672,28 +10949,21 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_299() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(0.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -11701,11 +10971,10 @@ CREATE OR REPLACE MACRO credframe_stages_299() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_300() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(0.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -11715,21 +10984,25 @@ CREATE OR REPLACE MACRO credframe_stages_300() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$patterned AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    triangle.*, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_loss_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM noted_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11758,38 +11031,35 @@ hurlimann AS (
 ),
 shares AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, scale,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
 insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, developed,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
+    segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -11799,7 +11069,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11826,7 +11096,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11836,18 +11106,17 @@ CREATE OR REPLACE MACRO credframe_stages_306() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, peer, origin
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11867,7 +11136,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11893,18 +11162,36 @@ CREATE OR REPLACE MACRO credframe_stages_309() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows,
+    segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$lags AS (
   SELECT
     segment, peer, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -11915,11 +11202,9 @@ CREATE OR REPLACE MACRO credframe_stages_311() AS $$lags AS (
 ),
 with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS last_start
@@ -11928,7 +11213,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11943,11 +11228,10 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
-    LEAD(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS lag_after,
     CASE
       WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
     END AS records_from,
@@ -11959,7 +11243,7 @@ CREATE OR REPLACE MACRO credframe_stages_313() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11969,25 +11253,39 @@ CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_stride AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$lag_order AS (
+lag_order AS (
   SELECT
-    *,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
+    last_start, known_until, lag_before, records_from, stride, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
+),
+segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
+    development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
-    MAX(stray_note) AS stray_note,
-    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -12000,7 +11298,9 @@ peer_spans AS (
   FROM lag_order
   GROUP BY segment, peer, whole
 ),
-peer_origins AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -12008,9 +11308,12 @@ peer_origins AS (
   FROM placed_origins
   GROUP BY segment, peer
 ),
-peers AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$peers AS (
   SELECT
-    peer_spans.*, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -12020,10 +11323,10 @@ peers AS (
   FROM peer_spans
   JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
 ),
-pool_lag_counts AS (
-  SELECT
-    segment, whole, lag_number,
-    COUNT(*) AS holders
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$pool_lag_counts AS (
+  SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
 ),
@@ -12036,7 +11339,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12047,56 +11350,59 @@ CREATE OR REPLACE MACRO credframe_stages_316() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$matched_peers AS (
-  SELECT
-    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_319() AS $$grid AS (
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$triangle AS (
   SELECT
-    *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment, peer) AS drops_count
-  FROM with_past
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_to_date_before AS (
-  SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_321() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$movements AS (
+  SELECT
+    segment, peer,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
+    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
+    double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12117,11 +11423,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12131,12 +11432,13 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_369() AS $$with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12158,9 +11460,7 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -12237,24 +11537,18 @@ with_paid_collective AS (
       COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
       paid_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS paid_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
   SELECT
     *,
-    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
-    paid_collective AS collective
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_322() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_370() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -12263,8 +11557,7 @@ CREATE OR REPLACE MACRO credframe_stages_322() AS $$credible_links AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM credible_links
 ),
 with_later_ratios_own_log AS (
@@ -12274,18 +11567,14 @@ with_later_ratios_own_log AS (
     COALESCE(
       CASE WHEN link_ratio < 0 THEN 1 WHEN link_ratio IS NULL THEN 100000 WHEN link_ratio = 0 THEN 10000000000 END,
       0
-    ) AS later_ratios_own_marks,
-    CASE
-      WHEN paid_cells > 1 THEN (paid_squares + paid_weight * POWER(paid_own - individual, 2)) / NULLIF(paid_cells - 1, 0)
-    END AS own_noise
+    ) AS later_ratios_own_marks
   FROM given_tail
 ),
 with_later_ratios_log AS (
   SELECT
     *,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks,
-    SUM(CASE WHEN own_noise IS NULL THEN 0 ELSE 1 END) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS noises
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
 with_later_ratios AS (
@@ -12294,136 +11583,93 @@ with_later_ratios AS (
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios,
-    MAX(own_noise) OVER (PARTITION BY segment, peer, noises) AS last_noise
+    END AS later_ratios
   FROM with_later_ratios_log
 ),
 with_later_links AS (
   SELECT
     *,
-    later_ratios * tail_factor AS later_links,
-    CASE WHEN NOT own_noise IS NULL THEN LAG(last_noise) OVER (PARTITION BY segment, peer ORDER BY lag_number) END AS noise_above
+    later_ratios * tail_factor AS later_links
   FROM with_later_ratios
 ),
 with_noise_before AS (
-  SELECT
-    *,
-    MAX(noise_above) OVER (PARTITION BY segment, peer, noises) AS noise_before
+  SELECT *
   FROM with_later_links
 ),
 with_step_noise AS (
-  SELECT
-    *,
-    COALESCE(
-      own_noise,
-      CASE WHEN noise_before = 0 THEN CAST(0.0 AS DOUBLE) END,
-      CASE
-        WHEN CASE WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise ELSE last_noise * last_noise / NULLIF(noise_before, 0) END > noise_before THEN noise_before
-        WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise
-        ELSE last_noise * last_noise / NULLIF(noise_before, 0)
-      END,
-      last_noise
-    ) AS step_noise
+  SELECT *
   FROM with_noise_before
 ),
 pattern AS (
-  SELECT
-    *,
-    CASE WHEN sum_before = 0 THEN CAST(0.0 AS DOUBLE) ELSE step_noise / NULLIF(ABS(sum_before), 0) END AS step_error
+  SELECT *
   FROM with_step_noise
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_323() AS $$step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
-    paid_squares, paid_peers, paid_pool_weight, paid_pool_degrees, pool_size, individual, paid_mean, link_note,
-    paid_raw_spread, paid_spread, paid_pool_noise, paid_noise, paid_between, paid_precision,
-    paid_pool_precision, paid_z, paid_collective, paid_error, z, paid_ratio, collective, link_ratio,
-    tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise, later_ratios_log,
-    later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above, noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+CREATE OR REPLACE MACRO credframe_stages_371() AS $$step_variances AS (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT
-    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks
+  SELECT triangle.*, later_links, tail_factor, link_note
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
 with_growth_log AS (
-  SELECT
-    *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
+  SELECT *
   FROM with_growth_own_log
 ),
 with_growth AS (
-  SELECT
-    *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth
+  SELECT *
   FROM with_growth_log
 ),
 with_projected_start AS (
-  SELECT
-    *,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start
+  SELECT *
   FROM with_growth
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_324() AS $$projections AS (
-  SELECT
-    *,
-    projected_start * (link_ratio - 1) AS link_payment
+CREATE OR REPLACE MACRO credframe_stages_372() AS $$projections AS (
+  SELECT *
   FROM with_projected_start
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_325() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_326() AS $$with_has_cells AS (
+noted_origins AS (
   SELECT
-    *,
-    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_327() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_has_cells AS (
+  SELECT
+    *,
+    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+  FROM noted_origins
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_375() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -12432,21 +11678,18 @@ CREATE OR REPLACE MACRO credframe_stages_327() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_328() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_376() AS $$mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    (latest + by_links) * (1 - 1 / tail_factor) AS tail_share,
     CAST(1.0 AS DOUBLE) AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_377() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12457,24 +11700,22 @@ CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_379() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12483,7 +11724,35 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_380() AS $$origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_381() AS $$origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_382() AS $$placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_383() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12500,64 +11769,185 @@ CREATE OR REPLACE MACRO credframe_stages_332() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_385() AS $$lag_order AS (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
-  FROM with_stride
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
+    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_386() AS $$peer_spans AS (
+  SELECT
+    segment, peer, whole,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(last_start) AS last_start,
+    MAX(first_age) AS first_age,
+    COUNT(CASE WHEN numbered THEN 1 END) AS is_numbered,
+    COUNT(*) AS own_lags,
+    MIN(CASE WHEN lag_before >= 0 THEN stride END) AS own_stride,
+    MAX(lag_number) AS own_last
+  FROM lag_order
+  GROUP BY segment, peer, whole
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_387() AS $$peers AS (
+  SELECT
+    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
+    own_lags, own_stride, own_origins, own_length,
+    is_numbered > 0 AS numbered,
+    MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
+    MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
+    MIN(own_length) OVER (PARTITION BY peer_spans.segment, whole) AS pool_length,
+    MAX(own_last) OVER (PARTITION BY peer_spans.segment, whole) AS pool_last
+  FROM peer_spans
+  JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_388() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_389() AS $$matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+  FROM peers
+  JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_390() AS $$paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_391() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, peer, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, peer, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment, peer) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_392() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_393() AS $$diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_394() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_395() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
-  FROM origin_totals
+  FROM noted_origins
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_396() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12571,7 +11961,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_397() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12600,11 +11990,10 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_398() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
@@ -12613,7 +12002,7 @@ CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_399() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12640,38 +12029,69 @@ CREATE OR REPLACE MACRO credframe_stages_339() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_400() AS $$origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume,
+    segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_401() AS $$placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_403() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$with_whole_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_404() AS $$developed_shares AS (
   SELECT
     *,
-    start_month * 0 AS whole,
+    CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
+  FROM with_has_cells
+),
+with_whole_3 AS (
+  SELECT
+    *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
   FROM developed_shares
 ),
@@ -12696,41 +12116,35 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_405() AS $$benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
-    near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
+    has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
+    loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    prior_ultimate * (1 - 1 / tail_factor) AS tail_share,
     developed AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM benktander
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_406() AS $$reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links, case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12738,7 +12152,7 @@ CREATE OR REPLACE MACRO credframe_stages_345() AS $$checks AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12747,7 +12161,74 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12763,7 +12244,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12792,7 +12273,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12805,7 +12286,7 @@ CREATE OR REPLACE MACRO credframe_stages_348() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12832,7 +12313,16 @@ CREATE OR REPLACE MACRO credframe_stages_349() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, incurred, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_418() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12846,17 +12336,26 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_419() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_420() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12865,13 +12364,16 @@ CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_422() AS $$case_reserves AS (
   SELECT
-    *,
+    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
+    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
-incurred_form AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_423() AS $$incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12902,11 +12404,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12926,14 +12423,15 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_424() AS $$with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12960,7 +12458,9 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-with_paid_peers AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12971,12 +12471,12 @@ with_paid_peers AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
   FROM step_moments
 ),
-with_paid_mean AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_426() AS $$with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13097,23 +12597,16 @@ with_paid_collective AS (
       paid_mean,
       CAST(1.0 AS DOUBLE)
     ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
     COALESCE(
       COALESCE(SUM(settled_precision * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_precision, 0),
       settled_mean,
       CAST(0.0 AS DOUBLE)
     ) AS settled_collective,
-    (1 - settled_z) * (settled_between + (1 - settled_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(settled_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS settled_error,
     COALESCE(
       COALESCE(SUM(open_precision * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_precision, 0),
       open_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS open_collective,
-    (1 - open_z) * (open_between + (1 - open_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(open_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS open_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS open_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
@@ -13121,46 +12614,18 @@ with_paid_ratio AS (
     *,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
     settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
-    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio,
-    paid_collective AS collective
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
   FROM with_paid_collective
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
-    settled_own_total, settled_own_cov_total, settled_own_cov_weight, open_cells, open_weight, open_own_total,
-    open_own_cov_total, open_own_cov_weight, paid_own, settled_own, open_own, raw_paid_squares,
-    raw_settled_squares, raw_open_squares, paid_squares, settled_squares, open_squares, paid_peers,
-    paid_pool_weight, paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers,
-    open_pool_weight, open_pool_degrees, pool_size, individual, paid_mean, settled_mean, open_mean, link_note,
-    paid_raw_spread, settled_raw_spread, open_raw_spread, paid_spread, settled_spread, open_spread,
-    paid_pool_noise, settled_pool_noise, open_pool_noise, paid_noise, settled_noise, open_noise, paid_between,
-    settled_between, open_between, paid_precision, settled_precision, open_precision, paid_pool_precision,
-    paid_z, settled_pool_precision, settled_z, open_pool_precision, open_z, paid_collective, paid_error,
-    settled_collective, settled_error, open_collective, open_error, z, paid_ratio, settled_ratio, open_ratio,
-    collective, link_ratio, tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise,
-    later_ratios_log, later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above,
-    noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+CREATE OR REPLACE MACRO credframe_stages_427() AS $$step_variances AS (
+  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error,
-    pool_size, settled_ratio, open_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks,
+    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -13173,11 +12638,11 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-with_growth_log AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_428() AS $$with_growth_log AS (
   SELECT
     *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
     SUM(still_open_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_marks AS still_open_marks
   FROM with_growth_own_log
@@ -13185,10 +12650,6 @@ with_growth_log AS (
 with_growth AS (
   SELECT
     *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth,
     CASE
       WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
@@ -13199,40 +12660,44 @@ with_projected_start AS (
   SELECT
     *,
     CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start,
-    CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
     END AS case_payment
   FROM with_growth
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_429() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_430() AS $$with_by_case AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
+    developed, by_links,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -13247,13 +12712,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
     ) AS z
@@ -13261,24 +12719,22 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_431() AS $$reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
-    case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_432() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -13288,7 +12744,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_433() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -13296,7 +12752,38 @@ CREATE OR REPLACE MACRO credframe_stages_359() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END) > 0 THEN COALESCE(SUM(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END), 0)
+    END AS incurred
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$paired_cells AS (
+  SELECT
+    frame.*, paid, incurred,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13305,7 +12792,45 @@ CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
+    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13320,7 +12845,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13351,7 +12876,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13379,33 +12904,97 @@ CREATE OR REPLACE MACRO credframe_stages_363() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
+    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
+    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
+    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
+    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
+  FROM step_moments
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM pattern
+),
+with_growth_own_log AS (
+  SELECT
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
     MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
-    rising, near_losses, near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -13418,9 +13007,8 @@ with_by_case AS (
 ),
 with_case_share AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    has_cells, developed, loss_ratio, by_links, by_case, scale,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -13439,13 +13027,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
     ) AS z
@@ -13453,19 +13034,16 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale, case_share, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13473,7 +13051,7 @@ CREATE OR REPLACE MACRO credframe_stages_367() AS $$checks AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -13483,7 +13061,56 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_368() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_451() AS $$triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_452() AS $$case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
+    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13501,107 +13128,107 @@ FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
 CREATE OR REPLACE MACRO esscher(source, "h" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_11(), credframe_stages_12(), credframe_stages_13()), '@h@', credframe_number("h", 'h')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10()), '@h@', credframe_number("h", 'h')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_1(), credframe_stages_17(), credframe_stages_18(), credframe_stages_19(), credframe_stages_20(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_27(), credframe_stages_28(), credframe_stages_29(), credframe_stages_30(), credframe_stages_31(), credframe_stages_32(), credframe_stages_33(), credframe_stages_34()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_35(), credframe_stages_15(), credframe_stages_36(), credframe_stages_1(), credframe_stages_37(), credframe_stages_18(), credframe_stages_38(), credframe_stages_39(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_40(), credframe_stages_28(), credframe_stages_41(), credframe_stages_42(), credframe_stages_43(), credframe_stages_44(), credframe_stages_45(), credframe_stages_46(), credframe_stages_47(), credframe_stages_48(), credframe_stages_49(), credframe_stages_50(), credframe_stages_51(), credframe_stages_52(), credframe_stages_53()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_54(), credframe_stages_15(), credframe_stages_55(), credframe_stages_1(), credframe_stages_56(), credframe_stages_18(), credframe_stages_57(), credframe_stages_58(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_59(), credframe_stages_28(), credframe_stages_60(), credframe_stages_61(), credframe_stages_62(), credframe_stages_63(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_48(), credframe_stages_67(), credframe_stages_68(), credframe_stages_69(), credframe_stages_52(), credframe_stages_70(), credframe_stages_71()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_72(), credframe_stages_15(), credframe_stages_73(), credframe_stages_1(), credframe_stages_74(), credframe_stages_18(), credframe_stages_75(), credframe_stages_76(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_7(), credframe_stages_25(), credframe_stages_26(), credframe_stages_77(), credframe_stages_28(), credframe_stages_78(), credframe_stages_79(), credframe_stages_80(), credframe_stages_81(), credframe_stages_82(), credframe_stages_83(), credframe_stages_84(), credframe_stages_48(), credframe_stages_85(), credframe_stages_86(), credframe_stages_87(), credframe_stages_52(), credframe_stages_70(), credframe_stages_88()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_11(), credframe_stages_12(), credframe_stages_13(), credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_17(), credframe_stages_18(), credframe_stages_19(), credframe_stages_20(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_25(), credframe_stages_26(), credframe_stages_27(), credframe_stages_28(), credframe_stages_29(), credframe_stages_30()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_31(), credframe_stages_12(), credframe_stages_32(), credframe_stages_14(), credframe_stages_33(), credframe_stages_16(), credframe_stages_34(), credframe_stages_35(), credframe_stages_19(), credframe_stages_20(), credframe_stages_36(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_38(), credframe_stages_26(), credframe_stages_39(), credframe_stages_40(), credframe_stages_41(), credframe_stages_42(), credframe_stages_43(), credframe_stages_44(), credframe_stages_45(), credframe_stages_46(), credframe_stages_47(), credframe_stages_48(), credframe_stages_49()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_50(), credframe_stages_12(), credframe_stages_51(), credframe_stages_14(), credframe_stages_52(), credframe_stages_16(), credframe_stages_53(), credframe_stages_54(), credframe_stages_19(), credframe_stages_20(), credframe_stages_55(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_56(), credframe_stages_26(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60(), credframe_stages_61(), credframe_stages_62(), credframe_stages_63(), credframe_stages_46(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_48(), credframe_stages_67(), credframe_stages_68()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_69(), credframe_stages_12(), credframe_stages_70(), credframe_stages_14(), credframe_stages_71(), credframe_stages_16(), credframe_stages_72(), credframe_stages_73(), credframe_stages_19(), credframe_stages_20(), credframe_stages_74(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_75(), credframe_stages_26(), credframe_stages_76(), credframe_stages_77(), credframe_stages_78(), credframe_stages_79(), credframe_stages_80(), credframe_stages_81(), credframe_stages_82(), credframe_stages_46(), credframe_stages_83(), credframe_stages_84(), credframe_stages_85(), credframe_stages_48(), credframe_stages_67(), credframe_stages_86()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO limited_fluctuation(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "claims" := NULL, "standard" := 1082.217381638164) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_89(), credframe_stages_15(), credframe_stages_90(), credframe_stages_1(), credframe_stages_91(), credframe_stages_18(), credframe_stages_92(), credframe_stages_93(), credframe_stages_94(), credframe_stages_3(), credframe_stages_95(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_24(), credframe_stages_6(), credframe_stages_96()), '@standard@', credframe_number("standard", 'standard')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_87(), credframe_stages_12(), credframe_stages_88(), credframe_stages_14(), credframe_stages_89(), credframe_stages_16(), credframe_stages_90(), credframe_stages_91(), credframe_stages_2(), credframe_stages_92(), credframe_stages_19(), credframe_stages_93(), credframe_stages_94(), credframe_stages_5(), credframe_stages_23(), credframe_stages_95()), '@standard@', credframe_number("standard", 'standard')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO loaded(source, "loading" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_97(), credframe_stages_98(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_100(), credframe_stages_18(), credframe_stages_92(), credframe_stages_101(), credframe_stages_94(), credframe_stages_3(), credframe_stages_102(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_103(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_104(), credframe_stages_12(), credframe_stages_105(), credframe_stages_106(), credframe_stages_107()), '@loading@', credframe_number("loading", 'loading')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_96(), credframe_stages_97(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_99(), credframe_stages_16(), credframe_stages_100(), credframe_stages_91(), credframe_stages_2(), credframe_stages_101(), credframe_stages_19(), credframe_stages_20(), credframe_stages_102(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_103(), credframe_stages_104(), credframe_stages_105(), credframe_stages_106(), credframe_stages_107()), '@loading@', credframe_number("loading", 'loading')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO multidimensional(source, "ratios" := NULL, "weights" := 'weight', "risk" := 'risk', "period" := 'period', "by" := NULL) AS TABLE
 FROM query(CASE len(credframe_list("ratios"))
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_108(), credframe_stages_109(), credframe_stages_3(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_116(), credframe_stages_117(), credframe_stages_118(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_123()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_124(), credframe_stages_109(), credframe_stages_3(), credframe_stages_125(), credframe_stages_111(), credframe_stages_126(), credframe_stages_113(), credframe_stages_127(), credframe_stages_115(), credframe_stages_128(), credframe_stages_117(), credframe_stages_129(), credframe_stages_119(), credframe_stages_130(), credframe_stages_121(), credframe_stages_131()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_108(), credframe_stages_109(), credframe_stages_2(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_116(), credframe_stages_117(), credframe_stages_118(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_123()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_124(), credframe_stages_109(), credframe_stages_2(), credframe_stages_125(), credframe_stages_111(), credframe_stages_126(), credframe_stages_113(), credframe_stages_127(), credframe_stages_115(), credframe_stages_128(), credframe_stages_117(), credframe_stages_129(), credframe_stages_119(), credframe_stages_130(), credframe_stages_121(), credframe_stages_131()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: ratios takes 2 or 3 columns') END);
 
 CREATE OR REPLACE MACRO regression(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_98(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_132(), credframe_stages_133(), credframe_stages_3(), credframe_stages_102(), credframe_stages_134(), credframe_stages_135(), credframe_stages_136(), credframe_stages_137(), credframe_stages_26(), credframe_stages_138(), credframe_stages_139(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_143(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_144(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_96(), credframe_stages_97(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_132(), credframe_stages_2(), credframe_stages_101(), credframe_stages_133(), credframe_stages_134(), credframe_stages_135(), credframe_stages_136(), credframe_stages_137(), credframe_stages_138(), credframe_stages_139(), credframe_stages_140(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_144(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152(), credframe_stages_153()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical_regression(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_1(), credframe_stages_132(), credframe_stages_153(), credframe_stages_20(), credframe_stages_134(), credframe_stages_154(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_157(), credframe_stages_28(), credframe_stages_29(), credframe_stages_158(), credframe_stages_31(), credframe_stages_159(), credframe_stages_33(), credframe_stages_160(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_161(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_166(), credframe_stages_151(), credframe_stages_167()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_35(), credframe_stages_15(), credframe_stages_36(), credframe_stages_1(), credframe_stages_132(), credframe_stages_168(), credframe_stages_39(), credframe_stages_134(), credframe_stages_169(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_170(), credframe_stages_28(), credframe_stages_41(), credframe_stages_171(), credframe_stages_43(), credframe_stages_172(), credframe_stages_45(), credframe_stages_173(), credframe_stages_47(), credframe_stages_48(), credframe_stages_174(), credframe_stages_50(), credframe_stages_175(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_176(), credframe_stages_162(), credframe_stages_177(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_182(), credframe_stages_145(), credframe_stages_183(), credframe_stages_147(), credframe_stages_184(), credframe_stages_149(), credframe_stages_185(), credframe_stages_151(), credframe_stages_186()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_54(), credframe_stages_15(), credframe_stages_55(), credframe_stages_1(), credframe_stages_132(), credframe_stages_187(), credframe_stages_58(), credframe_stages_134(), credframe_stages_188(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_189(), credframe_stages_28(), credframe_stages_60(), credframe_stages_190(), credframe_stages_62(), credframe_stages_191(), credframe_stages_64(), credframe_stages_192(), credframe_stages_66(), credframe_stages_48(), credframe_stages_193(), credframe_stages_68(), credframe_stages_194(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_195(), credframe_stages_162(), credframe_stages_196(), credframe_stages_197(), credframe_stages_198(), credframe_stages_199(), credframe_stages_178(), credframe_stages_200(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_201(), credframe_stages_202(), credframe_stages_145(), credframe_stages_203(), credframe_stages_147(), credframe_stages_204(), credframe_stages_149(), credframe_stages_205(), credframe_stages_151(), credframe_stages_206()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_72(), credframe_stages_15(), credframe_stages_73(), credframe_stages_1(), credframe_stages_132(), credframe_stages_207(), credframe_stages_76(), credframe_stages_134(), credframe_stages_208(), credframe_stages_136(), credframe_stages_155(), credframe_stages_26(), credframe_stages_138(), credframe_stages_156(), credframe_stages_209(), credframe_stages_28(), credframe_stages_78(), credframe_stages_210(), credframe_stages_80(), credframe_stages_211(), credframe_stages_82(), credframe_stages_212(), credframe_stages_84(), credframe_stages_48(), credframe_stages_213(), credframe_stages_86(), credframe_stages_214(), credframe_stages_140(), credframe_stages_115(), credframe_stages_141(), credframe_stages_117(), credframe_stages_142(), credframe_stages_215(), credframe_stages_162(), credframe_stages_216(), credframe_stages_197(), credframe_stages_217(), credframe_stages_199(), credframe_stages_178(), credframe_stages_218(), credframe_stages_180(), credframe_stages_164(), credframe_stages_181(), credframe_stages_201(), credframe_stages_219(), credframe_stages_145(), credframe_stages_220(), credframe_stages_147(), credframe_stages_221(), credframe_stages_149(), credframe_stages_222(), credframe_stages_151(), credframe_stages_223()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_11(), credframe_stages_12(), credframe_stages_13(), credframe_stages_14(), credframe_stages_154(), credframe_stages_18(), credframe_stages_133(), credframe_stages_155(), credframe_stages_135(), credframe_stages_156(), credframe_stages_137(), credframe_stages_157(), credframe_stages_158(), credframe_stages_139(), credframe_stages_159(), credframe_stages_26(), credframe_stages_27(), credframe_stages_160(), credframe_stages_29(), credframe_stages_161(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_165(), credframe_stages_152(), credframe_stages_166()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_31(), credframe_stages_12(), credframe_stages_32(), credframe_stages_14(), credframe_stages_167(), credframe_stages_35(), credframe_stages_133(), credframe_stages_168(), credframe_stages_135(), credframe_stages_169(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_171(), credframe_stages_172(), credframe_stages_173(), credframe_stages_26(), credframe_stages_39(), credframe_stages_174(), credframe_stages_41(), credframe_stages_175(), credframe_stages_43(), credframe_stages_176(), credframe_stages_45(), credframe_stages_46(), credframe_stages_177(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_181(), credframe_stages_182(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_185(), credframe_stages_146(), credframe_stages_186(), credframe_stages_148(), credframe_stages_187(), credframe_stages_150(), credframe_stages_188(), credframe_stages_152(), credframe_stages_189()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_50(), credframe_stages_12(), credframe_stages_51(), credframe_stages_14(), credframe_stages_190(), credframe_stages_54(), credframe_stages_133(), credframe_stages_191(), credframe_stages_135(), credframe_stages_192(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_193(), credframe_stages_172(), credframe_stages_194(), credframe_stages_26(), credframe_stages_57(), credframe_stages_195(), credframe_stages_59(), credframe_stages_196(), credframe_stages_61(), credframe_stages_197(), credframe_stages_63(), credframe_stages_46(), credframe_stages_198(), credframe_stages_65(), credframe_stages_199(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_200(), credframe_stages_179(), credframe_stages_201(), credframe_stages_202(), credframe_stages_203(), credframe_stages_204(), credframe_stages_181(), credframe_stages_205(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_206(), credframe_stages_207(), credframe_stages_146(), credframe_stages_208(), credframe_stages_148(), credframe_stages_209(), credframe_stages_150(), credframe_stages_210(), credframe_stages_152(), credframe_stages_211()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_69(), credframe_stages_12(), credframe_stages_70(), credframe_stages_14(), credframe_stages_212(), credframe_stages_73(), credframe_stages_133(), credframe_stages_213(), credframe_stages_135(), credframe_stages_214(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_215(), credframe_stages_172(), credframe_stages_216(), credframe_stages_26(), credframe_stages_76(), credframe_stages_217(), credframe_stages_78(), credframe_stages_218(), credframe_stages_80(), credframe_stages_219(), credframe_stages_82(), credframe_stages_46(), credframe_stages_220(), credframe_stages_84(), credframe_stages_221(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_222(), credframe_stages_179(), credframe_stages_223(), credframe_stages_202(), credframe_stages_224(), credframe_stages_204(), credframe_stages_181(), credframe_stages_225(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_206(), credframe_stages_226(), credframe_stages_146(), credframe_stages_227(), credframe_stages_148(), credframe_stages_228(), credframe_stages_150(), credframe_stages_229(), credframe_stages_152(), credframe_stages_230()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO robust(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_97(), credframe_stages_224(), credframe_stages_15(), credframe_stages_99(), credframe_stages_1(), credframe_stages_225(), credframe_stages_109(), credframe_stages_3(), credframe_stages_226(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_227(), credframe_stages_6(), credframe_stages_228(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_229(), credframe_stages_12(), credframe_stages_230(), credframe_stages_106(), credframe_stages_231()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_96(), credframe_stages_231(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_232(), credframe_stages_109(), credframe_stages_2(), credframe_stages_233(), credframe_stages_19(), credframe_stages_20(), credframe_stages_234(), credframe_stages_5(), credframe_stages_6(), credframe_stages_235(), credframe_stages_8(), credframe_stages_9(), credframe_stages_236(), credframe_stages_104(), credframe_stages_237(), credframe_stages_106(), credframe_stages_238()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO semilinear(source, "truncation" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_232(), credframe_stages_3(), credframe_stages_4(), credframe_stages_233()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_239(), credframe_stages_2(), credframe_stages_3(), credframe_stages_240()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_234(), credframe_stages_235(), credframe_stages_236(), credframe_stages_237(), credframe_stages_238(), credframe_stages_239(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_261()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_274(), credframe_stages_245(), credframe_stages_246(), credframe_stages_275(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_288(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_289()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_276()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_277(), credframe_stages_269(), credframe_stages_278(), credframe_stages_273(), credframe_stages_279(), credframe_stages_275()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_277(), credframe_stages_269(), credframe_stages_278(), credframe_stages_273(), credframe_stages_279(), credframe_stages_276()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_311(), credframe_stages_299(), credframe_stages_312(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_311(), credframe_stages_299(), credframe_stages_312(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_280(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_275()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_252(), credframe_stages_267(), credframe_stages_254(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_280(), credframe_stages_272(), credframe_stages_273(), credframe_stages_274(), credframe_stages_276()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_313(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_313(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_285(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_295()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_282(), credframe_stages_296(), credframe_stages_284(), credframe_stages_285(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_297()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_332(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_337(), credframe_stages_338(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_332(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_339()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_282(), credframe_stages_298(), credframe_stages_284(), credframe_stages_299(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_300(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_295()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_282(), credframe_stages_301(), credframe_stages_284(), credframe_stages_299(), credframe_stages_286(), credframe_stages_22(), credframe_stages_287(), credframe_stages_6(), credframe_stages_288(), credframe_stages_8(), credframe_stages_289(), credframe_stages_10(), credframe_stages_290(), credframe_stages_106(), credframe_stages_291(), credframe_stages_300(), credframe_stages_293(), credframe_stages_273(), credframe_stages_294(), credframe_stages_297()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_340(), credframe_stages_326(), credframe_stages_341(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_342(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_337(), credframe_stages_338(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_340(), credframe_stages_326(), credframe_stages_341(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_342(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_339()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_281(), credframe_stages_302(), credframe_stages_273(), credframe_stages_303(), credframe_stages_304()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_262(), credframe_stages_235(), credframe_stages_236(), credframe_stages_263(), credframe_stages_238(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_240(), credframe_stages_241(), credframe_stages_257(), credframe_stages_258(), credframe_stages_244(), credframe_stages_259(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_260(), credframe_stages_281(), credframe_stages_302(), credframe_stages_273(), credframe_stages_303(), credframe_stages_276()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_344(), credframe_stages_323(), credframe_stages_345(), credframe_stages_303(), credframe_stages_346(), credframe_stages_347()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_343(), credframe_stages_338(), credframe_stages_344(), credframe_stages_323(), credframe_stages_345(), credframe_stages_303(), credframe_stages_346(), credframe_stages_310()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_305(), credframe_stages_235(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_331()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_305(), credframe_stages_235(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_335(), credframe_stages_327(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_336()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_348(), credframe_stages_242(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351(), credframe_stages_352(), credframe_stages_353(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_261(), credframe_stages_262(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_373(), credframe_stages_374(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_348(), credframe_stages_242(), credframe_stages_349(), credframe_stages_380(), credframe_stages_351(), credframe_stages_352(), credframe_stages_381(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_354(), credframe_stages_382(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_388(), credframe_stages_389(), credframe_stages_390(), credframe_stages_261(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_394(), credframe_stages_395(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_378(), credframe_stages_396()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_337(), credframe_stages_235(), credframe_stages_306(), credframe_stages_338(), credframe_stages_308(), credframe_stages_339(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_341(), credframe_stages_326(), credframe_stages_327(), credframe_stages_342(), credframe_stages_343(), credframe_stages_329(), credframe_stages_344(), credframe_stages_345()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_337(), credframe_stages_235(), credframe_stages_306(), credframe_stages_338(), credframe_stages_308(), credframe_stages_339(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317(), credframe_stages_318(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_341(), credframe_stages_335(), credframe_stages_327(), credframe_stages_342(), credframe_stages_343(), credframe_stages_329(), credframe_stages_344(), credframe_stages_346()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_397(), credframe_stages_242(), credframe_stages_349(), credframe_stages_398(), credframe_stages_351(), credframe_stages_399(), credframe_stages_293(), credframe_stages_400(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_354(), credframe_stages_401(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_261(), credframe_stages_262(), credframe_stages_402(), credframe_stages_367(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_403(), credframe_stages_374(), credframe_stages_404(), credframe_stages_405(), credframe_stages_377(), credframe_stages_406(), credframe_stages_407()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_397(), credframe_stages_242(), credframe_stages_349(), credframe_stages_408(), credframe_stages_351(), credframe_stages_399(), credframe_stages_293(), credframe_stages_409(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_354(), credframe_stages_410(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_388(), credframe_stages_389(), credframe_stages_390(), credframe_stages_261(), credframe_stages_391(), credframe_stages_411(), credframe_stages_393(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_412(), credframe_stages_395(), credframe_stages_404(), credframe_stages_405(), credframe_stages_377(), credframe_stages_406(), credframe_stages_413()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_347(), credframe_stages_235(), credframe_stages_348(), credframe_stages_307(), credframe_stages_308(), credframe_stages_349(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_352(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_355(), credframe_stages_326(), credframe_stages_327(), credframe_stages_356(), credframe_stages_329(), credframe_stages_357(), credframe_stages_358()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_347(), credframe_stages_359(), credframe_stages_348(), credframe_stages_307(), credframe_stages_308(), credframe_stages_349(), credframe_stages_310(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_360(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_355(), credframe_stages_335(), credframe_stages_327(), credframe_stages_356(), credframe_stages_329(), credframe_stages_357(), credframe_stages_361()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_414(), credframe_stages_242(), credframe_stages_415(), credframe_stages_350(), credframe_stages_351(), credframe_stages_416(), credframe_stages_353(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_417(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_418(), credframe_stages_364(), credframe_stages_419(), credframe_stages_261(), credframe_stages_262(), credframe_stages_420(), credframe_stages_367(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_425(), credframe_stages_426(), credframe_stages_370(), credframe_stages_427(), credframe_stages_428(), credframe_stages_372(), credframe_stages_429(), credframe_stages_374(), credframe_stages_375(), credframe_stages_430(), credframe_stages_377(), credframe_stages_431(), credframe_stages_432()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_414(), credframe_stages_433(), credframe_stages_415(), credframe_stages_380(), credframe_stages_351(), credframe_stages_416(), credframe_stages_381(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_417(), credframe_stages_382(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_434(), credframe_stages_389(), credframe_stages_435(), credframe_stages_261(), credframe_stages_391(), credframe_stages_436(), credframe_stages_393(), credframe_stages_437(), credframe_stages_438(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_425(), credframe_stages_426(), credframe_stages_370(), credframe_stages_427(), credframe_stages_428(), credframe_stages_372(), credframe_stages_439(), credframe_stages_395(), credframe_stages_375(), credframe_stages_430(), credframe_stages_377(), credframe_stages_431(), credframe_stages_440()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_362(), credframe_stages_235(), credframe_stages_348(), credframe_stages_338(), credframe_stages_308(), credframe_stages_363(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_312(), credframe_stages_243(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_249(), credframe_stages_320(), credframe_stages_251(), credframe_stages_352(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_364(), credframe_stages_326(), credframe_stages_327(), credframe_stages_342(), credframe_stages_365(), credframe_stages_329(), credframe_stages_366(), credframe_stages_367()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_362(), credframe_stages_359(), credframe_stages_348(), credframe_stages_338(), credframe_stages_308(), credframe_stages_363(), credframe_stages_265(), credframe_stages_340(), credframe_stages_240(), credframe_stages_311(), credframe_stages_257(), credframe_stages_332(), credframe_stages_313(), credframe_stages_333(), credframe_stages_315(), credframe_stages_350(), credframe_stages_317(), credframe_stages_351(), credframe_stages_247(), credframe_stages_319(), credframe_stages_334(), credframe_stages_360(), credframe_stages_353(), credframe_stages_322(), credframe_stages_354(), credframe_stages_324(), credframe_stages_364(), credframe_stages_335(), credframe_stages_327(), credframe_stages_342(), credframe_stages_365(), credframe_stages_329(), credframe_stages_366(), credframe_stages_368()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_242(), credframe_stages_415(), credframe_stages_398(), credframe_stages_351(), credframe_stages_442(), credframe_stages_293(), credframe_stages_400(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_417(), credframe_stages_401(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_418(), credframe_stages_364(), credframe_stages_419(), credframe_stages_261(), credframe_stages_262(), credframe_stages_443(), credframe_stages_367(), credframe_stages_421(), credframe_stages_444(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_445(), credframe_stages_426(), credframe_stages_370(), credframe_stages_446(), credframe_stages_428(), credframe_stages_372(), credframe_stages_447(), credframe_stages_374(), credframe_stages_404(), credframe_stages_448(), credframe_stages_377(), credframe_stages_449(), credframe_stages_450()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_433(), credframe_stages_415(), credframe_stages_408(), credframe_stages_351(), credframe_stages_442(), credframe_stages_293(), credframe_stages_409(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_417(), credframe_stages_410(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_434(), credframe_stages_389(), credframe_stages_435(), credframe_stages_261(), credframe_stages_391(), credframe_stages_451(), credframe_stages_393(), credframe_stages_437(), credframe_stages_452(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_445(), credframe_stages_426(), credframe_stages_370(), credframe_stages_446(), credframe_stages_428(), credframe_stages_372(), credframe_stages_453(), credframe_stages_395(), credframe_stages_404(), credframe_stages_448(), credframe_stages_377(), credframe_stages_449(), credframe_stages_454()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -108,7 +108,7 @@ with_raw_within_squares AS (
 ),
 risks AS (
   SELECT
-    *,
+    risk, weight, periods, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
@@ -170,7 +170,7 @@ with_between_variance AS (
 ),
 variances AS (
   SELECT
-    *,
+    total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance, between_variance,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN within_variance IS NULL THEN 'no risk has two periods'
@@ -180,7 +180,7 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    total_weight, squared_weights, weighted_mean, within_variance, between_variance,
     CASE
       WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
         || CASE
@@ -193,7 +193,7 @@ structure_notes AS (
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
+    risk, weight, periods, individual, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   CROSS JOIN structure_notes
@@ -206,7 +206,7 @@ credibility_sums AS (
 ),
 structure AS (
   SELECT
-    structure_notes.*, total_z, credible_total,
+    structure_notes.*,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
     COALESCE(
       between_variance / NULLIF(total_z, 0),
@@ -217,7 +217,7 @@ structure AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors

@@ -74,10 +74,14 @@ with_observed AS NOT MATERIALIZED (
 ),
 with_weight AS NOT MATERIALIZED (
   SELECT
-{% if period is not none %}{% if by is not none %}    segment, risk, period, fault, observed,
+{% if period is not none %}{% if weight is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    segment, risk, period, fault,
+{% else %}    risk, period, fault,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, observed,
 {% else %}    risk, period, fault, observed,
-{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, observed,
-{% else %}    risk, fault, observed,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, period, fault, observed,
+{% else %}    risk, period, fault, observed,
+{% endif %}{% endif %}{% else %}{% if by is not none %}    segment, risk, fault,
+{% else %}    risk, fault,
 {% endif %}{% endif %}{% if weight is not none %}    CASE WHEN observed THEN weight END AS weight,
 {% else %}    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight,
 {% endif %}{% if loss is not none %}    CASE WHEN observed THEN loss END AS loss
@@ -85,19 +89,72 @@ with_weight AS NOT MATERIALIZED (
 {% endif %}  FROM with_observed
 ),
 observed_rows AS NOT MATERIALIZED (
+{% if period is not none %}{% if loss is not none %}{% else %}{% if duplicates == 'sum' %}  SELECT *
+  FROM with_weight
+),
+pooled_sums AS (
   SELECT
-    *,
+{% if by is not none %}    segment, risk,
+{% else %}    risk,
+{% endif %}    COUNT(fault) AS invalid,
+{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+    COALESCE(SUM(weight), 0) AS weight_sum
+  FROM observed_rows
+{% if by is not none %}  GROUP BY segment, risk, period
+{% else %}  GROUP BY risk, period
+{% endif %}),
+pooled AS (
+{% else %}{% endif %}{% endif %}{% else %}{% endif %}  SELECT
+{% if period is not none %}    *,
 {% if loss is not none %}    loss / weight AS ratio
+  FROM with_weight
+{% else %}{% if weight is not none %}{% if duplicates == 'sum' %}    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
+    ratio_sum / NULLIF(weight_sum, 0) AS ratio
+  FROM pooled_sums
+),
+pooled_rows AS (
+  SELECT
+{% if by is not none %}    segment, risk, invalid, weight, ratio,
+{% else %}    risk, invalid, weight, ratio,
+{% endif %}{% else %}{% endif %}    weight * ratio AS loss
+{% if duplicates == 'sum' %}  FROM pooled
+{% else %}  FROM with_weight
+{% endif %}{% else %}{% if duplicates == 'sum' %}    row_count > 0 AS observed,
+    ratio_sum / NULLIF(weight_sum, 0) AS ratio
+  FROM pooled_sums
+),
+with_ratio AS (
+  SELECT
+{% if by is not none %}    segment, risk, invalid,
+{% else %}    risk, invalid,
+{% endif %}    ratio AS ratio,
+    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
+  FROM pooled
+),
+pooled_periods AS (
+  SELECT
+{% if by is not none %}    segment, risk, invalid, ratio, weight,
+{% else %}    risk, invalid, ratio, weight,
+{% endif %}    ratio AS loss
+  FROM with_ratio
+{% else %}    weight * ratio AS loss
+  FROM with_weight
+{% endif %}{% endif %}{% endif %}{% else %}{% if loss is not none %}{% if by is not none %}    segment, risk, fault, weight, loss,
+{% else %}    risk, fault, weight, loss,
+{% endif %}{% else %}{% if by is not none %}    segment, risk, fault, weight, ratio,
+{% else %}    risk, fault, weight, ratio,
+{% endif %}{% endif %}{% if loss is not none %}    loss / weight AS ratio
 {% else %}    weight * ratio AS loss
 {% endif %}  FROM with_weight
-),
-{% if period is not none %}{% if duplicates == 'sum' %}pooled_sums AS (
+{% endif %}),
+{% if period is not none %}{% if loss is not none %}{% if duplicates == 'sum' %}pooled_sums AS (
   SELECT
-{% if by is not none %}    segment, risk, period,
-{% else %}    risk, period,
+{% if by is not none %}    segment, risk,
+{% else %}    risk,
 {% endif %}    COUNT(fault) AS invalid,
-    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
-    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
+{% if weight is not none %}{% else %}    COUNT(CASE WHEN observed THEN 1 END) AS row_count,
+{% endif %}    COALESCE(SUM(ratio * weight), 0) AS ratio_sum,
     COALESCE(SUM(weight), 0) AS weight_sum
   FROM observed_rows
 {% if by is not none %}  GROUP BY segment, risk, period
@@ -106,30 +163,31 @@ observed_rows AS NOT MATERIALIZED (
 pooled AS (
   SELECT
     *,
-    row_count > 0 AS observed,
-    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
+{% if weight is not none %}{% else %}    row_count > 0 AS observed,
+{% endif %}    CASE WHEN weight_sum > 0 THEN weight_sum END AS weight,
     ratio_sum / NULLIF(weight_sum, 0) AS ratio
   FROM pooled_sums
 ),
 {% if weight is not none %}pooled_rows AS (
 {% else %}with_ratio AS (
 {% endif %}  SELECT
-{% if weight is not none %}    *,
-    weight * ratio AS loss
-{% else %}{% if by is not none %}    segment, risk, period, invalid, row_count, ratio_sum, weight_sum, observed,
-{% else %}    risk, period, invalid, row_count, ratio_sum, weight_sum, observed,
-{% endif %}{% if loss is not none %}    weight * ratio AS ratio,
-{% else %}    ratio AS ratio,
-{% endif %}    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
+{% if weight is not none %}{% if by is not none %}    segment, risk, invalid, weight, ratio,
+{% else %}    risk, invalid, weight, ratio,
+{% endif %}    weight * ratio AS loss
+{% else %}{% if by is not none %}    segment, risk, invalid,
+{% else %}    risk, invalid,
+{% endif %}    weight * ratio AS ratio,
+    CASE WHEN observed THEN CAST(1.0 AS DOUBLE) END AS weight
 {% endif %}  FROM pooled
 ),
 {% if weight is not none %}{% else %}pooled_periods AS (
   SELECT
-    *,
-    ratio AS loss
+{% if by is not none %}    segment, risk, invalid, ratio, weight,
+{% else %}    risk, invalid, ratio, weight,
+{% endif %}    ratio AS loss
   FROM with_ratio
 ),
-{% endif %}{% else %}{% endif %}{% else %}{% endif %}plain_sums AS (
+{% endif %}{% else %}{% endif %}{% else %}{% endif %}{% else %}{% endif %}plain_sums AS (
   SELECT
 {% if by is not none %}    segment, risk,
 {% else %}    risk,
@@ -188,21 +246,16 @@ second_try AS (
 {% endif %}),
 risk_sums AS (
   SELECT
-{% if period is not none %}{% if duplicates == 'sum' %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
+{% if invalid == 'drop' %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
 {% else %}    first_try.risk, invalid_rows, observations, weight, individual_total,
-{% endif %}{% else %}{% if invalid == 'drop' %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-{% else %}    first_try.risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, observations, weight, individual_total, distinct_periods,
-{% else %}    first_try.risk, observations, weight, individual_total, distinct_periods,
-{% endif %}{% endif %}{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, invalid_rows, observations, weight, individual_total,
-{% else %}    first_try.risk, invalid_rows, observations, weight, individual_total,
+{% endif %}{% else %}{% if by is not none %}    first_try.segment, first_try.risk, observations, weight, individual_total,
+{% else %}    first_try.risk, observations, weight, individual_total,
 {% endif %}{% endif %}    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
 {% if by is not none %}  LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
-{% else %}  LEFT JOIN second_try ON first_try.risk = second_try.risk
-{% endif %}),
-{% if by is not none %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count
@@ -245,8 +298,8 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% else %}suspect_rows AS (
+{% endif %}{% else %}),
+suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -293,8 +346,8 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
   SELECT
     segment, risk, fault,
     COUNT(*) AS row_count
@@ -336,8 +389,9 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% endif %}{% else %}{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+{% endif %}{% endif %}{% else %}  LEFT JOIN second_try ON first_try.risk = second_try.risk
+{% if period is not none %}{% if duplicates == 'sum' %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
   SELECT
     risk, period, fault,
     COUNT(*) AS row_count
@@ -379,8 +433,8 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% else %}suspect_rows AS (
+{% endif %}{% else %}),
+suspect_rows AS (
   SELECT
     risk, period, fault,
     COUNT(*) AS row_count,
@@ -427,8 +481,8 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}suspect_rows AS (
+{% endif %}{% else %}{% if invalid == 'drop' %}{% else %}),
+suspect_rows AS (
   SELECT
     risk, fault,
     COUNT(*) AS row_count
@@ -469,12 +523,12 @@ fault_messages AS (
         'Correct the data, or pass invalid="drop" to leave such rows out.'
       ) AS message
   FROM faults
-),
-{% endif %}{% endif %}row_counts AS (
+{% endif %}{% endif %}),
+row_counts AS (
   SELECT COUNT(*) AS found
   FROM first_try
-),
-{% endif %}with_periods AS (
+{% endif %}),
+with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -491,8 +545,9 @@ with_raw_within_squares AS (
 ),
 risks AS (
   SELECT
-    *,
-    CASE
+{% if by is not none %}    segment, risk, weight, periods, individual,
+{% else %}    risk, weight, periods, individual,
+{% endif %}    CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
     END AS within_squares
@@ -555,8 +610,9 @@ with_between_variance AS (
 ),
 variances AS (
   SELECT
-    *,
-    CASE
+{% if by is not none %}    *,
+{% else %}    total_weight, squared_weights, weighted_mean, within_variance, raw_between_variance, between_variance,
+{% endif %}    CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN within_variance IS NULL THEN 'no risk has two periods'
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
@@ -565,8 +621,8 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
-{% if by is not none %}    COALESCE(
+{% if by is not none %}    segment, total_weight, squared_weights, weighted_mean, within_variance, between_variance,
+    COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
         WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
@@ -577,7 +633,8 @@ structure_notes AS (
           || ' and set to 0.'
       END
     ) AS note
-{% else %}    CASE
+{% else %}    total_weight, squared_weights, weighted_mean, within_variance, between_variance,
+    CASE
       WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
         || CASE
           WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
@@ -589,8 +646,10 @@ structure_notes AS (
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, between_variance,
-    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
+{% if collective == 'weighted' %}    risks.*, within_variance, between_variance,
+{% else %}{% if by is not none %}    risks.segment, risk, weight, periods, individual, within_variance, between_variance,
+{% else %}    risk, weight, periods, individual, within_variance, between_variance,
+{% endif %}{% endif %}    COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks
 {% if by is not none %}  JOIN structure_notes ON risks.segment = structure_notes.segment
 {% else %}  CROSS JOIN structure_notes
@@ -608,7 +667,7 @@ credibility_factors AS (
 {% if collective == 'weighted' %}    *,
     weighted_mean AS collective,
     (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0) AS collective_mse
-{% else %}    structure_notes.*, total_z, credible_total,
+{% else %}    structure_notes.*,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
     COALESCE(
       between_variance / NULLIF(total_z, 0),
@@ -620,7 +679,7 @@ credibility_factors AS (
 {% endif %}{% endif %}),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -649,9 +708,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
@@ -679,9 +737,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    within_variance, between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
@@ -710,9 +767,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-    premiums.segment, risk, invalid_rows, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
+    premiums.segment, risk, weight, periods, individual, within_variance, between_variance, z, collective,
+    premium, mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   LEFT JOIN dropped_notes ON premiums.segment = dropped_notes.segment
@@ -732,16 +788,8 @@ dropped_notes AS (
 ),
 noted AS (
   SELECT
-{% if period is not none %}{% if duplicates == 'sum' %}    risk, invalid_rows, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-{% else %}    risk, invalid_rows, observations, weight, individual_total, distinct_periods, individual_cov_total,
-{% endif %}{% else %}    risk, invalid_rows, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-{% endif %}{% if period is not none %}{% if duplicates == 'sum' %}    periods, individual, raw_within_squares, within_squares, within_variance, between_variance, z, collective,
-{% else %}    individual_cov_weight, periods, individual, raw_within_squares, within_squares, within_variance,
-{% endif %}{% else %}    periods, individual, raw_within_squares, within_squares, within_variance, between_variance, z, collective,
-{% endif %}{% if period is not none %}{% if duplicates == 'sum' %}    collective_mse, premium, mse, dropped_note,
-{% else %}    between_variance, z, collective, collective_mse, premium, mse, dropped_note,
-{% endif %}{% else %}    collective_mse, premium, mse, dropped_note,
-{% endif %}    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
+    risk, weight, periods, individual, within_variance, between_variance, z, collective, premium, mse,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(dropped_note || ' ', '')), '') AS note
   FROM premiums
   CROSS JOIN dropped_notes
 ),

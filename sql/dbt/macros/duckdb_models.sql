@@ -45,17 +45,15 @@ with_weight AS NOT MATERIALIZED (
     CASE WHEN observed THEN loss END AS loss
   FROM with_observed
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_1() %}observed_rows AS NOT MATERIALIZED (
+observed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed,
     loss / weight AS ratio
   FROM with_weight
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_2() %}top_ratios AS (
+{% macro duckdb_stages_1() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -71,7 +69,7 @@ with_tilt AS NOT MATERIALIZED (
 ),
 tilted_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, ratio, top_ratio, tilt,
     (ratio - top_ratio) * tilt AS tilted
   FROM with_tilt
 ),
@@ -101,7 +99,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_3() %}faults AS (
+{% macro duckdb_stages_2() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -112,7 +110,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_4() %}fault_messages AS (
+{% macro duckdb_stages_3() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -138,15 +136,16 @@ with_periods AS (
     observations AS periods
   FROM risk_sums
 ),
-risks AS (
+{% endmacro %}
+
+{% macro duckdb_stages_4() %}risks AS (
   SELECT
-    *,
+    segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
+    periods,
     CAST(periods AS DOUBLE) AS weight
   FROM with_periods
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_5() %}tilted_centres AS (
+tilted_centres AS (
   SELECT
     segment,
     COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight * mean_tilt), 0), 0) AS tilted_centre
@@ -155,7 +154,7 @@ risks AS (
 ),
 tilted_risks AS (
   SELECT
-    risks.*, tilted_centre,
+    risks.segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, periods, weight,
     mean_tilted - tilted_centre * mean_tilt AS individual,
     COALESCE(
       CASE
@@ -184,13 +183,15 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_6() %}with_weighted_mean AS (
+{% macro duckdb_stages_5() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
   FROM portfolio_sums
 ),
-with_raw_between_squares AS (
+{% endmacro %}
+
+{% macro duckdb_stages_6() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -245,7 +246,7 @@ with_between_variance AS (
 
 {% macro duckdb_stages_10() %}structure_notes AS (
   SELECT
-    *,
+    segment, top_ratio, within_variance, between_variance,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
@@ -259,39 +260,25 @@ with_between_variance AS (
     ) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_11() %}credibility_factors AS (
+credibility_factors AS (
   SELECT
-    tilted_risks.*, within_variance, between_variance,
+    tilted_risks.segment, risk, plain_mean, tilted_risks.top_ratio, mean_tilt, mean_tilted, periods, weight,
+    within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM tilted_risks
   JOIN structure_notes ON tilted_risks.segment = structure_notes.segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_12() %}credibility_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(z), 0) AS total_z,
-    COALESCE(SUM(z * individual), 0) AS credible_total
+credibility_sums AS (
+  SELECT segment
   FROM credibility_factors
   GROUP BY segment
 ),
 structure AS (
-  SELECT
-    structure_notes.*, total_z, credible_total,
-    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
-    COALESCE(
-      between_variance / NULLIF(total_z, 0),
-      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
-    ) AS collective_mse
+  SELECT structure_notes.*
   FROM structure_notes
   JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_13() %}tilt_sums AS (
+tilt_sums AS (
   SELECT
     segment,
     COALESCE(
@@ -307,10 +294,7 @@ structure AS (
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, top_ratio, weighted_mean,
-    raw_between_squares, between_squares, within_variance, raw_between_variance, between_variance, shortage,
-    note, total_z, credible_total, collective_mse, usual_tilt, usual_tilted,
+    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
     top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
     top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
@@ -318,10 +302,8 @@ tilted_structure AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.segment, risk, observations, plain_mean, credibility_factors.top_ratio, mean_tilt,
-    mean_tilted, tilt_spread, tilted_spread, joint_spread, distinct_periods, periods, weight, tilted_centre,
-    within_squares, credibility_factors.within_variance, credibility_factors.between_variance, z, collective,
-    exponential_premium, usual_tilt, note,
+    credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
+    credibility_factors.between_variance, z, collective, exponential_premium, note,
     collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
@@ -338,7 +320,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_14() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_11() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -363,7 +345,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_15() %}with_observed AS NOT MATERIALIZED (
+{% macro duckdb_stages_12() %}with_observed AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
@@ -371,7 +353,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_16() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_13() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -380,7 +362,15 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_17() %}plain_sums AS (
+{% macro duckdb_stages_14() %}observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    loss / weight AS ratio
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro duckdb_stages_15() %}plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -400,7 +390,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_18() %}rounding_check AS (
+{% macro duckdb_stages_16() %}rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -409,7 +399,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_19() %}second_try AS (
+{% macro duckdb_stages_17() %}second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -420,7 +410,7 @@ first_try AS (
 ),
 risk_sums AS (
   SELECT
-    first_try.segment, first_try.level_1, observations, weight, individual_total, distinct_periods,
+    first_try.segment, first_try.level_1, observations, weight, individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -437,7 +427,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_20() %}faults AS (
+{% macro duckdb_stages_18() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -471,7 +461,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_21() %}with_periods AS (
+{% macro duckdb_stages_19() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -480,7 +470,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_22() %}with_raw_within_squares AS (
+{% macro duckdb_stages_20() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -488,9 +478,9 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_23() %}risks AS (
+{% macro duckdb_stages_21() %}risks AS (
   SELECT
-    *,
+    segment, level_1, weight, periods, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
@@ -499,23 +489,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_24() %}portfolio_sums AS (
+{% macro duckdb_stages_22() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
-    COALESCE(SUM(weight), 0) AS total_weight,
-    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
-    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
-    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares
   FROM risks
   GROUP BY segment
 ),
+with_weighted_mean AS (
+  SELECT *
+  FROM portfolio_sums
+),
 {% endmacro %}
 
-{% macro duckdb_stages_25() %}variances AS (
+{% macro duckdb_stages_23() %}with_raw_between_squares AS (
+  SELECT *
+  FROM with_weighted_mean
+),
+portfolio AS (
+  SELECT *
+  FROM with_raw_between_squares
+),
+{% endmacro %}
+
+{% macro duckdb_stages_24() %}variances AS (
   SELECT
     *,
     CASE
@@ -527,15 +526,13 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_26() %}structure_notes AS (
+{% macro duckdb_stages_25() %}structure_notes AS (
   SELECT
-    *,
+    segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_27() %}level_1_sums AS (
+level_1_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -543,14 +540,13 @@ fault_messages AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -558,7 +554,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_28() %}with_raw_family_squares AS (
+{% macro duckdb_stages_26() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -566,7 +562,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_29() %}level_1_families AS (
+{% macro duckdb_stages_27() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -575,21 +571,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_1_estimates AS (
+{% endmacro %}
+
+{% macro duckdb_stages_28() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -601,12 +589,8 @@ level_1_estimates AS (
   FROM level_1_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_30() %}level_1_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_1_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
 ),
@@ -620,67 +604,49 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_1_variance,
+    risks.segment, level_1, weight, periods, individual, within_variance, level_1_variance,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_1_structure ON risks.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_31() %}level_1_parent_sums AS (
+level_1_parent_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_32() %}with_whole AS (
+with_whole AS (
   SELECT
-    level_1_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    risk_count * 0 AS whole,
+    level_1_parent_sums.*, within_variance, note, level_1_variance, level_1_note,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_33() %}level_1_parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+{% macro duckdb_stages_29() %}level_1_parents AS (
+  SELECT *
   FROM with_whole
 ),
 leaders AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_34() %}with_collective AS (
+{% macro duckdb_stages_30() %}with_collective AS (
   SELECT
-    segment, exposure, weight, total, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, families, only_children, degrees, excess,
-    effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note, whole, individual,
-    noise, level_1_exposures, one, leads_0,
+    segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -695,7 +661,7 @@ parent_premiums AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, parent_premium, parent_mse,
+    credibility_factors.*, collective, note,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_1_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -713,7 +679,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_35() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_31() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -740,7 +706,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_36() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_32() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -749,7 +715,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_37() %}plain_sums AS (
+{% macro duckdb_stages_33() %}plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -769,7 +735,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_38() %}second_try AS (
+{% macro duckdb_stages_34() %}second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -781,7 +747,6 @@ first_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, observations, weight, individual_total,
-    distinct_periods,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -798,7 +763,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_39() %}faults AS (
+{% macro duckdb_stages_35() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -833,22 +798,40 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_40() %}level_2_sums AS (
+{% macro duckdb_stages_36() %}risks AS (
   SELECT
-    segment, level_1,
+    segment, level_1, level_2, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro duckdb_stages_37() %}structure_notes AS (
+  SELECT
+    segment, risk_count, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro duckdb_stages_38() %}level_2_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -856,7 +839,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_41() %}level_2_families AS (
+{% macro duckdb_stages_39() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -865,21 +848,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_2_estimates AS (
+{% endmacro %}
+
+{% macro duckdb_stages_40() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -891,12 +866,8 @@ level_2_estimates AS (
   FROM level_2_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_42() %}level_2_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_2_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
 ),
@@ -910,24 +881,23 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_2_variance,
+    risks.segment, level_1, level_2, weight, periods, individual, within_variance, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_2_structure ON risks.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_43() %}level_2_parent_sums AS (
+{% macro duckdb_stages_41() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -935,22 +905,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_44() %}with_whole AS (
+{% macro duckdb_stages_42() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_45() %}level_2_parents AS (
+{% macro duckdb_stages_43() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -969,41 +935,23 @@ with_children AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_46() %}with_family_mean_2 AS (
+{% macro duckdb_stages_44() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one,
-    leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_0, leads_1, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_47() %}with_raw_squares AS (
+{% macro duckdb_stages_45() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1014,7 +962,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_48() %}with_family_squares AS (
+{% macro duckdb_stages_46() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1025,18 +973,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_49() %}level_1_families AS (
+{% macro duckdb_stages_47() %}level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1049,12 +989,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1069,62 +1005,38 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, weight, within_variance, note, level_2_variance, level_2_note, individual, leads_1,
+    level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_50() %}with_passed AS (
+with_passed AS (
   SELECT
     *,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_51() %}with_total AS (
+with_total AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_collective AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_2_variance, level_2_note, whole,
-    level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, within_variance, level_2_variance, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1132,7 +1044,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_52() %}with_level_1_premium AS (
+{% macro duckdb_stages_48() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1141,7 +1053,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_53() %}parent_premiums AS (
+{% macro duckdb_stages_49() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1150,8 +1062,7 @@ with_collective AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, parent_premium,
-    parent_mse,
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_2_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1173,7 +1084,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_54() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_50() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1202,7 +1113,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_55() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_51() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1211,7 +1122,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_56() %}plain_sums AS (
+{% macro duckdb_stages_52() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1231,7 +1142,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_57() %}second_try AS (
+{% macro duckdb_stages_53() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1243,7 +1154,7 @@ first_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, observations, weight,
-    individual_total, distinct_periods,
+    individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -1260,7 +1171,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_58() %}faults AS (
+{% macro duckdb_stages_54() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1296,22 +1207,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_59() %}level_3_sums AS (
+{% macro duckdb_stages_55() %}risks AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1, level_2, level_3, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro duckdb_stages_56() %}level_3_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -1319,7 +1240,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_60() %}level_3_families AS (
+{% macro duckdb_stages_57() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -1328,21 +1249,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_3_estimates AS (
+{% endmacro %}
+
+{% macro duckdb_stages_58() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1354,12 +1267,8 @@ level_3_estimates AS (
   FROM level_3_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_61() %}level_3_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_3_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
 ),
@@ -1373,24 +1282,23 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_3_variance,
+    risks.segment, level_1, level_2, level_3, weight, periods, individual, within_variance, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_3_structure ON risks.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_62() %}level_3_parent_sums AS (
+{% macro duckdb_stages_59() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1398,22 +1306,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_63() %}with_whole AS (
+{% macro duckdb_stages_60() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_64() %}level_3_parents AS (
+{% macro duckdb_stages_61() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1433,41 +1337,23 @@ with_children AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_65() %}with_family_mean_2 AS (
+{% macro duckdb_stages_62() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one,
-    leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_66() %}with_raw_squares AS (
+{% macro duckdb_stages_63() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1478,18 +1364,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_67() %}level_2_families AS (
+{% macro duckdb_stages_64() %}level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1502,13 +1380,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1523,13 +1396,8 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -1537,7 +1405,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_68() %}with_passed AS (
+{% macro duckdb_stages_65() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1545,82 +1413,46 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_69() %}with_total AS (
+{% macro duckdb_stages_66() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean, families, only_children, degrees,
-    effective, spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -1629,13 +1461,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -1644,17 +1472,9 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1667,13 +1487,9 @@ level_1_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1688,14 +1504,8 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, leads_1, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -1703,54 +1513,33 @@ with_level_1_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, level_1_variance, level_1_note, level_1_individual,
+    level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_2
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_3_variance, level_3_note, whole,
-    level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note, level_2_individual,
-    level_2_z, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
+    level_2_z, level_1_variance, level_1_individual, level_1_z, weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1758,7 +1547,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_70() %}with_level_2_premium AS (
+{% macro duckdb_stages_67() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -1767,7 +1556,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_71() %}parent_premiums AS (
+{% macro duckdb_stages_68() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -1777,7 +1566,7 @@ with_collective AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_3_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1803,7 +1592,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_72() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_69() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1834,7 +1623,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_73() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_70() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1843,7 +1632,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_74() %}plain_sums AS (
+{% macro duckdb_stages_71() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1863,7 +1652,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_75() %}second_try AS (
+{% macro duckdb_stages_72() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1875,7 +1664,7 @@ first_try AS (
 risk_sums AS (
   SELECT
     first_try.segment, first_try.level_1, first_try.level_2, first_try.level_3, first_try.level_4, observations,
-    weight, individual_total, distinct_periods,
+    weight, individual_total,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -1892,7 +1681,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_76() %}faults AS (
+{% macro duckdb_stages_73() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1929,22 +1718,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_77() %}level_4_sums AS (
+{% macro duckdb_stages_74() %}risks AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, level_3, level_4, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro duckdb_stages_75() %}level_4_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -1952,7 +1751,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_78() %}level_4_families AS (
+{% macro duckdb_stages_76() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -1961,21 +1760,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_4_estimates AS (
+{% endmacro %}
+
+{% macro duckdb_stages_77() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1987,12 +1778,8 @@ level_4_estimates AS (
   FROM level_4_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_79() %}level_4_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_4_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
 ),
@@ -2006,24 +1793,24 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_4_variance,
+    risks.segment, level_1, level_2, level_3, level_4, weight, periods, individual, within_variance,
+    level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_4_structure ON risks.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_80() %}level_4_parent_sums AS (
+{% macro duckdb_stages_78() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -2031,22 +1818,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_81() %}with_whole AS (
+{% macro duckdb_stages_79() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_82() %}level_4_parents AS (
+{% macro duckdb_stages_80() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2067,41 +1850,23 @@ with_children AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_83() %}with_family_mean_2 AS (
+{% macro duckdb_stages_81() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_84() %}with_raw_squares AS (
+{% macro duckdb_stages_82() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2112,18 +1877,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_85() %}level_3_families AS (
+{% macro duckdb_stages_83() %}level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2136,13 +1893,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2157,13 +1909,8 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, leads_0, leads_1, leads_2, leads_3, level_3_variance, level_3_note,
     individual AS level_3_individual,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
@@ -2171,7 +1918,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_86() %}with_passed AS (
+{% macro duckdb_stages_84() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2179,83 +1926,47 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_87() %}with_total AS (
+{% macro duckdb_stages_85() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -2264,13 +1975,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -2279,17 +1986,9 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_variance,
-    level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2302,14 +2001,9 @@ level_2_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2324,14 +2018,9 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, weight,
+    individual, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -2339,98 +2028,57 @@ with_level_2_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, individual,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -2439,14 +2087,10 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -2455,18 +2099,9 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2479,14 +2114,9 @@ level_1_families AS (
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2501,14 +2131,9 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, leads_1,
+    level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -2516,58 +2141,34 @@ with_level_1_individual AS (
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise,
+    individual, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
+    level_3_z, level_2_variance, level_2_individual, level_2_z, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_4_note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -2575,7 +2176,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_88() %}with_level_3_premium AS (
+{% macro duckdb_stages_86() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -2592,7 +2193,7 @@ parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_4_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -2622,7 +2223,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_89() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_87() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2650,7 +2251,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_90() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_88() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2660,7 +2261,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_91() %}plain_sums AS (
+{% macro duckdb_stages_89() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2681,28 +2282,20 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_92() %}second_try AS (
-  SELECT
-    segment, risk,
-    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
-    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+{% macro duckdb_stages_90() %}second_try AS (
+  SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
   GROUP BY segment, risk
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_93() %}risk_sums AS (
-  SELECT
-    first_try.segment, first_try.risk, observations, weight, individual_total, claims, distinct_periods,
-    COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
-    COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
+risk_sums AS (
+  SELECT first_try.segment, first_try.risk, observations, weight, individual_total, claims
   FROM first_try
   LEFT JOIN second_try ON first_try.segment = second_try.segment AND first_try.risk = second_try.risk
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_94() %}suspect_rows AS (
+{% macro duckdb_stages_91() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -2713,7 +2306,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_95() %}fault_messages AS (
+{% macro duckdb_stages_92() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2740,7 +2333,27 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_96() %}with_collective AS (
+{% macro duckdb_stages_93() %}with_raw_within_squares AS (
+  SELECT *
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_94() %}risks AS (
+  SELECT segment, risk, weight, claims, periods, individual
+  FROM with_raw_within_squares
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total
+  FROM risks
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_95() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2785,7 +2398,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_97() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_96() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2796,7 +2409,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_98() %}checked_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_97() %}checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -2812,7 +2425,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_99() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_98() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2821,14 +2434,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_100() %}plain_sums AS (
+{% macro duckdb_stages_99() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
     COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(weight), 0) AS expected,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods,
     COALESCE(SUM(loss * ratio), 0) AS plain_squares
   FROM observed_rows
@@ -2836,17 +2448,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 first_try AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
+    segment, risk, observations, weight, individual_total, exposure, distinct_periods,
     CASE WHEN observations > 1 THEN plain_squares / observations END AS individual_cov_total,
     CASE WHEN observations > 1 THEN individual_total / observations END AS individual_cov_weight
   FROM plain_sums
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_101() %}risk_sums AS (
+{% macro duckdb_stages_100() %}second_try AS (
   SELECT
-    first_try.segment, first_try.risk, observations, weight, individual_total, exposure, expected,
-    distinct_periods,
+    segment, risk,
+    COVAR_POP(loss, ratio) AS exact_individual_cov_total,
+    COVAR_POP(weight, ratio) AS exact_individual_cov_weight
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
+  GROUP BY segment, risk
+),
+risk_sums AS (
+  SELECT
+    first_try.segment, first_try.risk, observations, weight, individual_total, exposure,
     COALESCE(exact_individual_cov_total, individual_cov_total) AS individual_cov_total,
     COALESCE(exact_individual_cov_weight, individual_cov_weight) AS individual_cov_weight
   FROM first_try
@@ -2854,7 +2474,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_102() %}fault_messages AS (
+{% macro duckdb_stages_101() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2879,9 +2499,18 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_103() %}own_variances AS (
+{% macro duckdb_stages_102() %}risks AS (
   SELECT
     *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+own_variances AS (
+  SELECT
+    segment, risk, weight, exposure, periods, individual, within_squares,
     CASE WHEN periods > 1 THEN within_squares / NULLIF(periods - 1, 0) END AS own_variance
   FROM risks
 ),
@@ -2899,7 +2528,6 @@ portfolio_sums AS (
     COUNT(own_variance) AS variance_count,
     COVAR_POP(own_variance, own_variance) AS variance_spread,
     COALESCE(SUM(exposure), 0) AS total_exposure,
-    COALESCE(SUM(expected), 0) AS total_expected,
     AVG(2 * own_variance * own_variance / (periods + 1)) AS sampling_spread,
     AVG(own_variance * own_variance * (periods - 1) / (periods + 1)) AS squared_variance
   FROM own_variances
@@ -2907,22 +2535,61 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_104() %}credibility_factors AS (
+{% macro duckdb_stages_103() %}structure_notes AS (
   SELECT
-    own_variances.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
+    sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    own_variances.segment, risk, weight, exposure, periods, individual, own_variance, within_variance,
+    between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM own_variances
   JOIN structure_notes ON own_variances.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_105() %}with_sample_spread AS (
+{% macro duckdb_stages_104() %}credibility_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(z), 0) AS total_z,
+    COALESCE(SUM(z * individual), 0) AS credible_total
+  FROM credibility_factors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_105() %}structure AS (
+  SELECT
+    structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
+    squared_variance, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+with_sample_spread AS (
   SELECT
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight,
-    total_expected / NULLIF(total_exposure, 0) AS usual_prior
+    total_exposure / NULLIF(total_periods, 0) AS usual_weight
   FROM structure
 ),
 with_raw_signal AS (
@@ -2952,7 +2619,7 @@ process_structure AS (
 
 {% macro duckdb_stages_106() %}premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -2962,7 +2629,7 @@ process_structure AS (
 
 {% macro duckdb_stages_107() %}next_weights AS (
   SELECT
-    premiums.*, process_between_variance, process_within_variance, process_note, usual_weight, usual_prior,
+    premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
@@ -2970,11 +2637,8 @@ process_structure AS (
 ),
 with_pure_premium AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    own_variance, within_variance, between_variance, z, collective, collective_mse, premium, mse,
-    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
-    weight_note,
+    segment, risk, weight, periods, individual, own_variance, within_variance, between_variance, z, collective,
+    mse, process_between_variance, process_within_variance, next_weight,
     premium AS pure_premium,
     COALESCE(
       process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END / NULLIF(process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END + process_within_variance, 0),
@@ -2998,11 +2662,9 @@ with_safety_loading AS (
 ),
 loaded_premiums AS (
   SELECT
-    segment, risk, observations, weight, individual_total, exposure, expected, distinct_periods,
-    individual_cov_total, individual_cov_weight, periods, individual, raw_within_squares, within_squares,
-    own_variance, within_variance, between_variance, z, collective, collective_mse, mse,
-    process_between_variance, process_within_variance, process_note, usual_weight, usual_prior, next_weight,
-    weight_note, pure_premium, variance_z, fluctuation, note, process_variance, safety_loading,
+    segment, risk, weight, periods, individual, within_variance, between_variance, z, collective, mse,
+    process_between_variance, process_within_variance, next_weight, pure_premium, variance_z, fluctuation, note,
+    process_variance, safety_loading,
     pure_premium + safety_loading AS premium,
     next_weight * CAST(1.0 AS DOUBLE) * (pure_premium + next_weight * safety_loading) AS total_premium
   FROM with_safety_loading
@@ -3054,7 +2716,7 @@ with_seen_0 AS NOT MATERIALIZED (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -3138,7 +2800,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
+    individual_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3160,17 +2823,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3180,7 +2838,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1
   FROM risks
   GROUP BY segment
@@ -3191,7 +2848,6 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
   FROM portfolio_sums
@@ -3200,9 +2856,7 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -3224,20 +2878,6 @@ with_pair_0_0_products_0_0 AS (
       END,
       0
     ) AS pair_0_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
     COALESCE(
       CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
@@ -3322,7 +2962,8 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
+    between_1_0, between_1_1,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -3342,7 +2983,6 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1
   FROM with_weight_root_0
@@ -3391,7 +3031,9 @@ with_reading_root_1_1 AS (
 
 {% macro duckdb_stages_118() %}evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
+    unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3474,7 +3116,7 @@ collective_estimate AS (
 
 {% macro duckdb_stages_123() %}with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     between_0_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_0,
@@ -3526,19 +3168,9 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, distinct_periods, periods, individual_0, individual_1,
-    raw_within_squares_0, raw_within_squares_1, within_squares_0, within_squares_1, premiums.shortage,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1,
-    premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, weight_root_0, weight_root_1, spread_0_0, spread_0_1,
-    spread_1_0, spread_1_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, reading_root_0_0,
-    reading_root_1_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0,
-    estimate_error_1_1, residual_0, residual_1, ratio_0_spread_0, ratio_0_spread_1, collective_0,
-    ratio_1_spread_0, ratio_1_spread_1, collective_1, pull_0, pull_1, ratio_0_seen_0, ratio_0_seen_1,
-    ratio_1_seen_0, ratio_1_seen_1, ratio_0_left_0, ratio_0_left_1, premium_0, ratio_1_left_0, ratio_1_left_1,
-    premium_1, ratio_0_error, z_0, ratio_1_error, z_1, mse_0, mse_1, deepest_0, deepest_1,
+    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
+    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
+    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -3612,7 +3244,7 @@ with_seen_0 AS NOT MATERIALIZED (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1, seen_2,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1 OR seen_2, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -3699,7 +3331,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
+    periods, individual_0, individual_1, individual_2,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3725,17 +3358,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3745,27 +3373,18 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS risks_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0)), 0) AS total_weight_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END), 0) AS pair_2_0_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END), 0) AS pair_2_0_total_1,
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END), 0) AS pair_2_1_total_1,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
@@ -3775,7 +3394,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_2 * weight_2) * SQRT(weight_2 * weight_2)), 0) AS squared_weights_2_2,
     COALESCE(SUM(within_squares_2), 0) AS pooled_squares_2,
     COALESCE(SUM(periods_2), 0) AS total_periods_2,
-    COALESCE(SUM(POWER(SQRT(weight_2 * weight_2), 3)), 0) AS cubed_weights_2,
     MAX(-lowest_2) AS deepest_2
   FROM risks
   GROUP BY segment
@@ -3786,13 +3404,10 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
-    pair_2_0_total_1 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_1,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_1_total_1 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_1,
     pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
     pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
   FROM portfolio_sums
@@ -3801,16 +3416,10 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
-    risks_2_0 * (pair_2_0_cov_0_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_0) AS pair_2_0_raw_0,
     COALESCE(risks_2_0 * (pair_2_0_cov_1_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_1), 0) AS pair_2_0_products_1_0,
-    risks_2_0 * (pair_2_0_cov_1_1 - pair_2_0_mean_1 * pair_2_0_cov_weight_1) AS pair_2_0_raw_1,
-    risks_2_1 * (pair_2_1_cov_0_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_0) AS pair_2_1_raw_0,
     COALESCE(risks_2_1 * (pair_2_1_cov_1_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_1), 0) AS pair_2_1_products_1_0,
-    risks_2_1 * (pair_2_1_cov_1_1 - pair_2_1_mean_1 * pair_2_1_cov_weight_1) AS pair_2_1_raw_1,
     risks_2_2 * (pair_2_2_cov_0_0 - pair_2_2_mean_0 * pair_2_2_cov_weight_0) AS pair_2_2_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -3837,20 +3446,6 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_0_0_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
       END,
       0
@@ -3864,38 +3459,10 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_1_1_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_2_0_raw_0 > total_weight_2_0 * pair_2_0_mean_0 * pair_2_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_0_raw_1 > total_weight_2_0 * pair_2_0_mean_1 * pair_2_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_2_0 > 1 THEN pair_2_0_products_1_0 / NULLIF(total_weight_2_0 - squared_weights_2_0 / NULLIF(total_weight_2_0, 0), 0)
       END,
       0
     ) AS raw_between_2_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_0 > total_weight_2_1 * pair_2_1_mean_0 * pair_2_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_1 > total_weight_2_1 * pair_2_1_mean_1 * pair_2_1_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_1_1,
     COALESCE(
       CASE
         WHEN risks_2_1 > 1 THEN pair_2_1_products_1_0 / NULLIF(total_weight_2_1 - squared_weights_2_1 / NULLIF(total_weight_2_1, 0), 0)
@@ -3989,7 +3556,9 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
+    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
+    between_2_2,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -4010,11 +3579,8 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
-    weight_root_2 * between_2_0 AS spread_0_2,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1,
-    weight_root_2 * between_2_1 AS spread_1_2,
     weight_root_0 * between_2_0 AS spread_2_0,
     weight_root_1 * between_2_1 AS spread_2_1,
     weight_root_2 * between_2_2 AS spread_2_2
@@ -4070,7 +3636,10 @@ with_reading_root_2_2 AS (
 ),
 evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
+    unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4177,8 +3746,8 @@ collective_estimate AS (
 ),
 with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
-    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
+    estimate_error_2_1, estimate_error_2_2,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     unit_reading_2 - (unit_design_0_2 * estimate_0 + unit_design_1_2 * estimate_1 + unit_design_2_2 * estimate_2) AS residual_2,
@@ -4252,29 +3821,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total,
-    individual_2_cov_weight, lowest_2, distinct_periods, periods, individual_0, individual_1, individual_2,
-    raw_within_squares_0, raw_within_squares_1, raw_within_squares_2, within_squares_0, within_squares_1,
-    within_squares_2, premiums.shortage, premiums.between_0_0, premiums.between_1_0, premiums.between_1_1,
-    premiums.between_2_0, premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1,
-    premiums.within_2, premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, premiums.pair_2_2_mean_0,
-    weight_root_0, weight_root_1, weight_root_2, spread_0_0, spread_0_1, spread_0_2, spread_1_0, spread_1_1,
-    spread_1_2, spread_2_0, spread_2_1, spread_2_2, reading_variance_0_0, reading_variance_1_0,
-    reading_variance_1_1, reading_variance_2_0, reading_variance_2_1, reading_variance_2_2, reading_root_0_0,
-    reading_root_1_0, reading_root_2_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1,
-    reading_root_2_1, unit_design_0_1, unit_design_1_1, unit_reading_1, reading_root_pivot_2, reading_root_2_2,
-    unit_design_0_2, unit_design_1_2, unit_design_2_2, unit_reading_2, estimate_0, estimate_1, estimate_2,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0, estimate_error_2_1,
-    estimate_error_2_2, residual_0, residual_1, residual_2, ratio_0_spread_0, ratio_0_spread_1,
-    ratio_0_spread_2, collective_0, ratio_1_spread_0, ratio_1_spread_1, ratio_1_spread_2, collective_1,
-    ratio_2_spread_0, ratio_2_spread_1, ratio_2_spread_2, collective_2, pull_0, pull_1, pull_2, ratio_0_seen_0,
-    ratio_0_seen_1, ratio_0_seen_2, ratio_1_seen_0, ratio_1_seen_1, ratio_1_seen_2, ratio_2_seen_0,
-    ratio_2_seen_1, ratio_2_seen_2, ratio_0_left_0, ratio_0_left_1, ratio_0_left_2, premium_0, ratio_1_left_0,
-    ratio_1_left_1, ratio_1_left_2, premium_1, ratio_2_left_0, ratio_2_left_1, ratio_2_left_2, premium_2,
-    ratio_0_error, z_0, ratio_1_error, z_1, ratio_2_error, z_2, mse_0, mse_1, mse_2, deepest_0, deepest_1,
-    deepest_2,
+    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
+    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
+    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
+    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
+    mse_2,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -4318,13 +3869,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 
 {% macro duckdb_stages_132() %}timed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
   FROM observed_rows
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_133() %}risk_sums AS (
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4353,7 +3902,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_134() %}with_risk_mean_0 AS (
+{% macro duckdb_stages_133() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4401,13 +3950,18 @@ with_own_root_pivot_1 AS (
     risk_products_1_1 - own_root_1_0 * own_root_1_0 AS own_root_pivot_1
   FROM with_own_root_1_0
 ),
-own_fits AS (
+{% endmacro %}
+
+{% macro duckdb_stages_134() %}own_fits AS (
   SELECT
-    *,
+    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
   FROM with_own_root_pivot_1
 ),
-portfolio_sums AS (
+{% endmacro %}
+
+{% macro duckdb_stages_135() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4459,7 +4013,8 @@ with_design_root_0_0 AS (
 ),
 portfolio AS (
   SELECT
-    *,
+    segment, risk_count, last_time, deepest, fitted_risks, pooled_squares, degrees_of_freedom, weighted_mean,
+    centre_0,
     design_root_0_0 = 0 AS collinear_0
   FROM with_design_root_0_0
 ),
@@ -4494,7 +4049,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_135() %}lines AS (
+{% macro duckdb_stages_136() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4502,7 +4057,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_136() %}with_within_variance AS (
+{% macro duckdb_stages_137() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4510,7 +4065,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_137() %}variances AS (
+{% macro duckdb_stages_138() %}variances AS (
   SELECT
     *,
     CASE
@@ -4521,9 +4076,15 @@ own_lines AS (
     END AS shortage
   FROM with_within_variance
 ),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
 {% endmacro %}
 
-{% macro duckdb_stages_138() %}with_inverse_half_0_0 AS (
+{% macro duckdb_stages_139() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4538,15 +4099,15 @@ with_inverse_half_0_1 AS (
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_1_1 * inverse_half_1_1, 0) AS precision_1
   FROM with_inverse_half_0_0
 ),
-precisions AS (
+{% endmacro %}
+
+{% macro duckdb_stages_140() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_139() %}coefficient_sums AS (
+coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -4566,8 +4127,8 @@ precisions AS (
 ),
 with_coefficient_mean_0 AS (
   SELECT
-    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_total, coefficient_mean_0_cov_total,
-    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1, coefficient_mean_1_total,
+    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_cov_total,
+    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1,
     coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight, squared_weights_1,
     coefficient_mean_0_total / NULLIF(coefficient_weight_0, 0) AS coefficient_mean_0,
     coefficient_mean_1_total / NULLIF(coefficient_weight_1, 0) AS coefficient_mean_1
@@ -4607,14 +4168,7 @@ with_raw_between_0 AS (
 ),
 between_variances AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, count_0, coefficient_weight_0, coefficient_mean_0_total,
-    coefficient_mean_0_cov_total, coefficient_mean_0_cov_weight, squared_weights_0, count_1,
-    coefficient_weight_1, coefficient_mean_1_total, coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight,
-    squared_weights_1, coefficient_mean_0, coefficient_mean_1, raw_coefficient_squares_0,
-    raw_coefficient_squares_1, coefficient_squares_0, coefficient_squares_1, raw_between_0, raw_between_1,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage,
     CASE WHEN raw_between_0 < 0 THEN 0 ELSE raw_between_0 END AS between_0_0,
     CASE WHEN raw_between_1 < 0 THEN 0 ELSE raw_between_1 END AS between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN raw_between_0 < 0 THEN 'The variance of the level was estimated at ' || CASE WHEN ABS(raw_between_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1 < 0 THEN 'The variance of the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_between_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1 AS TEXT) END || ' and set to 0.' END || ' ', '')), '') AS note
@@ -4622,7 +4176,7 @@ between_variances AS (
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, between_0_0, between_1_1,
+    lines.*, within_variance,
     root_0_0 * between_0_0 AS spread_0_0,
     root_0_1 * between_1_1 AS spread_1_0,
     root_1_1 * between_1_1 AS spread_1_1
@@ -4632,7 +4186,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_140() %}with_reading_variance_0_0 AS (
+{% macro duckdb_stages_141() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4642,7 +4196,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_141() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_142() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4653,7 +4207,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_142() %}evidence AS (
+{% macro duckdb_stages_143() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4663,7 +4217,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_143() %}precision_sums AS (
+{% macro duckdb_stages_144() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4676,9 +4230,9 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_144() %}structure AS (
+{% macro duckdb_stages_145() %}structure AS (
   SELECT
-    between_variances.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_1 END, 0) AS collective_1
   FROM between_variances
@@ -4687,7 +4241,7 @@ with_spread_0_0 AS (
 next_period AS (
   SELECT
     lines.*, within_variance, shortage, note, structure.deepest, between_0_0, between_1_1, estimate_error_0_0,
-    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, portfolio.last_time,
+    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1,
     portfolio.last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -4730,7 +4284,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_145() %}with_reading_root_1_0_2 AS (
+{% macro duckdb_stages_146() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4741,7 +4295,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_146() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_147() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4751,7 +4305,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_147() %}with_reading_root_1_1_2 AS (
+{% macro duckdb_stages_148() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -4767,7 +4321,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_148() %}with_residual_1 AS (
+{% macro duckdb_stages_149() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4776,7 +4330,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_149() %}with_pull_0 AS (
+{% macro duckdb_stages_150() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4787,7 +4341,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_150() %}with_premium_error AS (
+{% macro duckdb_stages_151() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -4798,7 +4352,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_151() %}with_line_1 AS (
+{% macro duckdb_stages_152() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4808,18 +4362,11 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_152() %}premiums AS (
+{% macro duckdb_stages_153() %}premiums AS (
   SELECT
-    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, between_0_0, between_1_1,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1, unit_design_1_1,
-    unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1, premium_error,
-    credible_0, credible_1, z, line_1, premium, mse,
+    segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
+    collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -4844,7 +4391,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_153() %}risk_sums AS (
+{% macro duckdb_stages_154() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4873,7 +4426,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_154() %}lines AS (
+{% macro duckdb_stages_155() %}own_fits AS (
+  SELECT
+    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_156() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4881,7 +4443,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_155() %}variances AS (
+{% macro duckdb_stages_157() %}variances AS (
   SELECT
     *,
     CASE
@@ -4895,19 +4457,27 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_156() %}within_sums AS (
+{% macro duckdb_stages_158() %}structure_notes AS (
   SELECT
-    segment, within_variance, shortage,
-    fitted_risks AS risk_count,
-    fitted_risks + degrees_of_freedom AS total_periods,
-    CAST(0.0 AS DOUBLE) AS squared_weights
-  FROM structure_notes
+    segment, deepest, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_157() %}coefficients AS (
+{% macro duckdb_stages_159() %}precisions AS (
   SELECT
-    segment, level_1,
+    segment, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+within_sums AS (
+  SELECT segment, within_variance, shortage
+  FROM structure_notes
+),
+coefficients AS (
+  SELECT
+    segment,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
@@ -4920,14 +4490,13 @@ level_1_sums AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -4935,10 +4504,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_158() %}level_1_noise AS (
+{% macro duckdb_stages_160() %}level_1_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_1_families
+  GROUP BY segment
+),
+level_1_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
@@ -4950,35 +4529,29 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
-  SELECT
-    coefficients.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients.*
   FROM coefficients
   JOIN level_1_structure ON coefficients.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_159() %}with_whole AS (
-  SELECT
-    level_1_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+level_1_parent_sums AS (
+  SELECT segment
+  FROM credibility_factors
+  GROUP BY segment
+),
+with_whole AS (
+  SELECT level_1_parent_sums.*, level_1_variance, level_1_note
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_160() %}level_variances AS (
+{% macro duckdb_stages_161() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4988,7 +4561,7 @@ credibility_factors AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
@@ -5001,14 +4574,13 @@ level_1_sums_2 AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment
 ),
 with_family_mean_2 AS (
   SELECT
-    level_1_sums_2.*, within_variance,
+    level_1_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
@@ -5033,32 +4605,16 @@ level_1_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_1_families_2
   GROUP BY segment
 ),
 level_1_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
@@ -5070,49 +4626,32 @@ with_raw_variance_2 AS (
 ),
 level_1_structure_2 AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 credibility_factors_2 AS (
-  SELECT
-    coefficients_2.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients_2.*
   FROM coefficients_2
   JOIN level_1_structure_2 ON coefficients_2.segment = level_1_structure_2.segment
 ),
 level_1_parent_sums_2 AS (
-  SELECT
-    segment,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  SELECT segment
   FROM credibility_factors_2
   GROUP BY segment
 ),
 with_whole_2 AS (
-  SELECT
-    level_1_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+  SELECT level_1_parent_sums_2.*, level_1_variance, level_1_note
   FROM level_1_parent_sums_2
   JOIN level_1_structure_2 ON level_1_parent_sums_2.segment = level_1_structure_2.segment
 ),
 level_1_parents_2 AS (
-  SELECT
-    *,
-    whole + 1 AS one
+  SELECT *
   FROM with_whole_2
 ),
 leaders_2 AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents_2
 ),
 level_variances_2 AS (
@@ -5125,31 +4664,26 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_1_note_0, level_1_variance_1, level_1_note_1,
+    structure_notes.*, level_1_note_0, level_1_note_1,
     level_1_variance_0 AS level_1_between_0_0,
-    level_1_variance_1 AS level_1_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_1_variance_1 AS level_1_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_1_note_0, level_1_variance_1,
-    level_1_note_1, level_1_between_0_0, level_1_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_1_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
-  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom
+  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_1_between_0_0 AS spread_0_0,
     root_0_1 * level_1_between_1_1 AS spread_1_0,
     root_1_1 * level_1_between_1_1 AS spread_1_1
@@ -5158,36 +4692,27 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_161() %}parent_sums AS (
+{% macro duckdb_stages_162() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
     COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
     COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
     COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
-    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
-    COUNT(*) AS risks
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1
   FROM evidence
   GROUP BY segment
 ),
 with_whole_3 AS (
-  SELECT
-    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
-    risks * 0 AS whole
+  SELECT parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_162() %}parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+parents AS (
+  SELECT *
   FROM with_whole_3
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_163() %}with_root_error_root_0_0 AS (
+with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5195,7 +4720,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_164() %}with_root_error_root_1_0 AS (
+{% macro duckdb_stages_163() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5244,11 +4769,11 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_165() %}next_period AS (
+{% macro duckdb_stages_164() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
-    structure.level_1_between_0_0, structure.level_1_between_1_1, structure.freedom, collective_0, collective_1,
-    root_error_0_0, root_error_1_0, root_error_1_1, last_time,
+    structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
+    root_error_1_0, root_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -5292,7 +4817,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_166() %}with_premium_error AS (
+{% macro duckdb_stages_165() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5303,18 +4828,11 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_167() %}premiums AS (
+{% macro duckdb_stages_166() %}premiums AS (
   SELECT
-    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_1_between_1_1, freedom, collective_0, collective_1, root_error_0_0, root_error_1_0, root_error_1_1,
-    last_time, point_0, coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1,
-    collective_line_1, coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1,
-    premium_spread_0, individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1,
-    individual_line_0, individual, collective, between_variance, reading_root_1_0, unit_design_0_0,
-    unit_design_1_0, unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1,
-    unit_design_0_1, unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1,
-    premium_left_0, premium_left_1, premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -5340,7 +4858,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_168() %}risk_sums AS (
+{% macro duckdb_stages_167() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -5369,6 +4893,15 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
+{% macro duckdb_stages_168() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
 {% macro duckdb_stages_169() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
@@ -5377,29 +4910,52 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_170() %}coefficients AS (
+{% macro duckdb_stages_170() %}structure_notes AS (
   SELECT
-    segment, level_1, level_2,
+    segment, deepest, fitted_risks, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro duckdb_stages_171() %}precisions AS (
+  SELECT
+    segment, level_1, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_172() %}within_sums AS (
+  SELECT
+    segment, within_variance, shortage,
+    fitted_risks AS risk_count
+  FROM structure_notes
+),
+{% endmacro %}
+
+{% macro duckdb_stages_173() %}coefficients AS (
+  SELECT
+    segment, level_1,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_2_sums AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -5407,10 +4963,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_171() %}level_2_noise AS (
+{% macro duckdb_stages_174() %}level_2_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_2_families
+  GROUP BY segment
+),
+level_2_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
@@ -5422,87 +4988,57 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_2_variance,
+    coefficients.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_2_structure ON coefficients.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_172() %}with_whole AS (
+{% macro duckdb_stages_175() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_173() %}with_family_mean_2 AS (
+{% macro duckdb_stages_176() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_174() %}level_1_families AS (
+{% macro duckdb_stages_177() %}level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -5514,38 +5050,19 @@ level_1_structure AS (
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_175() %}with_total AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+with_passed AS (
+  SELECT *
+  FROM with_level_1_individual
+),
+with_total AS (
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total
 ),
 level_variances AS (
@@ -5560,27 +5077,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_2_sums_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1
 ),
 with_family_mean_3 AS (
   SELECT
-    level_2_sums_2.*, within_variance,
+    level_2_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
@@ -5605,32 +5121,16 @@ level_2_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_2_families_2
   GROUP BY segment
 ),
 level_2_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
@@ -5642,14 +5142,14 @@ with_raw_variance_3 AS (
 ),
 level_2_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_2_variance,
+    coefficients_2.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_2_structure_2 ON coefficients_2.segment = level_2_structure_2.segment
@@ -5657,7 +5157,6 @@ credibility_factors_2 AS (
 level_2_parent_sums_2 AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -5665,13 +5164,10 @@ level_2_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_2_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums_2.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums_2
   JOIN level_2_structure_2 ON level_2_parent_sums_2.segment = level_2_structure_2.segment
 ),
@@ -5694,32 +5190,19 @@ with_children_2 AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
@@ -5742,32 +5225,16 @@ with_family_squares_2 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -5779,42 +5246,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_4
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_2 AS (
-  SELECT
-    *,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT *
   FROM with_level_1_individual_2
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances_2 AS (
@@ -5829,38 +5273,31 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_1_note_0, level_2_note_0,
-    level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_1_note_1, level_2_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
-    level_2_variance_1 AS level_2_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_2_variance_1 AS level_2_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_1_note_0,
-    level_2_note_0, level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1,
+    level_2_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom
+    level_1_between_1_1, level_2_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_2_between_0_0 AS spread_0_0,
     root_0_1 * level_2_between_1_1 AS spread_1_0,
     root_1_1 * level_2_between_1_1 AS spread_1_1
@@ -5869,7 +5306,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_176() %}parent_sums AS (
+{% macro duckdb_stages_178() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5884,14 +5321,22 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    level_1_between_1_1, level_2_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_177() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_179() %}parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_3
+),
+{% endmacro %}
+
+{% macro duckdb_stages_180() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -5900,7 +5345,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_178() %}with_level_1_root_1_0 AS (
+{% macro duckdb_stages_181() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5969,16 +5414,11 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_179() %}level_1_parents_3 AS (
+{% macro duckdb_stages_182() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, risks, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom, whole, one, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -6003,7 +5443,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_180() %}with_root_error_root_0_0 AS (
+{% macro duckdb_stages_183() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -6011,7 +5451,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_181() %}with_level_1_residual_0 AS (
+{% macro duckdb_stages_184() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6059,12 +5499,12 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_182() %}next_period AS (
+{% macro duckdb_stages_185() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
-    structure.level_2_between_1_1, structure.freedom, collective_0, collective_1, level_1_line_0,
-    level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time,
+    structure.level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -6109,7 +5549,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_183() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_186() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6119,7 +5559,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_184() %}with_residual_1 AS (
+{% macro duckdb_stages_187() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6128,7 +5568,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_185() %}with_premium_error AS (
+{% macro duckdb_stages_188() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6139,19 +5579,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_186() %}premiums AS (
+{% macro duckdb_stages_189() %}premiums AS (
   SELECT
-    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, level_1_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -6181,7 +5614,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_187() %}risk_sums AS (
+{% macro duckdb_stages_190() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -6210,7 +5649,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_188() %}lines AS (
+{% macro duckdb_stages_191() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_192() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6218,29 +5666,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_189() %}coefficients AS (
+{% macro duckdb_stages_193() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_194() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_3_sums AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -6248,10 +5703,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_190() %}level_3_noise AS (
+{% macro duckdb_stages_195() %}level_3_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_3_families
+  GROUP BY segment
+),
+level_3_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
@@ -6263,87 +5728,59 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_3_variance,
+    coefficients.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_3_structure ON coefficients.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_191() %}with_whole AS (
+{% macro duckdb_stages_196() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_192() %}with_family_mean_2 AS (
+{% macro duckdb_stages_197() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_193() %}level_2_families AS (
+{% macro duckdb_stages_198() %}level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -6356,88 +5793,54 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_194() %}with_total AS (
+{% macro duckdb_stages_199() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6446,11 +5849,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -6459,33 +5859,16 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -6497,50 +5880,19 @@ level_1_structure AS (
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances AS (
@@ -6557,27 +5909,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_3_sums_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean_4 AS (
   SELECT
-    level_3_sums_2.*, within_variance,
+    level_3_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
@@ -6602,32 +5953,16 @@ level_3_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_3_families_2
   GROUP BY segment
 ),
 level_3_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
@@ -6639,14 +5974,14 @@ with_raw_variance_4 AS (
 ),
 level_3_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_4
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_3_variance,
+    coefficients_2.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_3_structure_2 ON coefficients_2.segment = level_3_structure_2.segment
@@ -6654,7 +5989,6 @@ credibility_factors_2 AS (
 level_3_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -6662,13 +5996,10 @@ level_3_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_3_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums_2.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums_2
   JOIN level_3_structure_2 ON level_3_parent_sums_2.segment = level_3_structure_2.segment
 ),
@@ -6692,32 +6023,19 @@ with_children_3 AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
@@ -6740,32 +6058,18 @@ with_family_squares_3 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -6778,12 +6082,8 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
@@ -6796,74 +6096,44 @@ with_passed_3 AS (
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_3
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_children_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6872,11 +6142,8 @@ with_raw_squares_4 AS (
 ),
 with_family_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -6885,33 +6152,16 @@ with_family_squares_4 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -6923,50 +6173,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_6
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_4
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_4
 ),
 level_variances_2 AS (
@@ -6983,42 +6202,34 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_1_note_0,
-    level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1, level_1_note_1,
-    level_2_note_1, level_3_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_1_note_1, level_2_note_1,
+    level_3_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
-    level_3_variance_1 AS level_3_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_3_variance_1 AS level_3_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1,
-    level_1_note_1, level_2_note_1, level_3_note_1, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_3_between_0_0 AS spread_0_0,
     root_0_1 * level_3_between_1_1 AS spread_1_0,
     root_1_1 * level_3_between_1_1 AS spread_1_1
@@ -7027,7 +6238,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_195() %}parent_sums AS (
+{% macro duckdb_stages_200() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7042,14 +6253,14 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_196() %}with_level_2_root_0_0 AS (
+{% macro duckdb_stages_201() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7058,7 +6269,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_197() %}with_level_2_root_1_0 AS (
+{% macro duckdb_stages_202() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7127,16 +6338,12 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_198() %}level_2_parents_3 AS (
+{% macro duckdb_stages_203() %}level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    one, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -7161,7 +6368,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_199() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_204() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7170,22 +6377,13 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_200() %}level_1_parents_3 AS (
+{% macro duckdb_stages_205() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -7210,7 +6408,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_201() %}with_level_2_residual_0 AS (
+{% macro duckdb_stages_206() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7258,13 +6456,13 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_202() %}next_period AS (
+{% macro duckdb_stages_207() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
-    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1,
-    structure.freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time,
+    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1, collective_0,
+    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
+    level_2_error_1_0, level_2_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -7310,7 +6508,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_203() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_208() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7320,7 +6518,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_204() %}with_residual_1 AS (
+{% macro duckdb_stages_209() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7329,7 +6527,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_205() %}with_premium_error AS (
+{% macro duckdb_stages_210() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7340,20 +6538,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_206() %}premiums AS (
+{% macro duckdb_stages_211() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
-    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time, point_0, coordinate_0,
-    spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1,
-    reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1,
-    collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual, collective,
-    level_1_premium, level_2_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    level_1_premium, level_2_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -7387,7 +6577,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_207() %}risk_sums AS (
+{% macro duckdb_stages_212() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7416,7 +6612,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_208() %}lines AS (
+{% macro duckdb_stages_213() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_214() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7424,29 +6629,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_209() %}coefficients AS (
+{% macro duckdb_stages_215() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro duckdb_stages_216() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_4_sums AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -7454,10 +6666,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_210() %}level_4_noise AS (
+{% macro duckdb_stages_217() %}level_4_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_4_families
+  GROUP BY segment
+),
+level_4_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
@@ -7469,87 +6691,59 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_4_variance,
+    coefficients.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_4_structure ON coefficients.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_211() %}with_whole AS (
+{% macro duckdb_stages_218() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_212() %}with_family_mean_2 AS (
+{% macro duckdb_stages_219() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_213() %}level_3_families AS (
+{% macro duckdb_stages_220() %}level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families
 ),
@@ -7562,88 +6756,55 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_214() %}with_total AS (
+{% macro duckdb_stages_221() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -7652,12 +6813,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7666,34 +6823,18 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -7706,100 +6847,60 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -7808,12 +6909,8 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7822,34 +6919,18 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -7862,53 +6943,26 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_3
 ),
 level_variances AS (
@@ -7927,27 +6981,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_4_sums_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean_5 AS (
   SELECT
-    level_4_sums_2.*, within_variance,
+    level_4_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
@@ -7972,32 +7025,16 @@ level_4_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_4_families_2
   GROUP BY segment
 ),
 level_4_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
@@ -8009,14 +7046,14 @@ with_raw_variance_5 AS (
 ),
 level_4_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance_5
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_4_variance,
+    coefficients_2.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_4_structure_2 ON coefficients_2.segment = level_4_structure_2.segment
@@ -8024,7 +7061,6 @@ credibility_factors_2 AS (
 level_4_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -8032,13 +7068,10 @@ level_4_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_4_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums_2.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums_2
   JOIN level_4_structure_2 ON level_4_parent_sums_2.segment = level_4_structure_2.segment
 ),
@@ -8063,32 +7096,19 @@ with_children_4 AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
@@ -8111,32 +7131,18 @@ with_family_squares_4 AS (
 ),
 level_3_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families_2
 ),
@@ -8149,12 +7155,8 @@ level_3_structure_2 AS (
 ),
 with_level_3_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure_2
@@ -8167,74 +7169,45 @@ with_passed_4 AS (
 ),
 with_total_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed_4
 ),
 level_3_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_4
 ),
 with_children_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents_2
 ),
 with_family_mean_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_5
 ),
 with_raw_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -8243,12 +7216,8 @@ with_raw_squares_5 AS (
 ),
 with_family_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8257,34 +7226,18 @@ with_family_squares_5 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_5
 ),
 with_raw_variance_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -8297,100 +7250,60 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
 ),
 with_passed_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual_2
 ),
 with_total_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_5
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_5
 ),
 with_children_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_6
 ),
 with_raw_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -8399,12 +7312,8 @@ with_raw_squares_6 AS (
 ),
 with_family_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8413,34 +7322,18 @@ with_family_squares_6 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_6
 ),
 with_raw_variance_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -8453,53 +7346,26 @@ level_1_structure_2 AS (
 ),
 with_level_1_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_6
 ),
 level_1_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_6
 ),
 level_variances_2 AS (
@@ -8518,9 +7384,8 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_4_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1, level_2_variance_1,
-    level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1, level_4_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_note_1,
+    level_2_note_1, level_3_note_1, level_4_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
@@ -8528,22 +7393,15 @@ between_variances AS (
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
     level_3_variance_1 AS level_3_between_1_1,
-    level_4_variance_1 AS level_4_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_4_variance_1 AS level_4_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_4_variance_0, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1,
-    level_2_variance_1, level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1,
-    level_4_note_1, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
@@ -8551,14 +7409,12 @@ structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom
+    level_4_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_4_between_0_0 AS spread_0_0,
     root_0_1 * level_4_between_1_1 AS spread_1_0,
     root_1_1 * level_4_between_1_1 AS spread_1_1
@@ -8567,7 +7423,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_215() %}parent_sums AS (
+{% macro duckdb_stages_222() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8583,14 +7439,14 @@ with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    level_4_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_216() %}with_level_3_root_0_0 AS (
+{% macro duckdb_stages_223() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -8666,15 +7522,10 @@ level_3_evidence AS (
 ),
 level_3_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 END) OVER (PARTITION BY segment, level_1, level_2),
       0
@@ -8706,22 +7557,14 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_217() %}level_2_parents_3 AS (
+{% macro duckdb_stages_224() %}level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -8746,28 +7589,15 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_218() %}level_1_parents_3 AS (
+{% macro duckdb_stages_225() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -8792,7 +7622,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_219() %}with_level_3_residual_0 AS (
+{% macro duckdb_stages_226() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8843,9 +7673,9 @@ next_period AS (
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
     structure.level_4_between_0_0, structure.level_1_between_1_1, structure.level_2_between_1_1,
-    structure.level_3_between_1_1, structure.level_4_between_1_1, structure.freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time,
+    structure.level_3_between_1_1, structure.level_4_between_1_1, collective_0, collective_1, level_1_line_0,
+    level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0,
+    level_3_error_1_0, level_3_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -8892,7 +7722,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_220() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_227() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8902,7 +7732,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_221() %}with_residual_1 AS (
+{% macro duckdb_stages_228() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8911,7 +7741,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_222() %}with_premium_error AS (
+{% macro duckdb_stages_229() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8922,21 +7752,13 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_223() %}premiums AS (
+{% macro duckdb_stages_230() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time, point_0, coordinate_0, spread_0_0,
-    spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1, reading_variance_0_0,
-    reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1, collective_line_0,
-    reading_root_0_0, premium_spread_1, individual_line_0, individual, collective, level_1_premium,
-    level_2_premium, level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, level_3_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -8974,7 +7796,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_224() %}checked_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_231() %}checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -8991,7 +7813,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_225() %}risk_sums AS (
+{% macro duckdb_stages_232() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9007,7 +7829,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_226() %}fault_messages AS (
+{% macro duckdb_stages_233() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9033,7 +7855,16 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_227() %}weight_sums AS (
+{% macro duckdb_stages_234() %}risks AS (
+  SELECT
+    segment, risk, weight, top_ratio, top_weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+weight_sums AS (
   SELECT
     segment,
     COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
@@ -9042,7 +7873,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 mean_weights AS (
   SELECT
-    *,
+    segment,
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
@@ -9145,9 +7976,7 @@ robust_risks AS (
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
-    cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9172,7 +8001,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_228() %}with_within_variance AS (
+{% macro duckdb_stages_235() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9180,16 +8009,43 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_229() %}credibility_factors AS (
+{% macro duckdb_stages_236() %}structure_notes AS (
   SELECT
-    risks_as_cut.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    risks_as_cut.segment, risk, weight, periods, plain_mean, individual, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks_as_cut
   JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_230() %}excess_shares AS (
+{% macro duckdb_stages_237() %}structure AS (
+  SELECT
+    structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9197,12 +8053,10 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_231() %}robust_premiums AS (
+{% macro duckdb_stages_238() %}robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
-    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
-    collective_weight,
+    premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
+    excess, collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
     plain_mean AS individual
@@ -9220,10 +8074,8 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_232() %}top_ratios AS (
-  SELECT
-    segment,
-    MAX(ratio) AS top
+{% macro duckdb_stages_239() %}top_ratios AS (
+  SELECT segment
   FROM observed_rows
   GROUP BY segment
 ),
@@ -9235,7 +8087,7 @@ points AS (
 ),
 cut_rows AS NOT MATERIALIZED (
   SELECT
-    observed_rows.*, point_1,
+    observed_rows.segment, risk, period, fault, observed, ratio,
     CASE WHEN ratio > point_1 THEN point_1 ELSE ratio END AS cut_1
   FROM observed_rows
   LEFT JOIN points ON observed_rows.segment = points.segment
@@ -9264,9 +8116,15 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_233() %}truncated_risks AS (
+{% macro duckdb_stages_240() %}risks AS (
   SELECT
-    risks.*, point_1,
+    *,
+    CAST(periods AS DOUBLE) AS weight
+  FROM with_periods
+),
+truncated_risks AS (
+  SELECT
+    risks.segment, risk, mean_0, mean_1, spread_0_0, spread_1_0, spread_1_1, periods, weight,
     point_1 AS truncation
   FROM risks
   LEFT JOIN points ON risks.segment = points.segment
@@ -9401,8 +8259,8 @@ structure_notes AS (
 ),
 own_coordinates AS (
   SELECT
-    truncated_risks.*, within_variance, between_variance, shortage, note, overall_0, overall_1, noise_1_0,
-    noise_0_0, signal_1_0, noise_1_1, signal_0_0, signal_1_1, mix_0_0, strength_0, link_0,
+    truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
+    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
     COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
   FROM truncated_risks
@@ -9420,7 +8278,7 @@ centre_sums AS (
 ),
 with_individual AS (
   SELECT
-    own_coordinates.*, centre_0, pull_0, heft_0, all_rows,
+    own_coordinates.*, centre_0,
     mean_0 AS individual,
     COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
     link_0 * link_0 * trust_0 AS gain,
@@ -9457,7 +8315,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_234() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_241() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9482,7 +8340,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_235() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_242() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9490,7 +8348,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_236() %}cells AS (
+{% macro duckdb_stages_243() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9500,18 +8358,17 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_237() %}origin_sums AS (
+{% macro duckdb_stages_244() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, origin
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_238() %}suspect_rows AS (
+{% macro duckdb_stages_245() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9531,7 +8388,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_239() %}fault_messages AS (
+{% macro duckdb_stages_246() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9554,15 +8411,17 @@ faults AS (
       ) AS message
   FROM faults
 ),
-origins AS (
+{% endmacro %}
+
+{% macro duckdb_stages_247() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows,
+    segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_240() %}counted_cells AS (
+{% macro duckdb_stages_248() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9580,7 +8439,6 @@ with_whole AS (
   SELECT
     *,
     origin_value * 0 AS whole,
-    0 AS origin_shift,
     CAST(NULL AS BIGINT) AS cut_month
   FROM places
 ),
@@ -9742,7 +8600,6 @@ time_sums AS (
     MAX(CASE WHEN CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END > 0 THEN 'origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null') END) AS short_origin,
     MAX(development_unit) AS development_unit,
     MAX(origin_months) AS origin_months,
-    MAX(origin_shift) AS origin_shift,
     MAX(CASE WHEN wraps THEN 1 ELSE 0 END) AS wraps,
     MAX(CASE WHEN numbered THEN 1 ELSE 0 END) AS numbered,
     MAX(step) AS step,
@@ -9762,8 +8619,8 @@ time_sums AS (
 with_wraps_2 AS (
   SELECT
     place_count, first_start, previous_end, earliest_end, usual_step, last_valuation, lacking_1, lacking_3,
-    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, origin_shift, step,
-    first_age, age_scale, age_offset, cut_month, last_origin, most_development, least_age, last_end,
+    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, step, first_age, age_scale,
+    age_offset, cut_month, last_origin, most_development, least_age, last_end,
     wraps = 1 AS wraps,
     numbered = 1 AS numbered,
     is_absolute = 1 AS is_absolute,
@@ -9779,7 +8636,9 @@ with_wraps_2 AS (
 ),
 conventions AS (
   SELECT
-    *,
+    first_start, previous_end, earliest_end, usual_step, last_valuation, lacking, short_origin,
+    development_unit, origin_months, step, first_age, age_scale, age_offset, cut_month, last_origin,
+    most_development, least_age, last_end, wraps, numbered, is_absolute, in_days, even_days, opens_period,
     CASE
       WHEN NOT is_absolute AND lacking >= 3 AND fewest_lacking * 5 < lacking AND fewest_lacking * 4 <= place_count THEN CASE
         WHEN lacking_12 = fewest_lacking THEN 12
@@ -9790,9 +8649,11 @@ conventions AS (
     END AS fitting_step
   FROM with_wraps_2
 ),
-clock AS (
+{% endmacro %}
+
+{% macro duckdb_stages_249() %}clock AS (
   SELECT
-    origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
@@ -9819,37 +8680,39 @@ clock AS (
       || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
 ),
-with_whole_2 AS (
+{% endmacro %}
+
+{% macro duckdb_stages_250() %}with_whole_2 AS (
   SELECT
-    counted_cells.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days,
-    opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM counted_cells
   CROSS JOIN clock
 ),
-placed_cells AS (
+{% endmacro %}
+
+{% macro duckdb_stages_251() %}placed_cells AS (
   SELECT
-    *,
+    segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
 ),
-placed_origins AS (
+{% endmacro %}
+
+{% macro duckdb_stages_252() %}placed_origins AS (
   SELECT
-    origins.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
-    origin_value * 0 AS whole,
+    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_241() %}lags AS (
+{% macro duckdb_stages_253() %}lags AS (
   SELECT
     segment, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -9858,13 +8721,13 @@ placed_origins AS (
   WHERE lag_number >= 0
   GROUP BY segment, whole, lag_number
 ),
-with_last_end AS (
+{% endmacro %}
+
+{% macro duckdb_stages_254() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
@@ -9873,7 +8736,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_242() %}with_natural_end AS (
+{% macro duckdb_stages_255() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9888,7 +8751,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_243() %}spans AS (
+{% macro duckdb_stages_256() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9896,7 +8759,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_244() %}with_lag_before AS (
+{% macro duckdb_stages_257() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9912,7 +8775,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_245() %}with_stride AS (
+{% macro duckdb_stages_258() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9922,17 +8785,36 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_246() %}lag_order AS (
+{% macro duckdb_stages_259() %}lag_order AS (
   SELECT
-    *,
+    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
+    table_active, known_until, lag_before, lag_after, records_from, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_260() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -9944,81 +8826,84 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
-with_end_month AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_247() %}with_past AS (
+{% macro duckdb_stages_261() %}with_end_month AS (
   SELECT
     *,
-    COALESCE(end_month <= known_until, FALSE) AS past
+    start_month + first_age + lag_number * step - 1 AS end_month,
+    start_month + first_age + lag_before * step - 1 AS end_before,
+    COALESCE(start_month + first_age + lag_number * step - 1 <= known_until, FALSE) AS past
+  FROM paired_cells
+),
+grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest
   FROM with_end_month
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_248() %}grid AS (
+{% macro duckdb_stages_262() %}with_to_date AS (
   SELECT
     *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro duckdb_stages_249() %}with_to_date AS (
-  SELECT
-    *,
-    CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
-      WHEN past AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
     END AS gap
   FROM grid
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_250() %}with_to_date_before AS (
+{% macro duckdb_stages_263() %}triangle AS (
   SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_251() %}differences AS (
+{% macro duckdb_stages_264() %}movements AS (
   SELECT
-    *,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date_before
-),
-triangle AS (
-  SELECT
-    *,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN is_latest AND end_month + step <= known_until AND NOT lag_after IS NULL THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND end_month % 12 = 11 THEN CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(end_month % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '')
-    END AS shape_note
-  FROM differences
+    segment,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_252() %}judged_cells AS (
+{% macro duckdb_stages_265() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
+    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_266() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10030,23 +8915,48 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-links AS (
+{% endmacro %}
+
+{% macro duckdb_stages_267() %}steps AS (
+  SELECT
+    link_sums.*,
+    CASE
+      WHEN lag_before >= 0 THEN COALESCE(
+        CASE
+          WHEN is_absolute THEN first_age + lag_before * step
+          WHEN in_days THEN CASE
+            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+          END
+        END,
+        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+      )
+    END AS step_from,
+    COALESCE(
+      CASE
+        WHEN is_absolute THEN first_age + lag_number * step
+        WHEN in_days THEN CASE
+          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+        END
+      END,
+      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+    ) AS step_to
+  FROM link_sums
+  CROSS JOIN clock
+  WHERE NOT lag_number IS NULL
+),
+{% endmacro %}
+
+{% macro duckdb_stages_268() %}links AS (
   SELECT
     *,
-    sum_after / NULLIF(sum_before, 0) AS individual,
-    CAST(1.0 AS DOUBLE) AS z,
-    CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
-      ELSE sum_after / NULLIF(sum_before, 0)
-    END AS link_ratio,
     CASE
       WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
       ELSE sum_before / NULLIF(sum_after, 0)
@@ -10057,14 +8967,12 @@ links AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM links
 ),
 with_later_inverses_own_log AS (
@@ -10104,44 +9012,50 @@ with_reached AS (
   FROM with_later_inverses
 ),
 pattern AS (
-  SELECT
-    *,
-    reached - COALESCE(LAG(reached) OVER (PARTITION BY segment ORDER BY lag_number), 0) AS share,
-    CAST(1.0 AS DOUBLE) / NULLIF(reached, 0) AS later_links
+  SELECT *
   FROM with_reached
 ),
 patterned AS (
-  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
+  SELECT triangle.*, reached, link_note, tail_factor
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_253() %}origin_totals AS (
+{% macro duckdb_stages_269() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_254() %}origin_patterns AS (
+{% macro duckdb_stages_270() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_271() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10149,7 +9063,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_255() %}chain_ladder AS (
+{% macro duckdb_stages_272() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10167,20 +9081,19 @@ with_reserve AS (
 ),
 reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note, developed,
-    tail_share, remaining, z, scale, reserve,
+    segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_256() %}checks AS (
+{% macro duckdb_stages_273() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10189,7 +9102,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_257() %}with_natural_end AS (
+{% macro duckdb_stages_274() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro duckdb_stages_275() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_276() %}clock AS (
+  SELECT
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro duckdb_stages_277() %}placed_origins AS (
+  SELECT
+    origins.*, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_278() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10197,7 +9157,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_258() %}spans AS (
+{% macro duckdb_stages_279() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10214,56 +9174,150 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_259() %}with_stride AS (
+{% macro duckdb_stages_280() %}with_stride AS (
   SELECT
     *,
-    lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
-  SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+{% endmacro %}
+
+{% macro duckdb_stages_281() %}with_narrows AS (
+  SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_260() %}with_incremental_loss AS (
+{% macro duckdb_stages_282() %}lag_order AS (
+  SELECT
+    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
+    lag_before, lag_after, records_from, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_283() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, opens_period, step,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_284() %}amounts AS (
+  SELECT
+    segment, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, origin, lag_number
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_285() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_261() %}checks AS (
+{% macro duckdb_stages_286() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_287() %}diagonals AS (
+  SELECT
+    segment, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, end_month
+),
+movements AS (
+  SELECT
+    segment,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_288() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_289() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10276,7 +9330,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_262() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_290() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10303,11 +9357,10 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_263() %}origin_sums AS (
+{% macro duckdb_stages_291() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
@@ -10316,7 +9369,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_264() %}fault_messages AS (
+{% macro duckdb_stages_292() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10342,7 +9395,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_265() %}attribute_counts AS (
+{% macro duckdb_stages_293() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10350,22 +9403,33 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_266() %}origins AS (
+{% macro duckdb_stages_294() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume,
+    segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_267() %}origin_totals AS (
+{% macro duckdb_stages_295() %}triangle AS (
+  SELECT
+    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_296() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
@@ -10373,19 +9437,27 @@ checked_rows AS NOT MATERIALIZED (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_268() %}priors AS (
+{% macro duckdb_stages_297() %}with_note AS (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_298() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
   FROM origin_patterns
 ),
@@ -10399,7 +9471,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_269() %}cape_cod AS (
+{% macro duckdb_stages_299() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10407,7 +9479,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_270() %}seen_ratio_rows AS (
+{% macro duckdb_stages_300() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10423,10 +9495,9 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_271() %}scales AS (
+{% macro duckdb_stages_301() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10434,16 +9505,15 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_272() %}insured_origins AS (
+{% macro duckdb_stages_302() %}insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_273() %}with_reserve AS (
+{% macro duckdb_stages_303() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10454,24 +9524,23 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_274() %}reserves AS (
+{% macro duckdb_stages_304() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_275() %}checks AS (
+{% macro duckdb_stages_305() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10480,7 +9549,64 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_276() %}checks AS (
+{% macro duckdb_stages_306() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro duckdb_stages_307() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_308() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_309() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_310() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10495,7 +9621,13 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_277() %}cape_cod_sums AS (
+{% macro duckdb_stages_311() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10505,39 +9637,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_278() %}scales AS (
+{% macro duckdb_stages_312() %}scales AS (
   SELECT
-    origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
-    link_note, developed, tail_share, remaining, loss_ratio,
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     note AS note
   FROM origin_patterns
   JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
 ),
-insured_origins AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
 {% endmacro %}
 
-{% macro duckdb_stages_279() %}reserves AS (
+{% macro duckdb_stages_313() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, scale, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro duckdb_stages_280() %}scales AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
     latest + remaining * (loss_ratio * volume) AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10545,11 +9659,75 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_281() %}pattern AS (
+{% macro duckdb_stages_314() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_315() %}with_last_end AS (
+  SELECT
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_316() %}lag_order AS (
+  SELECT
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
+    records_from, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_317() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
+    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
+    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_318() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
+    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_319() %}pattern AS (
   SELECT
     segment, lag_number,
-    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
-    MAX(CASE WHEN lag_before >= 0 THEN lag_number END) AS step_from
+    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
   FROM triangle
   WHERE NOT lag_number IS NULL
   GROUP BY segment, lag_number
@@ -10557,25 +9735,29 @@ insured_origins AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM pattern
 ),
-patterned AS (
+{% endmacro %}
+
+{% macro duckdb_stages_320() %}patterned AS (
   SELECT
-    triangle.*, lag_ratio, tail_factor, tail_note,
+    triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
+    to_date, incremental_loss, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
   FROM triangle
   LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
-origin_totals AS (
+{% endmacro %}
+
+{% macro duckdb_stages_321() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
@@ -10584,15 +9766,26 @@ origin_totals AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_tail_share AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_322() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
-  FROM origin_totals
+  FROM noted_origins
 ),
-origin_patterns AS (
+{% endmacro %}
+
+{% macro duckdb_stages_323() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10600,7 +9793,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_282() %}with_prior AS (
+{% macro duckdb_stages_324() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10615,36 +9808,29 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_283() %}with_ratio AS (
+{% macro duckdb_stages_325() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_284() %}against_prior AS (
+{% macro duckdb_stages_326() %}against_prior AS (
   SELECT
-    *,
+    segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
   FROM with_ratio
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_285() %}level_sums AS (
+{% macro duckdb_stages_327() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(1.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -10652,7 +9838,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_286() %}with_periods AS (
+{% macro duckdb_stages_328() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10661,13 +9847,8 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_287() %}origin_levels AS (
-  SELECT
-    *,
-    CASE
-      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
-      ELSE 0
-    END AS within_squares
+{% macro duckdb_stages_329() %}origin_levels AS (
+  SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
 residuals AS (
@@ -10678,7 +9859,7 @@ residuals AS (
 ),
 lag_residual_sums AS (
   SELECT
-    segment, lag_number,
+    segment,
     COUNT(residual) AS lag_cells,
     COALESCE(SUM(weight), 0) AS lag_weight,
     COALESCE(SUM(weight * residual), 0) AS lag_residual_total,
@@ -10729,7 +9910,6 @@ portfolio_sums AS (
     COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
     COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
-    COALESCE(SUM(within_squares), 0) AS pooled_squares,
     MAX(residual_squares) AS residual_squares,
     MAX(used_lags) AS used_lags
   FROM origin_levels
@@ -10738,7 +9918,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_288() %}with_within_variance AS (
+{% macro duckdb_stages_330() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10748,7 +9928,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_289() %}variances AS (
+{% macro duckdb_stages_331() %}variances AS (
   SELECT
     *,
     CASE
@@ -10757,11 +9937,25 @@ portfolio_sums AS (
     END AS shortage
   FROM with_between_variance
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_290() %}credibility_factors AS (
+structure_notes AS (
   SELECT
-    origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
+    segment, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    origin_levels.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM origin_levels
   LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
@@ -10774,9 +9968,15 @@ structure AS (
     CAST(0.0 AS DOUBLE) AS collective_mse
   FROM structure_notes
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_291() %}levels AS (
+premiums AS (
+  SELECT
+    credibility_factors.*, note,
+    collective + COALESCE(z * (individual - collective), 0) AS premium,
+    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
+  FROM credibility_factors
+  JOIN structure ON credibility_factors.segment = structure.segment
+),
+levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10796,11 +9996,10 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_292() %}scales AS (
+{% macro duckdb_stages_332() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(1.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -10810,35 +10009,32 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_293() %}insured_origins AS (
+{% macro duckdb_stages_333() %}insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective, mse, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_294() %}reserves AS (
+{% macro duckdb_stages_334() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, scale, reserve,
+    segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the stored structure has no level for it') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_295() %}checks AS (
+{% macro duckdb_stages_335() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -10849,21 +10045,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_296() %}with_ratio AS (
+{% macro duckdb_stages_336() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
+    end_month, past, is_latest, incremental_loss,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_297() %}checks AS (
+{% macro duckdb_stages_337() %}patterned AS (
+  SELECT
+    triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
+    is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_338() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
+    COALESCE(SUM(CASE WHEN NOT past THEN share END), 0) AS future_share,
+    COUNT(lag_ratio) AS rated_lags
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro duckdb_stages_339() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10879,28 +10108,21 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_298() %}with_ratio AS (
+{% macro duckdb_stages_340() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_299() %}level_sums AS (
+{% macro duckdb_stages_341() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(0.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -10908,11 +10130,10 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_300() %}scales AS (
+{% macro duckdb_stages_342() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(0.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -10922,21 +10143,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_301() %}with_ratio AS (
+{% macro duckdb_stages_343() %}patterned AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    triangle.*, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_302() %}with_loss_ratio AS (
+{% macro duckdb_stages_344() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_345() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10965,38 +10190,35 @@ hurlimann AS (
 ),
 shares AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, scale,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
 insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, developed,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_303() %}reserves AS (
+{% macro duckdb_stages_346() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
+    segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_304() %}checks AS (
+{% macro duckdb_stages_347() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -11006,7 +10228,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_305() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_348() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11033,7 +10255,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_306() %}cells AS (
+{% macro duckdb_stages_349() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11043,18 +10265,17 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}origin_sums AS (
+{% macro duckdb_stages_350() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, peer, origin
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}suspect_rows AS (
+{% macro duckdb_stages_351() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11074,7 +10295,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_309() %}fault_messages AS (
+{% macro duckdb_stages_352() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11100,18 +10321,36 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}origins AS (
+{% macro duckdb_stages_353() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows,
+    segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_311() %}lags AS (
+{% macro duckdb_stages_354() %}placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro duckdb_stages_355() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_356() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -11122,11 +10361,9 @@ faults AS (
 ),
 with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS last_start
@@ -11135,7 +10372,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_312() %}with_natural_end AS (
+{% macro duckdb_stages_357() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11150,11 +10387,10 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_313() %}with_lag_before AS (
+{% macro duckdb_stages_358() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
-    LEAD(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS lag_after,
     CASE
       WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
     END AS records_from,
@@ -11166,7 +10402,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_314() %}with_stride AS (
+{% macro duckdb_stages_359() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11176,25 +10412,39 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_315() %}lag_order AS (
+lag_order AS (
   SELECT
-    *,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
+    last_start, known_until, lag_before, records_from, stride, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
+),
+segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
+    development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
-    MAX(stray_note) AS stray_note,
-    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11207,7 +10457,9 @@ peer_spans AS (
   FROM lag_order
   GROUP BY segment, peer, whole
 ),
-peer_origins AS (
+{% endmacro %}
+
+{% macro duckdb_stages_360() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11215,9 +10467,12 @@ peer_origins AS (
   FROM placed_origins
   GROUP BY segment, peer
 ),
-peers AS (
+{% endmacro %}
+
+{% macro duckdb_stages_361() %}peers AS (
   SELECT
-    peer_spans.*, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11227,10 +10482,10 @@ peers AS (
   FROM peer_spans
   JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
 ),
-pool_lag_counts AS (
-  SELECT
-    segment, whole, lag_number,
-    COUNT(*) AS holders
+{% endmacro %}
+
+{% macro duckdb_stages_362() %}pool_lag_counts AS (
+  SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
 ),
@@ -11243,7 +10498,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}amounts AS (
+{% macro duckdb_stages_363() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11254,56 +10509,59 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}matched_peers AS (
-  SELECT
-    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+{% macro duckdb_stages_364() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_318() %}with_end_month AS (
+{% macro duckdb_stages_365() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_319() %}grid AS (
+{% macro duckdb_stages_366() %}triangle AS (
   SELECT
-    *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment, peer) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro duckdb_stages_320() %}with_to_date_before AS (
-  SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_321() %}with_counts_2 AS (
+{% macro duckdb_stages_367() %}movements AS (
+  SELECT
+    segment, peer,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
+    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
+    double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_368() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11324,11 +10582,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11338,12 +10591,13 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro duckdb_stages_369() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11365,9 +10619,7 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11444,24 +10696,18 @@ with_paid_collective AS (
       COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
       paid_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS paid_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
   SELECT
     *,
-    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
-    paid_collective AS collective
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_322() %}credible_links AS (
+{% macro duckdb_stages_370() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11470,8 +10716,7 @@ with_paid_ratio AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM credible_links
 ),
 with_later_ratios_own_log AS (
@@ -11481,18 +10726,14 @@ with_later_ratios_own_log AS (
     COALESCE(
       CASE WHEN link_ratio < 0 THEN 1 WHEN link_ratio IS NULL THEN 100000 WHEN link_ratio = 0 THEN 10000000000 END,
       0
-    ) AS later_ratios_own_marks,
-    CASE
-      WHEN paid_cells > 1 THEN (paid_squares + paid_weight * POWER(paid_own - individual, 2)) / NULLIF(paid_cells - 1, 0)
-    END AS own_noise
+    ) AS later_ratios_own_marks
   FROM given_tail
 ),
 with_later_ratios_log AS (
   SELECT
     *,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks,
-    SUM(CASE WHEN own_noise IS NULL THEN 0 ELSE 1 END) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS noises
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
 with_later_ratios AS (
@@ -11501,136 +10742,93 @@ with_later_ratios AS (
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios,
-    MAX(own_noise) OVER (PARTITION BY segment, peer, noises) AS last_noise
+    END AS later_ratios
   FROM with_later_ratios_log
 ),
 with_later_links AS (
   SELECT
     *,
-    later_ratios * tail_factor AS later_links,
-    CASE WHEN NOT own_noise IS NULL THEN LAG(last_noise) OVER (PARTITION BY segment, peer ORDER BY lag_number) END AS noise_above
+    later_ratios * tail_factor AS later_links
   FROM with_later_ratios
 ),
 with_noise_before AS (
-  SELECT
-    *,
-    MAX(noise_above) OVER (PARTITION BY segment, peer, noises) AS noise_before
+  SELECT *
   FROM with_later_links
 ),
 with_step_noise AS (
-  SELECT
-    *,
-    COALESCE(
-      own_noise,
-      CASE WHEN noise_before = 0 THEN CAST(0.0 AS DOUBLE) END,
-      CASE
-        WHEN CASE WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise ELSE last_noise * last_noise / NULLIF(noise_before, 0) END > noise_before THEN noise_before
-        WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise
-        ELSE last_noise * last_noise / NULLIF(noise_before, 0)
-      END,
-      last_noise
-    ) AS step_noise
+  SELECT *
   FROM with_noise_before
 ),
 pattern AS (
-  SELECT
-    *,
-    CASE WHEN sum_before = 0 THEN CAST(0.0 AS DOUBLE) ELSE step_noise / NULLIF(ABS(sum_before), 0) END AS step_error
+  SELECT *
   FROM with_step_noise
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_323() %}step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
-    paid_squares, paid_peers, paid_pool_weight, paid_pool_degrees, pool_size, individual, paid_mean, link_note,
-    paid_raw_spread, paid_spread, paid_pool_noise, paid_noise, paid_between, paid_precision,
-    paid_pool_precision, paid_z, paid_collective, paid_error, z, paid_ratio, collective, link_ratio,
-    tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise, later_ratios_log,
-    later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above, noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+{% macro duckdb_stages_371() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT
-    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks
+  SELECT triangle.*, later_links, tail_factor, link_note
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
 with_growth_log AS (
-  SELECT
-    *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
+  SELECT *
   FROM with_growth_own_log
 ),
 with_growth AS (
-  SELECT
-    *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth
+  SELECT *
   FROM with_growth_log
 ),
 with_projected_start AS (
-  SELECT
-    *,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start
+  SELECT *
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_324() %}projections AS (
-  SELECT
-    *,
-    projected_start * (link_ratio - 1) AS link_payment
+{% macro duckdb_stages_372() %}projections AS (
+  SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_325() %}origin_totals AS (
+{% macro duckdb_stages_373() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_326() %}with_has_cells AS (
+noted_origins AS (
   SELECT
-    *,
-    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_327() %}developed_shares AS (
+{% macro duckdb_stages_374() %}with_has_cells AS (
+  SELECT
+    *,
+    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro duckdb_stages_375() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11639,21 +10837,18 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_328() %}mixed_reserves AS (
+{% macro duckdb_stages_376() %}mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    (latest + by_links) * (1 - 1 / tail_factor) AS tail_share,
     CAST(1.0 AS DOUBLE) AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_329() %}with_reserve AS (
+{% macro duckdb_stages_377() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11664,24 +10859,22 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}reserves AS (
+{% macro duckdb_stages_378() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_331() %}checks AS (
+{% macro duckdb_stages_379() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11690,7 +10883,35 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_332() %}spans AS (
+{% macro duckdb_stages_380() %}origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro duckdb_stages_381() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_382() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_383() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11707,64 +10928,185 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_333() %}with_stride AS (
+{% macro duckdb_stages_384() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro duckdb_stages_385() %}lag_order AS (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
-  FROM with_stride
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
+    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_334() %}with_incremental_loss AS (
+{% macro duckdb_stages_386() %}peer_spans AS (
+  SELECT
+    segment, peer, whole,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(last_start) AS last_start,
+    MAX(first_age) AS first_age,
+    COUNT(CASE WHEN numbered THEN 1 END) AS is_numbered,
+    COUNT(*) AS own_lags,
+    MIN(CASE WHEN lag_before >= 0 THEN stride END) AS own_stride,
+    MAX(lag_number) AS own_last
+  FROM lag_order
+  GROUP BY segment, peer, whole
+),
+{% endmacro %}
+
+{% macro duckdb_stages_387() %}peers AS (
+  SELECT
+    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
+    own_lags, own_stride, own_origins, own_length,
+    is_numbered > 0 AS numbered,
+    MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
+    MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
+    MIN(own_length) OVER (PARTITION BY peer_spans.segment, whole) AS pool_length,
+    MAX(own_last) OVER (PARTITION BY peer_spans.segment, whole) AS pool_last
+  FROM peer_spans
+  JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_388() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_389() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+  FROM peers
+  JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_390() %}paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_391() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, peer, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, peer, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment, peer) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_335() %}with_has_cells AS (
+{% macro duckdb_stages_392() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_393() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_394() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_395() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
-  FROM origin_totals
+  FROM noted_origins
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_336() %}checks AS (
+{% macro duckdb_stages_396() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11778,7 +11120,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_337() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_397() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11807,11 +11149,10 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_338() %}origin_sums AS (
+{% macro duckdb_stages_398() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
@@ -11820,7 +11161,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_339() %}fault_messages AS (
+{% macro duckdb_stages_399() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11847,38 +11188,69 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_340() %}origins AS (
+{% macro duckdb_stages_400() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume,
+    segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_341() %}origin_totals AS (
+{% macro duckdb_stages_401() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_402() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_403() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro duckdb_stages_342() %}with_whole_3 AS (
+{% macro duckdb_stages_404() %}developed_shares AS (
   SELECT
     *,
-    start_month * 0 AS whole,
+    CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
+  FROM with_has_cells
+),
+with_whole_3 AS (
+  SELECT
+    *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
   FROM developed_shares
 ),
@@ -11903,41 +11275,35 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_343() %}benktander AS (
+{% macro duckdb_stages_405() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
-    near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
+    has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
+    loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    prior_ultimate * (1 - 1 / tail_factor) AS tail_share,
     developed AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_344() %}reserves AS (
+{% macro duckdb_stages_406() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links, case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_345() %}checks AS (
+{% macro duckdb_stages_407() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11945,7 +11311,7 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11954,7 +11320,74 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_346() %}checks AS (
+{% macro duckdb_stages_408() %}origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR ISNAN(volume)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro duckdb_stages_409() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_410() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_411() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_412() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_413() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11970,7 +11403,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_347() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_414() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11999,7 +11432,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_348() %}cells AS (
+{% macro duckdb_stages_415() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12012,7 +11445,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_349() %}fault_messages AS (
+{% macro duckdb_stages_416() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12039,7 +11472,16 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_350() %}amounts AS (
+{% macro duckdb_stages_417() %}placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, incurred, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro duckdb_stages_418() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12053,17 +11495,26 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}with_end_month AS (
+{% macro duckdb_stages_419() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}with_outstanding AS (
+{% macro duckdb_stages_420() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_421() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12072,13 +11523,16 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}case_reserves AS (
+{% macro duckdb_stages_422() %}case_reserves AS (
   SELECT
-    *,
+    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
+    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
-incurred_form AS (
+{% endmacro %}
+
+{% macro duckdb_stages_423() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12109,11 +11563,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12133,14 +11582,15 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro duckdb_stages_424() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12167,7 +11617,9 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-with_paid_peers AS (
+{% endmacro %}
+
+{% macro duckdb_stages_425() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12178,12 +11630,12 @@ with_paid_peers AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
   FROM step_moments
 ),
-with_paid_mean AS (
+{% endmacro %}
+
+{% macro duckdb_stages_426() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12304,23 +11756,16 @@ with_paid_collective AS (
       paid_mean,
       CAST(1.0 AS DOUBLE)
     ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
     COALESCE(
       COALESCE(SUM(settled_precision * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_precision, 0),
       settled_mean,
       CAST(0.0 AS DOUBLE)
     ) AS settled_collective,
-    (1 - settled_z) * (settled_between + (1 - settled_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(settled_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS settled_error,
     COALESCE(
       COALESCE(SUM(open_precision * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_precision, 0),
       open_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS open_collective,
-    (1 - open_z) * (open_between + (1 - open_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(open_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS open_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS open_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
@@ -12328,46 +11773,18 @@ with_paid_ratio AS (
     *,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
     settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
-    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio,
-    paid_collective AS collective
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
-    settled_own_total, settled_own_cov_total, settled_own_cov_weight, open_cells, open_weight, open_own_total,
-    open_own_cov_total, open_own_cov_weight, paid_own, settled_own, open_own, raw_paid_squares,
-    raw_settled_squares, raw_open_squares, paid_squares, settled_squares, open_squares, paid_peers,
-    paid_pool_weight, paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers,
-    open_pool_weight, open_pool_degrees, pool_size, individual, paid_mean, settled_mean, open_mean, link_note,
-    paid_raw_spread, settled_raw_spread, open_raw_spread, paid_spread, settled_spread, open_spread,
-    paid_pool_noise, settled_pool_noise, open_pool_noise, paid_noise, settled_noise, open_noise, paid_between,
-    settled_between, open_between, paid_precision, settled_precision, open_precision, paid_pool_precision,
-    paid_z, settled_pool_precision, settled_z, open_pool_precision, open_z, paid_collective, paid_error,
-    settled_collective, settled_error, open_collective, open_error, z, paid_ratio, settled_ratio, open_ratio,
-    collective, link_ratio, tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise,
-    later_ratios_log, later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above,
-    noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+{% macro duckdb_stages_427() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error,
-    pool_size, settled_ratio, open_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks,
+    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12380,11 +11797,11 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-with_growth_log AS (
+{% endmacro %}
+
+{% macro duckdb_stages_428() %}with_growth_log AS (
   SELECT
     *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
     SUM(still_open_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_marks AS still_open_marks
   FROM with_growth_own_log
@@ -12392,10 +11809,6 @@ with_growth_log AS (
 with_growth AS (
   SELECT
     *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth,
     CASE
       WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
@@ -12406,40 +11819,44 @@ with_projected_start AS (
   SELECT
     *,
     CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start,
-    CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
     END AS case_payment
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_355() %}origin_totals AS (
+{% macro duckdb_stages_429() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}with_by_case AS (
+{% macro duckdb_stages_430() %}with_by_case AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
+    developed, by_links,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -12454,13 +11871,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
     ) AS z
@@ -12468,24 +11878,22 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}reserves AS (
+{% macro duckdb_stages_431() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
-    case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_358() %}checks AS (
+{% macro duckdb_stages_432() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -12495,7 +11903,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_359() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_433() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12503,7 +11911,38 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}with_outstanding AS (
+{% macro duckdb_stages_434() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END) > 0 THEN COALESCE(SUM(CASE WHEN NOT (incurred IS NULL OR ISNAN(incurred)) THEN incurred END), 0)
+    END AS incurred
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_435() %}paired_cells AS (
+  SELECT
+    frame.*, paid, incurred,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_436() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_437() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12512,7 +11951,45 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_361() %}checks AS (
+{% macro duckdb_stages_438() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
+    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro duckdb_stages_439() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_440() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12527,7 +12004,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_362() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_441() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12558,7 +12035,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_363() %}fault_messages AS (
+{% macro duckdb_stages_442() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12586,33 +12063,97 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}origin_totals AS (
+{% macro duckdb_stages_443() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro duckdb_stages_444() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
+    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro duckdb_stages_445() %}with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
+    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
+    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
+    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
+  FROM step_moments
+),
+{% endmacro %}
+
+{% macro duckdb_stages_446() %}step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM pattern
+),
+with_growth_own_log AS (
+  SELECT
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+{% endmacro %}
+
+{% macro duckdb_stages_447() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
     MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}benktander AS (
+{% macro duckdb_stages_448() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
-    rising, near_losses, near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12625,9 +12166,8 @@ with_by_case AS (
 ),
 with_case_share AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    has_cells, developed, loss_ratio, by_links, by_case, scale,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -12646,13 +12186,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
     ) AS z
@@ -12660,19 +12193,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}reserves AS (
+{% macro duckdb_stages_449() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale, case_share, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_367() %}checks AS (
+{% macro duckdb_stages_450() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12680,7 +12210,7 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -12690,7 +12220,56 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_368() %}checks AS (
+{% macro duckdb_stages_451() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro duckdb_stages_452() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
+    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro duckdb_stages_453() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro duckdb_stages_454() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12710,191 +12289,191 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 {% macro duckdb_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_13()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_14() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_30() ~ credframe.duckdb_stages_31() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_33() ~ credframe.duckdb_stages_34()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_30()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_35() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_38() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_40() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_42() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_44() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_47() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_49() ~ credframe.duckdb_stages_50() ~ credframe.duckdb_stages_51() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_53()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_31() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_33() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_34() ~ credframe.duckdb_stages_35() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_38() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_40() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_42() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_44() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_47() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_49()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_54() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_61() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_71()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_50() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_51() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_61() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_72() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_88()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_69() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_86()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.duckdb_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.duckdb_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_89() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_96()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_87() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_95()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_97() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_107()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_107()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_118() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_123()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_118() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_123()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2", {{ credframe.duckdb_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_124() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_131()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_124() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_131()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_97() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_144() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_144() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_153()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_14() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_153() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_154() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_31() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_33() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_167()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_154() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_166()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_35() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_168() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_169() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_47() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_50() ~ credframe.duckdb_stages_175() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_176() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_186()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_31() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_167() ~ credframe.duckdb_stages_35() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_168() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_169() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_175() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_176() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_189()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_54() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_189() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_198() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_206()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_50() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_51() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_61() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_198() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_210() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_211()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_72() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_210() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_211() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_223()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_69() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_230()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_97() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_230() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_231()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_233() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_238()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_233()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_240()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_234() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_261()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_275() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_289()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_276()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_275()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_276()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_275()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_276()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_297()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_297()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_262() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_276()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_310()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_305() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_331()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_348() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_305() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_348() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_396()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_337() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_397() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_337() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_397() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_347() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_414() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_347() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_361()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_414() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_440()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_362() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_362() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_368()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_454()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}

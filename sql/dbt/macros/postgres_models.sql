@@ -47,17 +47,15 @@ with_weight AS (
     CASE WHEN observed THEN loss END AS loss
   FROM with_observed
 ),
-{% endmacro %}
-
-{% macro postgres_stages_1() %}observed_rows AS NOT MATERIALIZED (
+observed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed,
     loss / weight AS ratio
   FROM with_weight
 ),
 {% endmacro %}
 
-{% macro postgres_stages_2() %}top_ratios AS (
+{% macro postgres_stages_1() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -73,7 +71,7 @@ with_tilt AS (
 ),
 tilted_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, ratio, top_ratio, tilt,
     (ratio - top_ratio) * tilt AS tilted
   FROM with_tilt
 ),
@@ -103,7 +101,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_3() %}faults AS (
+{% macro postgres_stages_2() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -114,7 +112,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_4() %}fault_messages AS (
+{% macro postgres_stages_3() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -140,15 +138,16 @@ with_periods AS (
     observations AS periods
   FROM risk_sums
 ),
-risks AS (
+{% endmacro %}
+
+{% macro postgres_stages_4() %}risks AS (
   SELECT
-    *,
+    segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
+    periods,
     CAST(periods AS DOUBLE PRECISION) AS weight
   FROM with_periods
 ),
-{% endmacro %}
-
-{% macro postgres_stages_5() %}tilted_centres AS (
+tilted_centres AS (
   SELECT
     segment,
     COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight * mean_tilt), 0), 0) AS tilted_centre
@@ -157,7 +156,7 @@ risks AS (
 ),
 tilted_risks AS MATERIALIZED (
   SELECT
-    risks.*, tilted_centre,
+    risks.segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, periods, weight,
     mean_tilted - tilted_centre * mean_tilt AS individual,
     COALESCE(
       CASE
@@ -186,21 +185,25 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_6() %}with_weighted_mean AS (
+{% macro postgres_stages_5() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
   FROM portfolio_sums
 ),
-with_raw_between_squares AS (
+{% endmacro %}
+
+{% macro postgres_stages_6() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
   FROM with_weighted_mean
 ),
-portfolio AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_7() %}portfolio AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, top_ratio,
     CASE
       WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
       ELSE 0
@@ -209,7 +212,7 @@ portfolio AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_7() %}with_within_variance AS (
+{% macro postgres_stages_8() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -217,7 +220,7 @@ portfolio AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_8() %}with_raw_between_variance AS (
+{% macro postgres_stages_9() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -233,9 +236,9 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_9() %}variances AS MATERIALIZED (
+{% macro postgres_stages_10() %}variances AS MATERIALIZED (
   SELECT
-    *,
+    segment, top_ratio, within_variance, raw_between_variance, between_variance,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN within_variance IS NULL THEN 'no risk has two periods'
@@ -243,11 +246,9 @@ with_between_variance AS (
     END AS shortage
   FROM with_between_variance
 ),
-{% endmacro %}
-
-{% macro postgres_stages_10() %}structure_notes AS (
+structure_notes AS (
   SELECT
-    *,
+    segment, top_ratio, within_variance, between_variance,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
@@ -261,39 +262,25 @@ with_between_variance AS (
     ) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro postgres_stages_11() %}credibility_factors AS (
+credibility_factors AS (
   SELECT
-    tilted_risks.*, within_variance, between_variance,
+    tilted_risks.segment, risk, plain_mean, tilted_risks.top_ratio, mean_tilt, mean_tilted, periods, weight,
+    within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM tilted_risks
   JOIN structure_notes ON tilted_risks.segment = structure_notes.segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_12() %}credibility_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(z), 0) AS total_z,
-    COALESCE(SUM(z * individual), 0) AS credible_total
+credibility_sums AS (
+  SELECT segment
   FROM credibility_factors
   GROUP BY segment
 ),
 structure AS (
-  SELECT
-    structure_notes.*, total_z, credible_total,
-    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
-    COALESCE(
-      between_variance / NULLIF(total_z, 0),
-      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
-    ) AS collective_mse
+  SELECT structure_notes.*
   FROM structure_notes
   JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_13() %}tilt_sums AS (
+tilt_sums AS (
   SELECT
     segment,
     COALESCE(
@@ -309,10 +296,7 @@ structure AS (
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, top_ratio, weighted_mean,
-    raw_between_squares, between_squares, within_variance, raw_between_variance, between_variance, shortage,
-    note, total_z, credible_total, collective_mse, usual_tilt, usual_tilted,
+    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
     top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
     top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE PRECISION) AS exponential_premium
   FROM structure
@@ -320,10 +304,8 @@ tilted_structure AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.segment, risk, observations, plain_mean, credibility_factors.top_ratio, mean_tilt,
-    mean_tilted, tilt_spread, tilted_spread, joint_spread, distinct_periods, periods, weight, tilted_centre,
-    within_squares, credibility_factors.within_variance, credibility_factors.between_variance, z, collective,
-    exponential_premium, usual_tilt, note,
+    credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
+    credibility_factors.between_variance, z, collective, exponential_premium, note,
     collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE PRECISION) AS h
@@ -340,7 +322,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_14() %}WITH input_rows AS (
+{% macro postgres_stages_11() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -366,7 +348,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_15() %}with_observed AS (
+{% macro postgres_stages_12() %}with_observed AS (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
@@ -375,7 +357,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_16() %}with_weight AS (
+{% macro postgres_stages_13() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -384,7 +366,15 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_17() %}risk_sums AS (
+{% macro postgres_stages_14() %}observed_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    loss / weight AS ratio
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro postgres_stages_15() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -407,7 +397,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_18() %}faults AS (
+{% macro postgres_stages_16() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -441,7 +431,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_19() %}with_periods AS (
+{% macro postgres_stages_17() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -450,7 +440,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_20() %}with_raw_within_squares AS (
+{% macro postgres_stages_18() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -458,9 +448,9 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_21() %}risks AS MATERIALIZED (
+{% macro postgres_stages_19() %}risks AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, weight, periods, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
       ELSE 0
@@ -469,19 +459,30 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_22() %}portfolio_sums AS (
+{% macro postgres_stages_20() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
-    COALESCE(SUM(weight), 0) AS total_weight,
-    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
-    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
-    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares
   FROM risks
   GROUP BY segment
+),
+with_weighted_mean AS (
+  SELECT *
+  FROM portfolio_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_21() %}with_raw_between_squares AS (
+  SELECT *
+  FROM with_weighted_mean
+),
+{% endmacro %}
+
+{% macro postgres_stages_22() %}portfolio AS MATERIALIZED (
+  SELECT segment, risk_count, total_periods, pooled_squares
+  FROM with_raw_between_squares
 ),
 {% endmacro %}
 
@@ -499,13 +500,11 @@ fault_messages AS (
 
 {% macro postgres_stages_24() %}structure_notes AS (
   SELECT
-    *,
+    segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro postgres_stages_25() %}level_1_sums AS (
+level_1_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -513,14 +512,13 @@ fault_messages AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -528,7 +526,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_26() %}with_raw_family_squares AS (
+{% macro postgres_stages_25() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -536,30 +534,22 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_27() %}level_1_families AS MATERIALIZED (
+{% macro postgres_stages_26() %}level_1_families AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_1_estimates AS (
+{% endmacro %}
+
+{% macro postgres_stages_27() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -571,12 +561,8 @@ level_1_estimates AS (
   FROM level_1_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_28() %}level_1_noise AS MATERIALIZED (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_1_noise AS MATERIALIZED (
+  SELECT structure_notes.segment, within_variance, shortage, note, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
 ),
@@ -590,67 +576,49 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level1'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_1_variance,
+    risks.segment, level_1, weight, periods, individual, within_variance, level_1_variance,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_1_structure ON risks.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_29() %}level_1_parent_sums AS (
+level_1_parent_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_30() %}with_whole AS (
+with_whole AS (
   SELECT
-    level_1_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    risk_count * 0 AS whole,
+    level_1_parent_sums.*, within_variance, note, level_1_variance, level_1_note,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_31() %}level_1_parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+{% macro postgres_stages_28() %}level_1_parents AS (
+  SELECT *
   FROM with_whole
-),
-leaders AS MATERIALIZED (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
-  FROM level_1_parents
 ),
 {% endmacro %}
 
-{% macro postgres_stages_32() %}with_collective AS (
+{% macro postgres_stages_29() %}leaders AS MATERIALIZED (
+  SELECT segment, weight, within_variance, note, level_1_variance, level_1_note, individual, noise
+  FROM level_1_parents
+),
+with_collective AS (
   SELECT
-    segment, exposure, weight, total, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, families, only_children, degrees, excess,
-    effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note, whole, individual,
-    noise, level_1_exposures, one, leads_0,
+    segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -665,7 +633,7 @@ parent_premiums AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, parent_premium, parent_mse,
+    credibility_factors.*, collective, note,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_1_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -683,7 +651,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_33() %}WITH input_rows AS (
+{% macro postgres_stages_30() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -711,7 +679,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_34() %}with_weight AS (
+{% macro postgres_stages_31() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -720,7 +688,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_35() %}risk_sums AS (
+{% macro postgres_stages_32() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -743,7 +711,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_36() %}faults AS (
+{% macro postgres_stages_33() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -778,22 +746,40 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_37() %}level_2_sums AS (
+{% macro postgres_stages_34() %}risks AS MATERIALIZED (
   SELECT
-    segment, level_1,
+    segment, level_1, level_2, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro postgres_stages_35() %}structure_notes AS (
+  SELECT
+    segment, risk_count, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro postgres_stages_36() %}level_2_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -801,30 +787,22 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_38() %}level_2_families AS MATERIALIZED (
+{% macro postgres_stages_37() %}level_2_families AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_2_estimates AS (
+{% endmacro %}
+
+{% macro postgres_stages_38() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -836,12 +814,10 @@ level_2_estimates AS (
   FROM level_2_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_39() %}level_2_noise AS MATERIALIZED (
+level_2_noise AS MATERIALIZED (
   SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
+    clipped
   FROM structure_notes
   JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
 ),
@@ -855,24 +831,23 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level2'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_2_variance,
+    risks.segment, level_1, level_2, weight, periods, individual, within_variance, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_2_structure ON risks.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_40() %}level_2_parent_sums AS (
+{% macro postgres_stages_39() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -880,75 +855,58 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_41() %}with_whole AS (
+{% macro postgres_stages_40() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_42() %}level_2_parents AS (
+{% macro postgres_stages_41() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
   FROM with_whole
 ),
-leaders AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_42() %}leaders AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
   FROM level_2_parents
 ),
-with_children AS (
+{% endmacro %}
+
+{% macro postgres_stages_43() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro postgres_stages_43() %}with_family_mean_2 AS (
+{% macro postgres_stages_44() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one,
-    leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_0, leads_1, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_44() %}with_raw_squares AS (
+{% macro postgres_stages_45() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -959,29 +917,20 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_45() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_46() %}with_family_squares AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_0, leads_1, children, family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_squares
 ),
-{% endmacro %}
-
-{% macro postgres_stages_46() %}level_1_families AS (
+level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -994,12 +943,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1014,62 +959,38 @@ level_1_structure AS (
 ),
 with_level_1_individual AS MATERIALIZED (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, weight, within_variance, note, level_2_variance, level_2_note, individual, leads_1,
+    level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro postgres_stages_47() %}with_passed AS (
+with_passed AS (
   SELECT
     *,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
-{% endmacro %}
-
-{% macro postgres_stages_48() %}with_total AS (
+with_total AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_collective AS MATERIALIZED (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_2_variance, level_2_note, whole,
-    level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, within_variance, level_2_variance, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1077,7 +998,7 @@ with_collective AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_49() %}with_level_1_premium AS (
+{% macro postgres_stages_47() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1086,7 +1007,7 @@ with_collective AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_50() %}parent_premiums AS (
+{% macro postgres_stages_48() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1095,8 +1016,7 @@ with_collective AS MATERIALIZED (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, parent_premium,
-    parent_mse,
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_2_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1118,7 +1038,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_51() %}WITH input_rows AS (
+{% macro postgres_stages_49() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1148,7 +1068,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_52() %}with_weight AS (
+{% macro postgres_stages_50() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1157,7 +1077,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_53() %}risk_sums AS (
+{% macro postgres_stages_51() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1180,7 +1100,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_54() %}faults AS (
+{% macro postgres_stages_52() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1216,22 +1136,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_55() %}level_3_sums AS (
+{% macro postgres_stages_53() %}risks AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1, level_2, level_3, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro postgres_stages_54() %}level_3_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -1239,30 +1169,22 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_56() %}level_3_families AS MATERIALIZED (
+{% macro postgres_stages_55() %}level_3_families AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_3_estimates AS (
+{% endmacro %}
+
+{% macro postgres_stages_56() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1274,12 +1196,10 @@ level_3_estimates AS (
   FROM level_3_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_57() %}level_3_noise AS MATERIALIZED (
+level_3_noise AS MATERIALIZED (
   SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
+    clipped
   FROM structure_notes
   JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
 ),
@@ -1293,24 +1213,23 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level3'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_3_variance,
+    risks.segment, level_1, level_2, level_3, weight, periods, individual, within_variance, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_3_structure ON risks.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_58() %}level_3_parent_sums AS (
+{% macro postgres_stages_57() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1318,76 +1237,59 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_59() %}with_whole AS (
+{% macro postgres_stages_58() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_60() %}level_3_parents AS (
+{% macro postgres_stages_59() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
   FROM with_whole
 ),
-leaders AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_60() %}leaders AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
   FROM level_3_parents
 ),
-with_children AS (
+{% endmacro %}
+
+{% macro postgres_stages_61() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro postgres_stages_61() %}with_family_mean_2 AS (
+{% macro postgres_stages_62() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one,
-    leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_62() %}with_raw_squares AS (
+{% macro postgres_stages_63() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1398,18 +1300,21 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_63() %}level_2_families AS (
+{% macro postgres_stages_64() %}with_family_squares AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, families,
+    only_children,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+level_2_families AS (
+  SELECT
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1422,13 +1327,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1443,13 +1343,8 @@ level_2_structure AS (
 ),
 with_level_2_individual AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -1457,7 +1352,7 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_64() %}with_passed AS (
+{% macro postgres_stages_65() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1465,82 +1360,46 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_65() %}with_total AS (
+{% macro postgres_stages_66() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean, families, only_children, degrees,
-    effective, spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -1549,13 +1408,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -1564,17 +1419,9 @@ with_family_squares_2 AS (
 ),
 level_1_families AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1587,13 +1434,9 @@ level_1_families AS MATERIALIZED (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1608,14 +1451,8 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, leads_1, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -1623,54 +1460,33 @@ with_level_1_individual AS (
 ),
 with_passed_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, level_1_variance, level_1_note, level_1_individual,
+    level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_2
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_3_variance, level_3_note, whole,
-    level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note, level_2_individual,
-    level_2_z, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
+    level_2_z, level_1_variance, level_1_individual, level_1_z, weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1678,7 +1494,8 @@ with_collective AS (
 ),
 with_level_1_premium AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
+    level_2_z, level_1_variance, level_1_z, weight, individual, collective, note,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
     (1 - level_1_z) * (level_1_variance + (1 - level_1_z) * root_mse) AS level_1_mse
   FROM with_collective
@@ -1700,7 +1517,7 @@ parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_3_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1726,7 +1543,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_66() %}WITH input_rows AS (
+{% macro postgres_stages_67() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1758,7 +1575,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_67() %}with_weight AS (
+{% macro postgres_stages_68() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1767,7 +1584,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_68() %}risk_sums AS (
+{% macro postgres_stages_69() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1790,7 +1607,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_69() %}faults AS (
+{% macro postgres_stages_70() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1827,22 +1644,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_70() %}level_4_sums AS (
+{% macro postgres_stages_71() %}risks AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, level_3, level_4, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro postgres_stages_72() %}level_4_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -1850,30 +1677,22 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_71() %}level_4_families AS MATERIALIZED (
+{% macro postgres_stages_73() %}level_4_families AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_4_estimates AS (
+{% endmacro %}
+
+{% macro postgres_stages_74() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1885,12 +1704,10 @@ level_4_estimates AS (
   FROM level_4_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_72() %}level_4_noise AS MATERIALIZED (
+level_4_noise AS MATERIALIZED (
   SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    structure_notes.segment, risk_count, within_variance, shortage, note, families, only_children, unclipped,
+    clipped
   FROM structure_notes
   JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
 ),
@@ -1904,24 +1721,24 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '''level4'' leaves out ' || (CAST(only_children AS TEXT) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_4_variance,
+    risks.segment, level_1, level_2, level_3, level_4, weight, periods, individual, within_variance,
+    level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_4_structure ON risks.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_73() %}level_4_parent_sums AS (
+{% macro postgres_stages_75() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1929,77 +1746,60 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_74() %}with_whole AS (
+{% macro postgres_stages_76() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_75() %}level_4_parents AS (
+{% macro postgres_stages_77() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
   FROM with_whole
 ),
-leaders AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_78() %}leaders AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
   FROM level_4_parents
 ),
-with_children AS (
+{% endmacro %}
+
+{% macro postgres_stages_79() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro postgres_stages_76() %}with_family_mean_2 AS (
+{% macro postgres_stages_80() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_77() %}with_raw_squares AS (
+{% macro postgres_stages_81() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2010,18 +1810,21 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_78() %}level_3_families AS (
+{% macro postgres_stages_82() %}with_family_squares AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
+    families, only_children,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+level_3_families AS (
+  SELECT
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2034,13 +1837,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2055,13 +1853,8 @@ level_3_structure AS (
 ),
 with_level_3_individual AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, leads_0, leads_1, leads_2, leads_3, level_3_variance, level_3_note,
     individual AS level_3_individual,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
@@ -2069,7 +1862,7 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_79() %}with_passed AS (
+{% macro postgres_stages_83() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2077,83 +1870,47 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_80() %}with_total AS (
+{% macro postgres_stages_84() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -2162,13 +1919,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -2177,17 +1930,9 @@ with_family_squares_2 AS (
 ),
 level_2_families AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_variance,
-    level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2200,14 +1945,9 @@ level_2_families AS MATERIALIZED (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2222,14 +1962,9 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, weight,
+    individual, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -2237,98 +1972,57 @@ with_level_2_individual AS (
 ),
 with_passed_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, individual,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -2337,14 +2031,10 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -2353,18 +2043,9 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2377,14 +2058,9 @@ level_1_families AS (
 ),
 with_raw_variance_4 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2399,14 +2075,9 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, leads_1,
+    level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -2414,58 +2085,34 @@ with_level_1_individual AS (
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise,
+    individual, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_3 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
+    level_3_z, level_2_variance, level_2_individual, level_2_z, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_4_note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -2473,9 +2120,11 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_81() %}with_level_2_premium AS MATERIALIZED (
+{% macro postgres_stages_85() %}with_level_2_premium AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
+    level_3_z, level_2_variance, level_2_z, level_1_variance, level_1_z, weight, individual, collective, note,
+    level_1_premium,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
     (1 - level_2_z) * (level_2_variance + (1 - level_2_z) * level_1_mse) AS level_2_mse
   FROM with_level_1_premium
@@ -2497,7 +2146,7 @@ parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_4_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -2527,7 +2176,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_82() %}WITH input_rows AS (
+{% macro postgres_stages_86() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2556,7 +2205,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_83() %}with_weight AS (
+{% macro postgres_stages_87() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2564,16 +2213,16 @@ checked_rows AS (
     CASE WHEN observed THEN claims END AS claims
   FROM with_observed
 ),
-{% endmacro %}
-
-{% macro postgres_stages_84() %}risk_sums AS (
+observed_rows AS NOT MATERIALIZED (
+  SELECT *
+  FROM with_weight
+),
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(claims), 0) AS claims,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
@@ -2581,7 +2230,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_85() %}suspect_rows AS (
+{% macro postgres_stages_88() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -2592,7 +2241,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_86() %}fault_messages AS (
+{% macro postgres_stages_89() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2619,7 +2268,31 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_87() %}with_collective AS (
+{% macro postgres_stages_90() %}with_raw_within_squares AS (
+  SELECT *
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_91() %}risks AS MATERIALIZED (
+  SELECT segment, risk, weight, claims, periods, individual
+  FROM with_raw_within_squares
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total
+  FROM risks
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_92() %}portfolio AS MATERIALIZED (
+  SELECT segment, weighted_mean
+  FROM with_raw_between_squares
+),
+with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2664,7 +2337,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_88() %}WITH input_rows AS (
+{% macro postgres_stages_93() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2675,7 +2348,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_89() %}checked_rows AS (
+{% macro postgres_stages_94() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -2692,7 +2365,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_90() %}with_weight AS (
+{% macro postgres_stages_95() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2701,7 +2374,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_91() %}risk_sums AS (
+{% macro postgres_stages_96() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2710,14 +2383,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     COVAR_POP(loss, ratio) AS individual_cov_total,
     COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(weight), 0) AS expected,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro postgres_stages_92() %}fault_messages AS (
+{% macro postgres_stages_97() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2742,9 +2414,18 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_93() %}own_variances AS (
+{% macro postgres_stages_98() %}risks AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight, exposure, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+own_variances AS (
+  SELECT
+    segment, risk, weight, exposure, periods, individual, within_squares,
     CASE WHEN periods > 1 THEN within_squares / NULLIF(periods - 1, 0) END AS own_variance
   FROM risks
 ),
@@ -2762,7 +2443,6 @@ portfolio_sums AS (
     COUNT(own_variance) AS variance_count,
     COVAR_POP(own_variance, own_variance) AS variance_spread,
     COALESCE(SUM(exposure), 0) AS total_exposure,
-    COALESCE(SUM(expected), 0) AS total_expected,
     AVG(2 * own_variance * own_variance / (periods + 1)) AS sampling_spread,
     AVG(own_variance * own_variance * (periods - 1) / (periods + 1)) AS squared_variance
   FROM own_variances
@@ -2770,27 +2450,89 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_94() %}credibility_factors AS (
+{% macro postgres_stages_99() %}portfolio AS MATERIALIZED (
   SELECT
-    own_variances.*, within_variance, between_variance,
+    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, variance_count,
+    variance_spread, total_exposure, sampling_spread, squared_variance, weighted_mean,
+    CASE
+      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
+      ELSE 0
+    END AS between_squares
+  FROM with_raw_between_squares
+),
+{% endmacro %}
+
+{% macro postgres_stages_100() %}variances AS MATERIALIZED (
+  SELECT
+    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
+    sampling_spread, squared_variance, weighted_mean, within_variance, raw_between_variance, between_variance,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN within_variance IS NULL THEN 'no risk has two periods'
+      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
+    END AS shortage
+  FROM with_between_variance
+),
+structure_notes AS (
+  SELECT
+    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
+    sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    own_variances.segment, risk, weight, exposure, periods, individual, own_variance, within_variance,
+    between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM own_variances
   JOIN structure_notes ON own_variances.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_95() %}with_sample_spread AS (
+{% macro postgres_stages_101() %}credibility_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(z), 0) AS total_z,
+    COALESCE(SUM(z * individual), 0) AS credible_total
+  FROM credibility_factors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_102() %}structure AS (
+  SELECT
+    structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
+    squared_variance, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+with_sample_spread AS (
   SELECT
     *,
     variance_spread * (CAST(variance_count AS DOUBLE PRECISION) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight,
-    total_expected / NULLIF(total_exposure, 0) AS usual_prior
+    total_exposure / NULLIF(total_periods, 0) AS usual_weight
   FROM structure
 ),
 with_raw_signal AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, between_variance, note, collective, process_within_variance, usual_weight,
     sample_spread - sampling_spread AS raw_signal
   FROM with_sample_spread
 ),
@@ -2813,9 +2555,9 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_96() %}premiums AS (
+{% macro postgres_stages_103() %}premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -2823,9 +2565,11 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_97() %}next_weights AS MATERIALIZED (
+{% macro postgres_stages_104() %}next_weights AS MATERIALIZED (
   SELECT
-    premiums.*, process_between_variance, process_within_variance, process_note, usual_weight, usual_prior,
+    premiums.segment, risk, weight, periods, individual, own_variance, premiums.within_variance,
+    premiums.between_variance, z, premiums.collective, premiums.note, premium, mse, process_between_variance,
+    process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio''s mean weight.' END AS weight_note
   FROM premiums
@@ -2833,10 +2577,8 @@ process_structure AS (
 ),
 with_pure_premium AS (
   SELECT
-    segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    exposure, expected, distinct_periods, periods, individual, raw_within_squares, within_squares, own_variance,
-    within_variance, between_variance, z, collective, collective_mse, premium, mse, process_between_variance,
-    process_within_variance, process_note, usual_weight, usual_prior, next_weight, weight_note,
+    segment, risk, weight, periods, individual, own_variance, within_variance, between_variance, z, collective,
+    mse, process_between_variance, process_within_variance, next_weight,
     premium AS pure_premium,
     COALESCE(
       process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END / NULLIF(process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END + process_within_variance, 0),
@@ -2860,11 +2602,9 @@ with_safety_loading AS (
 ),
 loaded_premiums AS MATERIALIZED (
   SELECT
-    segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    exposure, expected, distinct_periods, periods, individual, raw_within_squares, within_squares, own_variance,
-    within_variance, between_variance, z, collective, collective_mse, mse, process_between_variance,
-    process_within_variance, process_note, usual_weight, usual_prior, next_weight, weight_note, pure_premium,
-    variance_z, fluctuation, note, process_variance, safety_loading,
+    segment, risk, weight, periods, individual, within_variance, between_variance, z, collective, mse,
+    process_between_variance, process_within_variance, next_weight, pure_premium, variance_z, fluctuation, note,
+    process_variance, safety_loading,
     pure_premium + safety_loading AS premium,
     next_weight * CAST(1.0 AS DOUBLE PRECISION) * (pure_premium + next_weight * safety_loading) AS total_premium
   FROM with_safety_loading
@@ -2880,7 +2620,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_98() %}WITH input_rows AS (
+{% macro postgres_stages_105() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2917,7 +2657,7 @@ with_seen_0 AS (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -2948,7 +2688,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_99() %}fault_messages AS (
+{% macro postgres_stages_106() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2991,7 +2731,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
+    individual_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares_0
       ELSE 0
@@ -3013,17 +2754,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3033,7 +2769,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1
   FROM risks
   GROUP BY segment
@@ -3044,7 +2779,6 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
   FROM portfolio_sums
@@ -3053,9 +2787,7 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -3069,7 +2801,9 @@ with_pair_0_0_raw_0 AS (
 ),
 with_pair_0_0_products_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risks_0_0, total_weight_0_0, squared_weights_0_0, deepest_0, risks_1_0, risks_1_1,
+    total_weight_1_1, squared_weights_1_1, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
+    shortage,
     COALESCE(
       CASE
         WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_0_0_raw_0
@@ -3077,20 +2811,6 @@ with_pair_0_0_products_0_0 AS MATERIALIZED (
       END,
       0
     ) AS pair_0_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
     COALESCE(
       CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
@@ -3125,7 +2845,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_100() %}with_kept_root_0_0 AS (
+{% macro postgres_stages_107() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_0_0
@@ -3133,24 +2853,25 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_101() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_108() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
     kept_root_0_0 * kept_root_0_0 AS kept_0_0
   FROM with_kept_root_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_102() %}with_kept_root_pivot_1 AS MATERIALIZED (
+with_kept_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, deepest_0, risks_1_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage,
+    raw_between_1_0, raw_between_0_0, raw_between_1_1, kept_root_0_0, kept_root_1_raw_0,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
     SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) END) AS kept_root_share_1,
     CASE WHEN shortage IS NULL THEN kept_0_0 END AS between_0_0
   FROM with_kept_root_1_raw_0
 ),
-with_kept_root_1_0 AS (
+{% endmacro %}
+
+{% macro postgres_stages_109() %}with_kept_root_1_0 AS (
   SELECT
     *,
     kept_root_1_raw_0 * kept_root_share_1 AS kept_root_1_0,
@@ -3159,7 +2880,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_103() %}with_kept_1_0 AS (
+{% macro postgres_stages_110() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3175,7 +2896,8 @@ variances AS (
 ),
 structure_notes AS MATERIALIZED (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
+    between_1_0, between_1_1,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -3195,7 +2917,6 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1
   FROM with_weight_root_0
@@ -3208,17 +2929,15 @@ with_reading_variance_0_0 AS (
     within_1 + spread_1_1 * weight_root_1 AS reading_variance_1_1
   FROM with_spread_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_104() %}with_reading_root_0_0 AS MATERIALIZED (
+with_reading_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, weight_root_0,
+    weight_root_1, reading_variance_1_0, reading_variance_1_1,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
   FROM with_reading_variance_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_105() %}with_reading_root_1_0 AS (
+with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3228,7 +2947,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_106() %}with_reading_root_pivot_1 AS (
+{% macro postgres_stages_111() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3242,9 +2961,11 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_107() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_112() %}evidence AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
+    unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3266,7 +2987,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_108() %}with_estimate_error_root_0_0 AS (
+{% macro postgres_stages_113() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_0_0
@@ -3274,22 +2995,22 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_109() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_114() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
   FROM with_estimate_error_root_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_110() %}with_estimate_error_root_pivot_1 AS MATERIALIZED (
+with_estimate_error_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, precision_1_1, weighted_0, weighted_1, estimate_error_root_1_0, estimate_error_half_0_0,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
   FROM with_estimate_error_root_1_0
 ),
-with_estimate_error_root_1_1 AS (
+{% endmacro %}
+
+{% macro postgres_stages_115() %}with_estimate_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN estimate_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN estimate_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_1_1
@@ -3297,7 +3018,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_111() %}with_estimate_error_half_0_1 AS (
+{% macro postgres_stages_116() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3314,7 +3035,7 @@ with_estimate_error_0_0 AS (
 ),
 solved_collective AS MATERIALIZED (
   SELECT
-    *,
+    segment, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     estimate_error_0_0 * weighted_0 + estimate_error_1_0 * weighted_1 AS estimate_0,
     estimate_error_1_0 * weighted_0 + estimate_error_1_1 * weighted_1 AS estimate_1
   FROM with_estimate_error_0_0
@@ -3325,9 +3046,9 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_112() %}with_residual_0 AS (
+{% macro postgres_stages_117() %}with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     between_0_0 * CAST(1.0 AS DOUBLE PRECISION) AS ratio_0_spread_0,
@@ -3363,7 +3084,8 @@ with_ratio_0_left_0 AS (
 ),
 with_ratio_0_error AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, note, between_0_0, between_1_0,
+    between_1_1, within_0, within_1, collective_0, collective_1, premium_0, premium_1,
     CAST(1.0 AS DOUBLE PRECISION) * ratio_0_spread_0 - (ratio_0_seen_0 * ratio_0_seen_0 + ratio_0_seen_1 * ratio_0_seen_1) + (ratio_0_left_0 * (estimate_error_0_0 * ratio_0_left_0 + estimate_error_1_0 * ratio_0_left_1) + ratio_0_left_1 * (estimate_error_1_0 * ratio_0_left_0 + estimate_error_1_1 * ratio_0_left_1)) AS ratio_0_error,
     COALESCE(1 - ratio_0_left_0, 0) AS z_0,
     CAST(1.0 AS DOUBLE PRECISION) * ratio_1_spread_1 - (ratio_1_seen_0 * ratio_1_seen_0 + ratio_1_seen_1 * ratio_1_seen_1) + (ratio_1_left_0 * (estimate_error_0_0 * ratio_1_left_0 + estimate_error_1_0 * ratio_1_left_1) + ratio_1_left_1 * (estimate_error_1_0 * ratio_1_left_0 + estimate_error_1_1 * ratio_1_left_1)) AS ratio_1_error,
@@ -3379,19 +3101,9 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, distinct_periods, periods, individual_0, individual_1,
-    raw_within_squares_0, raw_within_squares_1, within_squares_0, within_squares_1, premiums.shortage,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1,
-    premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, weight_root_0, weight_root_1, spread_0_0, spread_0_1,
-    spread_1_0, spread_1_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, reading_root_0_0,
-    reading_root_1_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0,
-    estimate_error_1_1, residual_0, residual_1, ratio_0_spread_0, ratio_0_spread_1, collective_0,
-    ratio_1_spread_0, ratio_1_spread_1, collective_1, pull_0, pull_1, ratio_0_seen_0, ratio_0_seen_1,
-    ratio_1_seen_0, ratio_1_seen_1, ratio_0_left_0, ratio_0_left_1, premium_0, ratio_1_left_0, ratio_1_left_1,
-    premium_1, ratio_0_error, z_0, ratio_1_error, z_1, mse_0, mse_1, deepest_0, deepest_1,
+    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
+    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
+    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -3423,7 +3135,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_113() %}WITH input_rows AS (
+{% macro postgres_stages_118() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3466,7 +3178,7 @@ with_seen_0 AS (
 ),
 observed_rows AS NOT MATERIALIZED (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1, seen_2,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1 OR seen_2, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -3505,7 +3217,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_114() %}fault_messages AS (
+{% macro postgres_stages_119() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3554,7 +3266,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
+    periods, individual_0, individual_1, individual_2,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares_0
       ELSE 0
@@ -3580,17 +3293,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3600,27 +3308,18 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS risks_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0)), 0) AS total_weight_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END), 0) AS pair_2_0_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END), 0) AS pair_2_0_total_1,
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END), 0) AS pair_2_1_total_1,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
@@ -3630,7 +3329,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_2 * weight_2) * SQRT(weight_2 * weight_2)), 0) AS squared_weights_2_2,
     COALESCE(SUM(within_squares_2), 0) AS pooled_squares_2,
     COALESCE(SUM(periods_2), 0) AS total_periods_2,
-    COALESCE(SUM(POWER(SQRT(weight_2 * weight_2), 3)), 0) AS cubed_weights_2,
     MAX(-lowest_2) AS deepest_2
   FROM risks
   GROUP BY segment
@@ -3641,13 +3339,10 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
-    pair_2_0_total_1 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_1,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_1_total_1 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_1,
     pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
     pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
   FROM portfolio_sums
@@ -3656,16 +3351,10 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
-    risks_2_0 * (pair_2_0_cov_0_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_0) AS pair_2_0_raw_0,
     COALESCE(risks_2_0 * (pair_2_0_cov_1_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_1), 0) AS pair_2_0_products_1_0,
-    risks_2_0 * (pair_2_0_cov_1_1 - pair_2_0_mean_1 * pair_2_0_cov_weight_1) AS pair_2_0_raw_1,
-    risks_2_1 * (pair_2_1_cov_0_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_0) AS pair_2_1_raw_0,
     COALESCE(risks_2_1 * (pair_2_1_cov_1_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_1), 0) AS pair_2_1_products_1_0,
-    risks_2_1 * (pair_2_1_cov_1_1 - pair_2_1_mean_1 * pair_2_1_cov_weight_1) AS pair_2_1_raw_1,
     risks_2_2 * (pair_2_2_cov_0_0 - pair_2_2_mean_0 * pair_2_2_cov_weight_0) AS pair_2_2_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of ''ratio1'''
@@ -3682,7 +3371,10 @@ with_pair_0_0_raw_0 AS (
 ),
 with_pair_0_0_products_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risks_0_0, total_weight_0_0, squared_weights_0_0, deepest_0, risks_1_0, risks_1_1,
+    total_weight_1_1, squared_weights_1_1, deepest_1, risks_2_0, risks_2_1, risks_2_2, total_weight_2_2,
+    squared_weights_2_2, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, pair_2_2_mean_0,
+    within_2, shortage,
     COALESCE(
       CASE
         WHEN pair_0_0_raw_0 > total_weight_0_0 * pair_0_0_mean_0 * pair_0_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_0_0_raw_0
@@ -3690,20 +3382,6 @@ with_pair_0_0_products_0_0 AS MATERIALIZED (
       END,
       0
     ) AS pair_0_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
     COALESCE(
       CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
@@ -3719,38 +3397,10 @@ with_pair_0_0_products_0_0 AS MATERIALIZED (
     ) AS pair_1_1_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_2_0_raw_0 > total_weight_2_0 * pair_2_0_mean_0 * pair_2_0_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_2_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_0_raw_1 > total_weight_2_0 * pair_2_0_mean_1 * pair_2_0_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_2_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_2_0 > 1 THEN pair_2_0_products_1_0 / NULLIF(total_weight_2_0 - squared_weights_2_0 / NULLIF(total_weight_2_0, 0), 0)
       END,
       0
     ) AS raw_between_2_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_0 > total_weight_2_1 * pair_2_1_mean_0 * pair_2_1_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_2_1_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_1 > total_weight_2_1 * pair_2_1_mean_1 * pair_2_1_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN pair_2_1_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_1_1,
     COALESCE(
       CASE
         WHEN risks_2_1 > 1 THEN pair_2_1_products_1_0 / NULLIF(total_weight_2_1 - squared_weights_2_1 / NULLIF(total_weight_2_1, 0), 0)
@@ -3791,7 +3441,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_115() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_120() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3799,9 +3449,20 @@ with_raw_between_0_0 AS (
     kept_root_0_0 * kept_root_0_0 AS kept_0_0
   FROM with_kept_root_0_0
 ),
+with_kept_root_pivot_1 AS MATERIALIZED (
+  SELECT
+    segment, deepest_0, risks_1_0, deepest_1, risks_2_0, risks_2_1, deepest_2, pair_0_0_mean_0, within_0,
+    pair_1_1_mean_0, within_1, pair_2_2_mean_0, within_2, shortage, raw_between_1_0, raw_between_2_0,
+    raw_between_2_1, raw_between_0_0, raw_between_1_1, raw_between_2_2, kept_root_0_0, kept_root_1_raw_0,
+    kept_root_2_raw_0,
+    raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
+    SQRT(CASE WHEN COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) > 1 THEN 1 ELSE COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 0 ELSE raw_between_1_1 END / NULLIF(kept_root_1_raw_0 * kept_root_1_raw_0, 0), 0) END) AS kept_root_share_1,
+    CASE WHEN shortage IS NULL THEN kept_0_0 END AS between_0_0
+  FROM with_kept_root_1_raw_0
+),
 {% endmacro %}
 
-{% macro postgres_stages_116() %}with_kept_root_2_raw_1 AS (
+{% macro postgres_stages_121() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -3820,7 +3481,10 @@ with_kept_root_pivot_2 AS (
 ),
 with_kept_root_2_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, deepest_0, risks_1_0, deepest_1, risks_2_0, risks_2_1, deepest_2, pair_0_0_mean_0, within_0,
+    pair_1_1_mean_0, within_1, pair_2_2_mean_0, within_2, shortage, raw_between_1_0, raw_between_2_0,
+    raw_between_2_1, raw_between_0_0, raw_between_1_1, raw_between_2_2, kept_root_0_0, between_0_0,
+    kept_root_1_0, kept_root_1_1, between_1_0, between_1_1,
     kept_root_2_raw_0 * kept_root_share_2 AS kept_root_2_0,
     kept_root_2_raw_1 * kept_root_share_2 AS kept_root_2_1,
     SQRT(CASE WHEN kept_root_pivot_2 > ABS(raw_between_2_2) * CAST(1e-11 AS DOUBLE PRECISION) THEN kept_root_pivot_2 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_2_2
@@ -3844,7 +3508,9 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
+    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
+    between_2_2,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of ''ratio1'' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio2'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of ''ratio2'' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1_1 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both ''ratio1'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both ''ratio2'' and ''ratio3'': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of ''ratio3'' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_2_2 AS REAL) AS TEXT) ELSE CAST(raw_between_2_2 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE PRECISION) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE PRECISION) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -3865,11 +3531,8 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
-    weight_root_2 * between_2_0 AS spread_0_2,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1,
-    weight_root_2 * between_2_1 AS spread_1_2,
     weight_root_0 * between_2_0 AS spread_2_0,
     weight_root_1 * between_2_1 AS spread_2_1,
     weight_root_2 * between_2_2 AS spread_2_2
@@ -3886,9 +3549,17 @@ with_reading_variance_0_0 AS (
     within_2 + spread_2_2 * weight_root_2 AS reading_variance_2_2
   FROM with_spread_0_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_117() %}with_reading_root_1_0 AS (
+with_reading_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, weight_root_0, weight_root_1, weight_root_2,
+    reading_variance_1_0, reading_variance_1_1, reading_variance_2_0, reading_variance_2_1,
+    reading_variance_2_2,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3899,9 +3570,12 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_118() %}with_reading_root_2_1 AS MATERIALIZED (
+{% macro postgres_stages_122() %}with_reading_root_2_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, weight_root_2, reading_variance_2_2,
+    reading_root_2_0, unit_design_0_0, unit_reading_0,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
@@ -3925,7 +3599,10 @@ with_reading_root_2_2 AS (
 ),
 evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
+    unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -3961,7 +3638,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_119() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_123() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3969,9 +3646,16 @@ precision_sums AS (
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_half_0_0
   FROM with_estimate_error_root_0_0
 ),
+with_estimate_error_root_pivot_1 AS MATERIALIZED (
+  SELECT
+    segment, precision_1_1, precision_2_1, precision_2_2, weighted_0, weighted_1, weighted_2,
+    estimate_error_root_1_0, estimate_error_root_2_0, estimate_error_half_0_0,
+    precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
+  FROM with_estimate_error_root_1_0
+),
 {% endmacro %}
 
-{% macro postgres_stages_120() %}with_estimate_error_root_2_1 AS (
+{% macro postgres_stages_124() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -3990,7 +3674,8 @@ with_estimate_error_root_pivot_2 AS (
 ),
 with_estimate_error_root_2_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, weighted_0, weighted_1, weighted_2, estimate_error_root_2_0, estimate_error_half_0_0,
+    estimate_error_root_2_1, estimate_error_half_0_1, estimate_error_half_1_1,
     SQRT(CASE WHEN estimate_error_root_pivot_2 > ABS(precision_2_2) * CAST(1e-11 AS DOUBLE PRECISION) THEN estimate_error_root_pivot_2 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_2_2
   FROM with_estimate_error_root_pivot_2
 ),
@@ -4032,8 +3717,11 @@ collective_estimate AS MATERIALIZED (
 ),
 with_residual_0 AS MATERIALIZED (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
-    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2,
+    evidence.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, unit_design_0_0, unit_design_0_1, unit_design_1_1, unit_design_0_2, unit_design_1_2,
+    unit_design_2_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
+    estimate_error_2_1, estimate_error_2_2,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     unit_reading_2 - (unit_design_0_2 * estimate_0 + unit_design_1_2 * estimate_1 + unit_design_2_2 * estimate_2) AS residual_2,
@@ -4099,7 +3787,9 @@ with_ratio_0_error AS (
 ),
 premiums AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, note,
+    between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1, within_2,
+    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2,
     CASE WHEN ratio_0_error < 0 THEN 0 ELSE ratio_0_error END AS mse_0,
     CASE WHEN ratio_1_error < 0 THEN 0 ELSE ratio_1_error END AS mse_1,
     CASE WHEN ratio_2_error < 0 THEN 0 ELSE ratio_2_error END AS mse_2
@@ -4107,29 +3797,11 @@ premiums AS MATERIALIZED (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total,
-    individual_2_cov_weight, lowest_2, distinct_periods, periods, individual_0, individual_1, individual_2,
-    raw_within_squares_0, raw_within_squares_1, raw_within_squares_2, within_squares_0, within_squares_1,
-    within_squares_2, premiums.shortage, premiums.between_0_0, premiums.between_1_0, premiums.between_1_1,
-    premiums.between_2_0, premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1,
-    premiums.within_2, premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, premiums.pair_2_2_mean_0,
-    weight_root_0, weight_root_1, weight_root_2, spread_0_0, spread_0_1, spread_0_2, spread_1_0, spread_1_1,
-    spread_1_2, spread_2_0, spread_2_1, spread_2_2, reading_variance_0_0, reading_variance_1_0,
-    reading_variance_1_1, reading_variance_2_0, reading_variance_2_1, reading_variance_2_2, reading_root_0_0,
-    reading_root_1_0, reading_root_2_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1,
-    reading_root_2_1, unit_design_0_1, unit_design_1_1, unit_reading_1, reading_root_pivot_2, reading_root_2_2,
-    unit_design_0_2, unit_design_1_2, unit_design_2_2, unit_reading_2, estimate_0, estimate_1, estimate_2,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0, estimate_error_2_1,
-    estimate_error_2_2, residual_0, residual_1, residual_2, ratio_0_spread_0, ratio_0_spread_1,
-    ratio_0_spread_2, collective_0, ratio_1_spread_0, ratio_1_spread_1, ratio_1_spread_2, collective_1,
-    ratio_2_spread_0, ratio_2_spread_1, ratio_2_spread_2, collective_2, pull_0, pull_1, pull_2, ratio_0_seen_0,
-    ratio_0_seen_1, ratio_0_seen_2, ratio_1_seen_0, ratio_1_seen_1, ratio_1_seen_2, ratio_2_seen_0,
-    ratio_2_seen_1, ratio_2_seen_2, ratio_0_left_0, ratio_0_left_1, ratio_0_left_2, premium_0, ratio_1_left_0,
-    ratio_1_left_1, ratio_1_left_2, premium_1, ratio_2_left_0, ratio_2_left_1, ratio_2_left_2, premium_2,
-    ratio_0_error, z_0, ratio_1_error, z_1, ratio_2_error, z_2, mse_0, mse_1, mse_2, deepest_0, deepest_1,
-    deepest_2,
+    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
+    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
+    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
+    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
+    mse_2,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of ''ratio1'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of ''ratio2'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of ''ratio3'' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -4171,21 +3843,21 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_121() %}observed_rows AS (
+{% macro postgres_stages_125() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
   FROM with_weight
 ),
-timed_rows AS NOT MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_126() %}timed_rows AS NOT MATERIALIZED (
   SELECT
-    *,
+    segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
   FROM observed_rows
 ),
-{% endmacro %}
-
-{% macro postgres_stages_122() %}risk_sums AS (
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4214,7 +3886,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_123() %}with_risk_mean_0 AS (
+{% macro postgres_stages_127() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4230,9 +3902,11 @@ with_risk_raw_0 AS (
     observations * (risk_cov_1_1 - risk_mean_1 * risk_cov_weight_1) AS risk_raw_1
   FROM with_risk_mean_0
 ),
-with_risk_products_0_0 AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_128() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
     COALESCE(
       CASE
         WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
@@ -4249,7 +3923,9 @@ with_risk_products_0_0 AS MATERIALIZED (
     ) AS risk_products_1_1
   FROM with_risk_raw_0
 ),
-with_own_root_0_0 AS (
+{% endmacro %}
+
+{% macro postgres_stages_129() %}with_own_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN risk_products_0_0 > ABS(risk_products_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN risk_products_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_0_0
@@ -4268,13 +3944,18 @@ with_own_root_pivot_1 AS (
     risk_products_1_1 - own_root_1_0 * own_root_1_0 AS own_root_pivot_1
   FROM with_own_root_1_0
 ),
-own_fits AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_130() %}own_fits AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
   FROM with_own_root_pivot_1
 ),
-portfolio_sums AS (
+{% endmacro %}
+
+{% macro postgres_stages_131() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4308,7 +3989,8 @@ with_portfolio_raw_0 AS (
 ),
 with_portfolio_products_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk_count, pooled_products_0_0, last_time, deepest, fitted_risks, pooled_squares,
+    degrees_of_freedom, weighted_mean, centre_0,
     COALESCE(
       CASE
         WHEN portfolio_raw_0 > total_weight * portfolio_mean_0 * portfolio_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN portfolio_raw_0
@@ -4326,7 +4008,8 @@ with_design_root_0_0 AS (
 ),
 portfolio AS (
   SELECT
-    *,
+    segment, risk_count, last_time, deepest, fitted_risks, pooled_squares, degrees_of_freedom, weighted_mean,
+    centre_0,
     design_root_0_0 = 0 AS collinear_0
   FROM with_design_root_0_0
 ),
@@ -4353,15 +4036,16 @@ with_root_0_1 AS (
     COALESCE(weight_root * risk_mean_0, 0) - centre_0 * root_0_0 AS root_0_1
   FROM with_root_0_0
 ),
-own_lines AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_132() %}own_lines AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1,
     COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
   FROM with_root_0_1
 ),
-{% endmacro %}
-
-{% macro postgres_stages_124() %}lines AS (
+lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4369,7 +4053,7 @@ own_lines AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_125() %}with_within_variance AS (
+{% macro postgres_stages_133() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4377,9 +4061,9 @@ own_lines AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_126() %}variances AS MATERIALIZED (
+{% macro postgres_stages_134() %}variances AS MATERIALIZED (
   SELECT
-    *,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN collinear_0 THEN 'regressor ''period'' is constant'
@@ -4388,9 +4072,15 @@ own_lines AS MATERIALIZED (
     END AS shortage
   FROM with_within_variance
 ),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
 {% endmacro %}
 
-{% macro postgres_stages_127() %}with_inverse_half_0_0 AS (
+{% macro postgres_stages_135() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4405,15 +4095,17 @@ with_inverse_half_0_1 AS (
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_1_1 * inverse_half_1_1, 0) AS precision_1
   FROM with_inverse_half_0_0
 ),
-precisions AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_136() %}precisions AS MATERIALIZED (
   SELECT
-    *,
+    segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
 {% endmacro %}
 
-{% macro postgres_stages_128() %}coefficient_sums AS (
+{% macro postgres_stages_137() %}coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -4433,8 +4125,8 @@ precisions AS MATERIALIZED (
 ),
 with_coefficient_mean_0 AS (
   SELECT
-    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_total, coefficient_mean_0_cov_total,
-    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1, coefficient_mean_1_total,
+    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_cov_total,
+    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1,
     coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight, squared_weights_1,
     coefficient_mean_0_total / NULLIF(coefficient_weight_0, 0) AS coefficient_mean_0,
     coefficient_mean_1_total / NULLIF(coefficient_weight_1, 0) AS coefficient_mean_1
@@ -4450,7 +4142,8 @@ with_raw_coefficient_squares_0 AS (
 ),
 with_coefficient_squares_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage, note, count_0,
+    coefficient_weight_0, squared_weights_0, count_1, coefficient_weight_1, squared_weights_1,
     CASE
       WHEN raw_coefficient_squares_0 > coefficient_weight_0 * coefficient_mean_0 * coefficient_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_coefficient_squares_0
       ELSE 0
@@ -4474,14 +4167,7 @@ with_raw_between_0 AS (
 ),
 between_variances AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, count_0, coefficient_weight_0, coefficient_mean_0_total,
-    coefficient_mean_0_cov_total, coefficient_mean_0_cov_weight, squared_weights_0, count_1,
-    coefficient_weight_1, coefficient_mean_1_total, coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight,
-    squared_weights_1, coefficient_mean_0, coefficient_mean_1, raw_coefficient_squares_0,
-    raw_coefficient_squares_1, coefficient_squares_0, coefficient_squares_1, raw_between_0, raw_between_1,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage,
     CASE WHEN raw_between_0 < 0 THEN 0 ELSE raw_between_0 END AS between_0_0,
     CASE WHEN raw_between_1 < 0 THEN 0 ELSE raw_between_1 END AS between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN raw_between_0 < 0 THEN 'The variance of the level was estimated at ' || CASE WHEN ABS(raw_between_0) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_0) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_0 AS REAL) AS TEXT) ELSE CAST(raw_between_0 AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1 < 0 THEN 'The variance of the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_between_1) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_1) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_1 AS REAL) AS TEXT) ELSE CAST(raw_between_1 AS TEXT) END || ' and set to 0.' END || ' ', '')), '') AS note
@@ -4489,7 +4175,7 @@ between_variances AS (
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, between_0_0, between_1_1,
+    lines.*, within_variance,
     root_0_0 * between_0_0 AS spread_0_0,
     root_0_1 * between_1_1 AS spread_1_0,
     root_1_1 * between_1_1 AS spread_1_1
@@ -4499,7 +4185,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_129() %}with_reading_variance_0_0 AS (
+{% macro postgres_stages_138() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4509,7 +4195,15 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_130() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_139() %}with_reading_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0, reading_variance_1_1,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_140() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4520,9 +4214,9 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_131() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_141() %}evidence AS MATERIALIZED (
   SELECT
-    *,
+    segment, unit_design_0_0, unit_design_1_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
@@ -4530,7 +4224,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_132() %}precision_sums AS (
+{% macro postgres_stages_142() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4543,9 +4237,9 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_133() %}structure AS (
+{% macro postgres_stages_143() %}structure AS (
   SELECT
-    between_variances.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_1 END, 0) AS collective_1
   FROM between_variances
@@ -4554,7 +4248,7 @@ with_spread_0_0 AS (
 next_period AS (
   SELECT
     lines.*, within_variance, shortage, note, structure.deepest, between_0_0, between_1_1, estimate_error_0_0,
-    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, portfolio.last_time,
+    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1,
     portfolio.last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -4574,7 +4268,10 @@ with_coordinate_0 AS (
 ),
 with_coordinate_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0, reading_0, root_0_1,
+    within_variance, shortage, note, deepest, between_0_0, between_1_1, estimate_error_0_0, estimate_error_1_0,
+    estimate_error_1_1, collective_0, collective_1, point_0, coordinate_0, own_if_full_0, own_if_full_1,
+    collective_line_1,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -4597,7 +4294,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_134() %}with_reading_root_1_0_2 AS (
+{% macro postgres_stages_144() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4608,7 +4305,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_135() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_145() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4618,13 +4315,20 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_136() %}with_reading_root_1_1_2 AS MATERIALIZED (
+{% macro postgres_stages_146() %}with_reading_root_1_1_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
+    note, deepest, between_0_0, between_1_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    collective_0, collective_1, point_0, coordinate_0, collective_line_1, coordinate_1, premium_spread_0,
+    individual_line_1, collective_line_0, premium_spread_1, individual_line_0, individual, collective,
+    between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0,
+    premium_seen_0,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
   FROM with_reading_root_pivot_1_2
 ),
-with_unit_design_0_1 AS (
+{% endmacro %}
+
+{% macro postgres_stages_147() %}with_unit_design_0_1 AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4634,7 +4338,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_137() %}with_residual_1 AS (
+{% macro postgres_stages_148() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4643,7 +4347,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_138() %}with_pull_0 AS (
+{% macro postgres_stages_149() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4654,9 +4358,11 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_139() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_150() %}with_premium_error AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
+    between_0_0, between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1, individual_line_1,
+    collective_line_0, individual_line_0, individual, collective, between_variance,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
     CASE WHEN shortage IS NULL THEN collective_0 + between_0_0 * pull_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END AS credible_0,
     CASE WHEN shortage IS NULL THEN collective_1 + between_1_1 * pull_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END AS credible_1,
@@ -4665,7 +4371,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_140() %}with_line_1 AS (
+{% macro postgres_stages_151() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4675,18 +4381,11 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_141() %}premiums AS (
+{% macro postgres_stages_152() %}premiums AS (
   SELECT
-    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, between_0_0, between_1_1,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1, unit_design_1_1,
-    unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1, premium_error,
-    credible_0, credible_1, z, line_1, premium, mse,
+    segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
+    collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -4711,7 +4410,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_142() %}risk_sums AS (
+{% macro postgres_stages_153() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4740,7 +4445,44 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_143() %}lines AS (
+{% macro postgres_stages_154() %}with_risk_products_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_0_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_1_1
+  FROM with_risk_raw_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_155() %}own_fits AS MATERIALIZED (
+  SELECT
+    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_156() %}own_lines AS MATERIALIZED (
+  SELECT
+    segment, level_1, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, own_1, root_0_1,
+    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
+  FROM with_root_0_1
+),
+lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4748,9 +4490,9 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_144() %}variances AS MATERIALIZED (
+{% macro postgres_stages_157() %}variances AS MATERIALIZED (
   SELECT
-    *,
+    segment, deepest, within_variance,
     CASE
       WHEN risk_count = 0 THEN 'no row has a positive weight'
       WHEN collinear_0 THEN 'regressor ''period'' is constant'
@@ -4760,21 +4502,21 @@ suspect_rows AS (
     END AS shortage
   FROM with_within_variance
 ),
-{% endmacro %}
-
-{% macro postgres_stages_145() %}within_sums AS (
+structure_notes AS (
   SELECT
-    segment, within_variance, shortage,
-    fitted_risks AS risk_count,
-    fitted_risks + degrees_of_freedom AS total_periods,
-    CAST(0.0 AS DOUBLE PRECISION) AS squared_weights
-  FROM structure_notes
+    segment, deepest, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
 ),
 {% endmacro %}
 
-{% macro postgres_stages_146() %}coefficients AS (
+{% macro postgres_stages_158() %}within_sums AS (
+  SELECT segment, within_variance, shortage
+  FROM structure_notes
+),
+coefficients AS (
   SELECT
-    segment, level_1,
+    segment,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
@@ -4787,14 +4529,13 @@ level_1_sums AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -4802,50 +4543,58 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_147() %}level_1_noise AS (
+{% macro postgres_stages_159() %}level_1_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_1_families
+  GROUP BY segment
+),
+level_1_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
 with_raw_variance AS MATERIALIZED (
   SELECT
-    *,
+    segment, shortage, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_noise
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
-  SELECT
-    coefficients.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients.*
   FROM coefficients
   JOIN level_1_structure ON coefficients.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_148() %}with_whole AS (
-  SELECT
-    level_1_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+level_1_parent_sums AS (
+  SELECT segment
+  FROM credibility_factors
+  GROUP BY segment
+),
+with_whole AS (
+  SELECT level_1_parent_sums.*, level_1_variance, level_1_note
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_149() %}level_variances AS (
+{% macro postgres_stages_160() %}leaders AS MATERIALIZED (
+  SELECT segment, level_1_variance, level_1_note
+  FROM level_1_parents
+),
+level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4855,7 +4604,7 @@ credibility_factors AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
@@ -4868,14 +4617,13 @@ level_1_sums_2 AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment
 ),
 with_family_mean_2 AS (
   SELECT
-    level_1_sums_2.*, within_variance,
+    level_1_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
@@ -4889,7 +4637,7 @@ with_raw_family_squares_2 AS (
 ),
 level_1_families_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
@@ -4900,86 +4648,53 @@ level_1_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_1_families_2
   GROUP BY segment
 ),
 level_1_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
 with_raw_variance_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, shortage, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_noise_2
 ),
 level_1_structure_2 AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level1'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level1'', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 credibility_factors_2 AS (
-  SELECT
-    coefficients_2.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients_2.*
   FROM coefficients_2
   JOIN level_1_structure_2 ON coefficients_2.segment = level_1_structure_2.segment
 ),
 level_1_parent_sums_2 AS (
-  SELECT
-    segment,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  SELECT segment
   FROM credibility_factors_2
   GROUP BY segment
 ),
 with_whole_2 AS (
-  SELECT
-    level_1_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+  SELECT level_1_parent_sums_2.*, level_1_variance, level_1_note
   FROM level_1_parent_sums_2
   JOIN level_1_structure_2 ON level_1_parent_sums_2.segment = level_1_structure_2.segment
 ),
 level_1_parents_2 AS (
-  SELECT
-    *,
-    whole + 1 AS one
+  SELECT *
   FROM with_whole_2
 ),
 leaders_2 AS MATERIALIZED (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT segment, level_1_variance, level_1_note
   FROM level_1_parents_2
 ),
 level_variances_2 AS (
@@ -4992,31 +4707,26 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_1_note_0, level_1_variance_1, level_1_note_1,
+    structure_notes.*, level_1_note_0, level_1_note_1,
     level_1_variance_0 AS level_1_between_0_0,
-    level_1_variance_1 AS level_1_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE PRECISION) AS freedom
+    level_1_variance_1 AS level_1_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_1_note_0, level_1_variance_1,
-    level_1_note_1, level_1_between_0_0, level_1_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_1_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS MATERIALIZED (
-  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom
+  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_1_between_0_0 AS spread_0_0,
     root_0_1 * level_1_between_1_1 AS spread_1_0,
     root_1_1 * level_1_between_1_1 AS spread_1_1
@@ -5025,44 +4735,36 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_150() %}parent_sums AS (
+{% macro postgres_stages_161() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
     COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
     COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
     COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
-    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
-    COUNT(*) AS risks
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1
   FROM evidence
   GROUP BY segment
 ),
 with_whole_3 AS (
-  SELECT
-    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
-    risks * 0 AS whole
+  SELECT parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_151() %}parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+parents AS (
+  SELECT *
   FROM with_whole_3
 ),
-{% endmacro %}
-
-{% macro postgres_stages_152() %}with_root_error_root_0_0 AS MATERIALIZED (
+with_root_error_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage, note, deepest,
+    level_1_between_0_0, level_1_between_1_1,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
   FROM parents
 ),
 {% endmacro %}
 
-{% macro postgres_stages_153() %}with_root_error_root_1_0 AS (
+{% macro postgres_stages_162() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5071,7 +4773,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_154() %}with_root_error_root_pivot_1 AS (
+{% macro postgres_stages_163() %}with_root_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
@@ -5079,7 +4781,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_155() %}with_root_error_root_1_1 AS (
+{% macro postgres_stages_164() %}with_root_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN root_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN root_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_1_1
@@ -5087,16 +4789,17 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_156() %}with_root_error_half_0_1 AS MATERIALIZED (
+{% macro postgres_stages_165() %}with_root_error_half_0_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, weighted_0, weighted_1, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_1_between_1_1, root_error_half_0_0,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_1_1
   FROM with_root_error_root_1_1
 ),
 {% endmacro %}
 
-{% macro postgres_stages_157() %}with_root_error_0_0 AS (
+{% macro postgres_stages_166() %}with_root_error_0_0 AS (
   SELECT
     *,
     root_error_half_0_0 * root_error_half_0_0 + root_error_half_0_1 * root_error_half_0_1 AS root_error_0_0,
@@ -5106,7 +4809,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_158() %}root AS (
+{% macro postgres_stages_167() %}root AS (
   SELECT
     *,
     COALESCE(
@@ -5121,11 +4824,11 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_159() %}next_period AS (
+{% macro postgres_stages_168() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
-    structure.level_1_between_0_0, structure.level_1_between_1_1, structure.freedom, collective_0, collective_1,
-    root_error_0_0, root_error_1_0, root_error_1_1, last_time,
+    structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
+    root_error_1_0, root_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -5146,7 +4849,10 @@ with_coordinate_0 AS (
 ),
 with_coordinate_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0, reading_0,
+    root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, collective_0,
+    collective_1, root_error_0_0, root_error_1_0, root_error_1_1, point_0, coordinate_0, own_if_full_0,
+    own_if_full_1, collective_line_1,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -5169,9 +4875,24 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_160() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_169() %}with_reading_root_1_1_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
+    note, deepest, level_1_between_0_0, level_1_between_1_1, collective_0, collective_1, root_error_0_0,
+    root_error_1_0, root_error_1_1, point_0, coordinate_0, collective_line_1, coordinate_1, premium_spread_0,
+    individual_line_1, collective_line_0, premium_spread_1, individual_line_0, individual, collective,
+    between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0,
+    premium_seen_0,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1_2
+),
+{% endmacro %}
+
+{% macro postgres_stages_170() %}with_premium_error AS MATERIALIZED (
+  SELECT
+    segment, level_1, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
+    level_1_between_0_0, level_1_between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, between_variance,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN collective_0 + level_1_between_0_0 * pull_0
@@ -5186,18 +4907,11 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_161() %}premiums AS (
+{% macro postgres_stages_171() %}premiums AS (
   SELECT
-    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_1_between_1_1, freedom, collective_0, collective_1, root_error_0_0, root_error_1_0, root_error_1_1,
-    last_time, point_0, coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1,
-    collective_line_1, coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1,
-    premium_spread_0, individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1,
-    individual_line_0, individual, collective, between_variance, reading_root_1_0, unit_design_0_0,
-    unit_design_1_0, unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1,
-    unit_design_0_1, unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1,
-    premium_left_0, premium_left_1, premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -5223,7 +4937,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_162() %}risk_sums AS (
+{% macro postgres_stages_172() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -5252,7 +4972,44 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_163() %}lines AS (
+{% macro postgres_stages_173() %}with_risk_products_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_0_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_1_1
+  FROM with_risk_raw_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_174() %}own_fits AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_175() %}own_lines AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
+    root_0_0, reading_0, own_1, root_0_1,
+    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
+  FROM with_root_0_1
+),
+lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5260,29 +5017,64 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_164() %}coefficients AS (
+{% macro postgres_stages_176() %}variances AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2,
+    segment, deepest, fitted_risks, within_variance,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN collinear_0 THEN 'regressor ''period'' is constant'
+      WHEN within_variance IS NULL THEN 'no risk has more than 2 periods'
+      WHEN fitted_risks < 2 THEN 'fewer than 2 risks have periods enough for a line of their own'
+      WHEN within_variance = 0 THEN 'every risk''s ratios lie exactly on a line'
+    END AS shortage
+  FROM with_within_variance
+),
+structure_notes AS (
+  SELECT
+    segment, deepest, fitted_risks, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro postgres_stages_177() %}precisions AS MATERIALIZED (
+  SELECT
+    segment, level_1, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_178() %}within_sums AS (
+  SELECT
+    segment, within_variance, shortage,
+    fitted_risks AS risk_count
+  FROM structure_notes
+),
+{% endmacro %}
+
+{% macro postgres_stages_179() %}coefficients AS (
+  SELECT
+    segment, level_1,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_2_sums AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -5290,102 +5082,100 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_165() %}level_2_noise AS (
+{% macro postgres_stages_180() %}level_2_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_2_families
+  GROUP BY segment
+),
+level_2_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
 with_raw_variance AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_noise
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_2_variance,
+    coefficients.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_2_structure ON coefficients.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_166() %}with_whole AS (
+{% macro postgres_stages_181() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_167() %}with_family_mean_2 AS (
+{% macro postgres_stages_182() %}leaders AS MATERIALIZED (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
+  FROM level_2_parents
+),
+{% endmacro %}
+
+{% macro postgres_stages_183() %}with_family_mean_2 AS (
+  SELECT
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_168() %}level_1_families AS (
+{% macro postgres_stages_184() %}with_family_squares AS MATERIALIZED (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, noise, leads_0, children, families, effective,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+level_1_families AS (
+  SELECT
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -5397,38 +5187,19 @@ level_1_structure AS (
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS MATERIALIZED (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro postgres_stages_169() %}with_total AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+with_passed AS (
+  SELECT *
+  FROM with_level_1_individual
+),
+with_total AS (
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total
 ),
 level_variances AS (
@@ -5443,27 +5214,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_2_sums_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1
 ),
 with_family_mean_3 AS (
   SELECT
-    level_2_sums_2.*, within_variance,
+    level_2_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
@@ -5477,7 +5247,7 @@ with_raw_family_squares_2 AS (
 ),
 level_2_families_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
@@ -5488,51 +5258,35 @@ level_2_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_2_families_2
   GROUP BY segment
 ),
 level_2_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
 with_raw_variance_3 AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_noise_2
 ),
 level_2_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level2'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level2'', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_2_variance,
+    coefficients_2.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_2_structure_2 ON coefficients_2.segment = level_2_structure_2.segment
@@ -5540,7 +5294,6 @@ credibility_factors_2 AS (
 level_2_parent_sums_2 AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -5548,13 +5301,10 @@ level_2_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_2_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums_2.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums_2
   JOIN level_2_structure_2 ON level_2_parent_sums_2.segment = level_2_structure_2.segment
 ),
@@ -5566,7 +5316,7 @@ level_2_parents_2 AS (
 ),
 leaders_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1
   FROM level_2_parents_2
@@ -5577,32 +5327,19 @@ with_children_2 AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
@@ -5616,7 +5353,7 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, shortage, level_2_variance, level_2_note, noise, leads_0, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -5625,32 +5362,16 @@ with_family_squares_2 AS MATERIALIZED (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -5662,42 +5383,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_4
 ),
 with_level_1_individual_2 AS MATERIALIZED (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_2 AS (
-  SELECT
-    *,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT *
   FROM with_level_1_individual_2
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances_2 AS (
@@ -5712,38 +5410,31 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_1_note_0, level_2_note_0,
-    level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_1_note_1, level_2_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
-    level_2_variance_1 AS level_2_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE PRECISION) AS freedom
+    level_2_variance_1 AS level_2_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_1_note_0,
-    level_2_note_0, level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1,
+    level_2_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS MATERIALIZED (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom
+    level_1_between_1_1, level_2_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_2_between_0_0 AS spread_0_0,
     root_0_1 * level_2_between_1_1 AS spread_1_0,
     root_1_1 * level_2_between_1_1 AS spread_1_1
@@ -5752,7 +5443,24 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_170() %}parent_sums AS (
+{% macro postgres_stages_185() %}with_reading_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
+    reading_variance_1_1,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_186() %}evidence AS MATERIALIZED (
+  SELECT
+    segment, level_1, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5767,23 +5475,32 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    level_1_between_1_1, level_2_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_171() %}with_level_1_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_187() %}parents AS (
   SELECT
     *,
+    whole + 1 AS one
+  FROM with_whole_3
+),
+{% endmacro %}
+
+{% macro postgres_stages_188() %}with_level_1_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage, note,
+    deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
   FROM parents
 ),
 {% endmacro %}
 
-{% macro postgres_stages_172() %}with_level_1_root_1_0 AS (
+{% macro postgres_stages_189() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5793,7 +5510,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_173() %}with_level_1_root_pivot_1 AS (
+{% macro postgres_stages_190() %}with_level_1_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
@@ -5802,7 +5519,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_174() %}with_level_1_root_1_1 AS (
+{% macro postgres_stages_191() %}with_level_1_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_1_1,
@@ -5811,9 +5528,11 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_175() %}with_level_1_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_192() %}with_level_1_reading_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_root_0_0, level_1_leads, level_1_root_1_0,
+    level_1_reading_0, level_1_root_1_1,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
     level_1_root_1_1 * level_1_between_1_1 AS level_1_spread_1_1,
     level_1_spread_1_0 * level_1_root_1_1 AS level_1_reading_variance_1_0,
@@ -5822,7 +5541,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_176() %}with_level_1_reading_variance_1_1 AS (
+{% macro postgres_stages_193() %}with_level_1_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_1_spread_1_1 * level_1_root_1_1 AS level_1_reading_variance_1_1,
@@ -5834,7 +5553,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_177() %}with_level_1_reading_root_pivot_1 AS (
+{% macro postgres_stages_194() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
     *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
@@ -5842,7 +5561,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_178() %}with_level_1_reading_root_1_1 AS (
+{% macro postgres_stages_195() %}with_level_1_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_reading_root_pivot_1 > ABS(level_1_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_1_1
@@ -5850,9 +5569,11 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_179() %}level_1_evidence AS MATERIALIZED (
+{% macro postgres_stages_196() %}level_1_evidence AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_leads, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
     COALESCE(
       (level_1_root_1_1 - level_1_reading_root_1_0 * level_1_unit_design_1_0) / NULLIF(level_1_reading_root_1_1, 0),
@@ -5864,18 +5585,11 @@ with_whole_3 AS (
     ) AS level_1_unit_reading_1
   FROM with_level_1_reading_root_1_1
 ),
-{% endmacro %}
-
-{% macro postgres_stages_180() %}level_1_parents_3 AS (
+level_1_parents_3 AS (
   SELECT
-    segment, level_1, risks, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom, whole, one, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -5900,7 +5614,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_181() %}with_root_error_root_0_0 AS (
+{% macro postgres_stages_197() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
@@ -5908,15 +5622,18 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_182() %}with_root_error_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_198() %}with_root_error_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    precision_1_1, weighted_0, weighted_1, root_error_root_1_0, root_error_half_0_0,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
   FROM with_root_error_root_1_0
 ),
 {% endmacro %}
 
-{% macro postgres_stages_183() %}with_root_error_half_0_1 AS (
+{% macro postgres_stages_199() %}with_root_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
@@ -5925,9 +5642,12 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_184() %}root AS MATERIALIZED (
+{% macro postgres_stages_200() %}root AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    root_error_0_0, root_error_1_0, root_error_1_1,
     COALESCE(
       CASE WHEN shortage IS NULL THEN root_error_0_0 * weighted_0 + root_error_1_0 * weighted_1 END,
       CAST(0.0 AS DOUBLE PRECISION)
@@ -5940,7 +5660,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_185() %}with_level_1_residual_0 AS (
+{% macro postgres_stages_201() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5952,7 +5672,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_186() %}with_level_1_pull_0 AS (
+{% macro postgres_stages_202() %}with_level_1_pull_0 AS (
   SELECT
     *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
@@ -5965,7 +5685,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_187() %}with_level_1_line_0 AS (
+{% macro postgres_stages_203() %}with_level_1_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -5984,22 +5704,21 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_188() %}level_1_lines AS MATERIALIZED (
+{% macro postgres_stages_204() %}level_1_lines AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
     level_1_between_0_0 * level_1_left_1_0 + (level_1_left_0_0 * level_1_carried_1_0 + level_1_left_0_1 * level_1_carried_1_1) AS level_1_error_1_0,
     level_1_between_1_1 * level_1_left_1_1 + (level_1_left_1_0 * level_1_carried_1_0 + level_1_left_1_1 * level_1_carried_1_1) AS level_1_error_1_1
   FROM with_level_1_line_0
 ),
-{% endmacro %}
-
-{% macro postgres_stages_189() %}next_period AS (
+next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
-    structure.level_2_between_1_1, structure.freedom, collective_0, collective_1, level_1_line_0,
-    level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time,
+    structure.level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -6020,7 +5739,11 @@ with_coordinate_0 AS (
 ),
 with_coordinate_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, point_0, coordinate_0, own_if_full_0,
+    own_if_full_1, collective_line_1,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -6044,7 +5767,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_190() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_205() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6052,9 +5775,20 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
+with_reading_root_1_1_2 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance,
+    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, point_0,
+    coordinate_0, collective_line_1, coordinate_1, premium_spread_0, individual_line_1, collective_line_0,
+    premium_spread_1, individual_line_0, individual, collective, level_1_premium, between_variance,
+    reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0, premium_seen_0,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1_2
+),
 {% endmacro %}
 
-{% macro postgres_stages_191() %}with_residual_1 AS (
+{% macro postgres_stages_206() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6063,9 +5797,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_192() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_207() %}with_premium_error AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, periods, weight, weighted_mean, centre_0, within_variance, shortage, note,
+    deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0,
+    coordinate_0, collective_line_1, coordinate_1, individual_line_1, collective_line_0, individual_line_0,
+    individual, collective, level_1_premium, between_variance,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_1_line_0 + level_2_between_0_0 * pull_0
@@ -6080,19 +5817,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_193() %}premiums AS (
+{% macro postgres_stages_208() %}premiums AS (
   SELECT
-    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, level_1_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -6122,7 +5852,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_194() %}risk_sums AS (
+{% macro postgres_stages_209() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -6151,7 +5887,45 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_195() %}lines AS (
+{% macro postgres_stages_210() %}with_risk_products_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_1_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_0_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_1_1
+  FROM with_risk_raw_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_211() %}own_fits AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_212() %}own_lines AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1,
+    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
+  FROM with_root_0_1
+),
+lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6159,29 +5933,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_196() %}coefficients AS (
+{% macro postgres_stages_213() %}precisions AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_214() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_3_sums AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -6189,102 +5970,104 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_197() %}level_3_noise AS (
+{% macro postgres_stages_215() %}level_3_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_3_families
+  GROUP BY segment
+),
+level_3_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
 with_raw_variance AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_noise
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_3_variance,
+    coefficients.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_3_structure ON coefficients.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_198() %}with_whole AS (
+{% macro postgres_stages_216() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_199() %}with_family_mean_2 AS (
+{% macro postgres_stages_217() %}leaders AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
+  FROM level_3_parents
+),
+{% endmacro %}
+
+{% macro postgres_stages_218() %}with_family_mean_2 AS (
+  SELECT
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_200() %}level_2_families AS (
+{% macro postgres_stages_219() %}with_family_squares AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, families, effective,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+level_2_families AS (
+  SELECT
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -6297,88 +6080,54 @@ level_2_structure AS (
 ),
 with_level_2_individual AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 {% endmacro %}
 
-{% macro postgres_stages_201() %}with_total AS (
+{% macro postgres_stages_220() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6387,11 +6136,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -6400,33 +6146,16 @@ with_family_squares_2 AS (
 ),
 level_1_families AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -6438,50 +6167,19 @@ level_1_structure AS (
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_2 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances AS (
@@ -6498,27 +6196,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_3_sums_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean_4 AS (
   SELECT
-    level_3_sums_2.*, within_variance,
+    level_3_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
@@ -6532,7 +6229,7 @@ with_raw_family_squares_2 AS (
 ),
 level_3_families_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
@@ -6543,51 +6240,35 @@ level_3_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_3_families_2
   GROUP BY segment
 ),
 level_3_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
 with_raw_variance_4 AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_noise_2
 ),
 level_3_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level3'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level3'', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_4
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_3_variance,
+    coefficients_2.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_3_structure_2 ON coefficients_2.segment = level_3_structure_2.segment
@@ -6595,7 +6276,6 @@ credibility_factors_2 AS (
 level_3_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -6603,13 +6283,10 @@ level_3_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_3_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums_2.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums_2
   JOIN level_3_structure_2 ON level_3_parent_sums_2.segment = level_3_structure_2.segment
 ),
@@ -6621,7 +6298,7 @@ level_3_parents_2 AS (
 ),
 leaders_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2
@@ -6633,32 +6310,19 @@ with_children_3 AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
@@ -6672,7 +6336,8 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -6681,32 +6346,18 @@ with_family_squares_3 AS MATERIALIZED (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -6719,12 +6370,8 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
@@ -6737,74 +6384,44 @@ with_passed_3 AS (
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_3
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_children_4 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6813,11 +6430,8 @@ with_raw_squares_4 AS (
 ),
 with_family_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -6826,33 +6440,16 @@ with_family_squares_4 AS (
 ),
 level_1_families_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -6864,50 +6461,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_6
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_4 AS MATERIALIZED (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_4
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_4
 ),
 level_variances_2 AS (
@@ -6924,42 +6490,34 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_1_note_0,
-    level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1, level_1_note_1,
-    level_2_note_1, level_3_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_1_note_1, level_2_note_1,
+    level_3_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
-    level_3_variance_1 AS level_3_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE PRECISION) AS freedom
+    level_3_variance_1 AS level_3_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1,
-    level_1_note_1, level_2_note_1, level_3_note_1, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS MATERIALIZED (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_3_between_0_0 AS spread_0_0,
     root_0_1 * level_3_between_1_1 AS spread_1_0,
     root_1_1 * level_3_between_1_1 AS spread_1_1
@@ -6968,7 +6526,24 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_202() %}parent_sums AS (
+{% macro postgres_stages_221() %}with_reading_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
+    reading_variance_1_1,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_222() %}evidence AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6983,23 +6558,25 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_203() %}with_level_2_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_223() %}with_level_2_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage,
+    note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
+    level_2_between_1_1, level_3_between_1_1, one,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_2_leads
   FROM parents
 ),
 {% endmacro %}
 
-{% macro postgres_stages_204() %}with_level_2_root_1_0 AS (
+{% macro postgres_stages_224() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7009,7 +6586,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_205() %}with_level_2_root_pivot_1 AS (
+{% macro postgres_stages_225() %}with_level_2_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
@@ -7018,7 +6595,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_206() %}with_level_2_root_1_1 AS (
+{% macro postgres_stages_226() %}with_level_2_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_1_1,
@@ -7027,9 +6604,11 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_207() %}with_level_2_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_227() %}with_level_2_reading_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0, level_2_root_1_1,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
     level_2_root_1_1 * level_2_between_1_1 AS level_2_spread_1_1,
     level_2_spread_1_0 * level_2_root_1_1 AS level_2_reading_variance_1_0,
@@ -7038,7 +6617,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_208() %}with_level_2_reading_variance_1_1 AS (
+{% macro postgres_stages_228() %}with_level_2_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_2_spread_1_1 * level_2_root_1_1 AS level_2_reading_variance_1_1,
@@ -7050,7 +6629,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_209() %}with_level_2_reading_root_pivot_1 AS (
+{% macro postgres_stages_229() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
     *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
@@ -7058,7 +6637,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_210() %}with_level_2_reading_root_1_1 AS (
+{% macro postgres_stages_230() %}with_level_2_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_reading_root_pivot_1 > ABS(level_2_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_reading_root_1_1
@@ -7066,9 +6645,11 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_211() %}level_2_evidence AS MATERIALIZED (
+{% macro postgres_stages_231() %}level_2_evidence AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    one, level_2_leads, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
     COALESCE(
       (level_2_root_1_1 - level_2_reading_root_1_0 * level_2_unit_design_1_0) / NULLIF(level_2_reading_root_1_1, 0),
@@ -7082,14 +6663,10 @@ with_whole_3 AS (
 ),
 level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    one, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -7121,16 +6698,20 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_212() %}with_level_1_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_232() %}with_level_1_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, precision_1_1, weighted_1, level_1_root_0_0, level_1_leads,
+    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
     level_1_root_1_0 * level_1_between_1_1 AS level_1_spread_1_0
   FROM with_level_1_root_1_0
 ),
 {% endmacro %}
 
-{% macro postgres_stages_213() %}with_level_1_reading_1 AS (
+{% macro postgres_stages_233() %}with_level_1_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
@@ -7141,15 +6722,20 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_214() %}with_level_1_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_234() %}with_level_1_reading_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_leads, level_1_root_1_1, level_1_reading_1,
+    level_1_reading_variance_1_1, level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
   FROM with_level_1_reading_variance_1_1
 ),
 {% endmacro %}
 
-{% macro postgres_stages_215() %}level_1_evidence AS (
+{% macro postgres_stages_235() %}level_1_evidence AS (
   SELECT
     *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
@@ -7165,20 +6751,11 @@ with_level_1_root_0_0 AS (
 ),
 level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -7203,15 +6780,38 @@ level_1_parents_3 AS (
 ),
 with_root_error_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    precision_1_0, precision_1_1, weighted_0, weighted_1,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
   FROM level_1_parents_3
 ),
 {% endmacro %}
 
-{% macro postgres_stages_216() %}with_level_1_pull_0 AS MATERIALIZED (
+{% macro postgres_stages_236() %}with_root_error_half_0_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    weighted_0, weighted_1, root_error_half_0_0,
+    COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
+    COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_1_1
+  FROM with_root_error_root_1_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_237() %}with_level_1_pull_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, root_error_0_0, root_error_1_0, root_error_1_1,
+    collective_0, collective_1,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
     level_1_unit_design_1_0 * level_1_residual_0 + level_1_unit_design_1_1 * level_1_residual_1 AS level_1_pull_1,
     CAST(1.0 AS DOUBLE PRECISION) - level_1_own_precision_0_0 * level_1_between_0_0 AS level_1_left_0_0,
@@ -7222,7 +6822,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_217() %}level_1_lines AS (
+{% macro postgres_stages_238() %}level_1_lines AS (
   SELECT
     *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
@@ -7232,7 +6832,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_218() %}with_level_2_residual_0 AS (
+{% macro postgres_stages_239() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7244,9 +6844,12 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_219() %}with_level_2_pull_0 AS MATERIALIZED (
+{% macro postgres_stages_240() %}with_level_2_pull_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    collective_0, collective_1, level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0,
+    level_1_error_1_1,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
     level_2_unit_design_1_0 * level_2_residual_0 + level_2_unit_design_1_1 * level_2_residual_1 AS level_2_pull_1,
     CAST(1.0 AS DOUBLE PRECISION) - level_2_own_precision_0_0 * level_2_between_0_0 AS level_2_left_0_0,
@@ -7257,7 +6860,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_220() %}with_level_2_line_0 AS (
+{% macro postgres_stages_241() %}with_level_2_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -7276,7 +6879,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_221() %}level_2_lines AS (
+{% macro postgres_stages_242() %}level_2_lines AS (
   SELECT
     *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
@@ -7288,9 +6891,9 @@ next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
-    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1,
-    structure.freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time,
+    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1, collective_0,
+    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
+    level_2_error_1_0, level_2_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -7311,7 +6914,12 @@ with_coordinate_0 AS (
 ),
 with_coordinate_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
+    reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, collective_0,
+    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
+    level_2_error_1_0, level_2_error_1_1, point_0, coordinate_0, own_if_full_0, own_if_full_1,
+    collective_line_1,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -7336,7 +6944,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_222() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_243() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7344,9 +6952,21 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
+with_reading_root_1_1_2 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
+    within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_2_line_0, level_2_line_1,
+    level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, point_0, coordinate_0, collective_line_1,
+    coordinate_1, premium_spread_0, individual_line_1, collective_line_0, premium_spread_1, individual_line_0,
+    individual, collective, level_1_premium, level_2_premium, between_variance, reading_root_1_0,
+    unit_design_0_0, unit_design_1_0, unit_reading_0, residual_0, premium_seen_0,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1_2
+),
 {% endmacro %}
 
-{% macro postgres_stages_223() %}with_residual_1 AS (
+{% macro postgres_stages_244() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7355,9 +6975,13 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_224() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_245() %}with_premium_error AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, within_variance, shortage,
+    note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
+    level_2_between_1_1, level_3_between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, between_variance,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_2_line_0 + level_3_between_0_0 * pull_0
@@ -7372,20 +6996,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_225() %}premiums AS (
+{% macro postgres_stages_246() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
-    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time, point_0, coordinate_0,
-    spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1,
-    reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1,
-    collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual, collective,
-    level_1_premium, level_2_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    level_1_premium, level_2_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -7419,7 +7035,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_226() %}risk_sums AS (
+{% macro postgres_stages_247() %}timed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7448,7 +7070,45 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_227() %}lines AS (
+{% macro postgres_stages_248() %}with_risk_products_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_1_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_0 > weight * risk_mean_0 * risk_mean_0 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_0
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_0_0,
+    COALESCE(
+      CASE
+        WHEN risk_raw_1 > weight * risk_mean_1 * risk_mean_1 * CAST(1e-28 AS DOUBLE PRECISION) THEN risk_raw_1
+        ELSE 0
+      END,
+      0
+    ) AS risk_products_1_1
+  FROM with_risk_raw_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_249() %}own_fits AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_250() %}own_lines AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
+    reading_1, root_0_0, reading_0, own_1, root_0_1,
+    COALESCE((reading_0 - root_0_1 * own_1) / NULLIF(root_0_0, 0), 0) AS own_0
+  FROM with_root_0_1
+),
+lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7456,29 +7116,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_228() %}coefficients AS (
+{% macro postgres_stages_251() %}precisions AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_252() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_4_sums AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -7486,102 +7153,105 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_229() %}level_4_noise AS (
+{% macro postgres_stages_253() %}level_4_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_4_families
+  GROUP BY segment
+),
+level_4_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
 with_raw_variance AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_4_noise
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_4_variance,
+    coefficients.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_4_structure ON coefficients.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_230() %}with_whole AS (
+{% macro postgres_stages_254() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_231() %}with_family_mean_2 AS (
+{% macro postgres_stages_255() %}leaders AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise,
+    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
+    SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
+    SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_3
+  FROM level_4_parents
+),
+{% endmacro %}
+
+{% macro postgres_stages_256() %}with_family_mean_2 AS (
+  SELECT
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro postgres_stages_232() %}level_3_families AS (
+{% macro postgres_stages_257() %}with_family_squares AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, families, effective,
+    CASE
+      WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
+      ELSE 0
+    END AS family_squares
+  FROM with_raw_squares
+),
+level_3_families AS (
+  SELECT
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families
 ),
@@ -7594,88 +7264,55 @@ level_3_structure AS (
 ),
 with_level_3_individual AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
 ),
 {% endmacro %}
 
-{% macro postgres_stages_233() %}with_total AS (
+{% macro postgres_stages_258() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -7684,12 +7321,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -7698,34 +7331,18 @@ with_family_squares_2 AS (
 ),
 level_2_families AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -7738,100 +7355,60 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 with_passed_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -7840,12 +7417,8 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -7854,34 +7427,18 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_4 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -7894,53 +7451,26 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_3 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_3
 ),
 level_variances AS (
@@ -7959,27 +7489,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_4_sums_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean_5 AS (
   SELECT
-    level_4_sums_2.*, within_variance,
+    level_4_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
@@ -7993,7 +7522,7 @@ with_raw_family_squares_2 AS (
 ),
 level_4_families_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, children, family_weight, family_squared_weights, noise,
     CASE
       WHEN raw_family_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_family_squares
       ELSE 0
@@ -8004,51 +7533,35 @@ level_4_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_4_families_2
   GROUP BY segment
 ),
 level_4_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
 with_raw_variance_5 AS MATERIALIZED (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_4_noise_2
 ),
 level_4_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level ''level4'' in the slope in ''period'' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_variance AS REAL) AS TEXT) ELSE CAST(raw_variance AS TEXT) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level ''level4'', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance_5
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_4_variance,
+    coefficients_2.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_4_structure_2 ON coefficients_2.segment = level_4_structure_2.segment
@@ -8056,7 +7569,6 @@ credibility_factors_2 AS (
 level_4_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -8064,13 +7576,10 @@ level_4_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_4_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums_2.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums_2
   JOIN level_4_structure_2 ON level_4_parent_sums_2.segment = level_4_structure_2.segment
 ),
@@ -8082,7 +7591,7 @@ level_4_parents_2 AS (
 ),
 leaders_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_1,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_2,
@@ -8095,32 +7604,19 @@ with_children_4 AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
@@ -8134,7 +7630,8 @@ with_raw_squares_4 AS (
 ),
 with_family_squares_4 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -8143,32 +7640,18 @@ with_family_squares_4 AS MATERIALIZED (
 ),
 level_3_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families_2
 ),
@@ -8181,12 +7664,8 @@ level_3_structure_2 AS (
 ),
 with_level_3_individual_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure_2
@@ -8199,74 +7678,45 @@ with_passed_4 AS (
 ),
 with_total_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed_4
 ),
 level_3_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_4
 ),
 with_children_5 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents_2
 ),
 with_family_mean_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_5
 ),
 with_raw_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -8275,12 +7725,8 @@ with_raw_squares_5 AS (
 ),
 with_family_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -8289,34 +7735,18 @@ with_family_squares_5 AS (
 ),
 level_2_families_2 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_5
 ),
 with_raw_variance_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -8329,100 +7759,60 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
 ),
 with_passed_5 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual_2
 ),
 with_total_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_5
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_5
 ),
 with_children_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_8 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE PRECISION) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_6
 ),
 with_raw_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -8431,12 +7821,8 @@ with_raw_squares_6 AS (
 ),
 with_family_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_squares
       ELSE 0
@@ -8445,34 +7831,18 @@ with_family_squares_6 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_6
 ),
 with_raw_variance_8 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -8485,53 +7855,26 @@ level_1_structure_2 AS (
 ),
 with_level_1_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_6 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_6
 ),
 level_1_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_6
 ),
 level_variances_2 AS (
@@ -8550,9 +7893,8 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_4_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1, level_2_variance_1,
-    level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1, level_4_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_note_1,
+    level_2_note_1, level_3_note_1, level_4_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
@@ -8560,22 +7902,15 @@ between_variances AS (
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
     level_3_variance_1 AS level_3_between_1_1,
-    level_4_variance_1 AS level_4_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE PRECISION) AS freedom
+    level_4_variance_1 AS level_4_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_4_variance_0, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1,
-    level_2_variance_1, level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1,
-    level_4_note_1, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
@@ -8583,14 +7918,12 @@ structure AS MATERIALIZED (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom
+    level_4_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_4_between_0_0 AS spread_0_0,
     root_0_1 * level_4_between_1_1 AS spread_1_0,
     root_1_1 * level_4_between_1_1 AS spread_1_1
@@ -8599,7 +7932,24 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_234() %}parent_sums AS (
+{% macro postgres_stages_259() %}with_reading_root_0_0 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, root_1_1, reading_1, root_0_0, reading_0, root_0_1,
+    reading_variance_1_0, reading_variance_1_1,
+    SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
+  FROM with_reading_variance_0_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_260() %}evidence AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
+    COALESCE((root_1_1 - reading_root_1_0 * unit_design_1_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
+    COALESCE((reading_1 - reading_root_1_0 * unit_reading_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_reading_1
+  FROM with_reading_root_1_1
+),
+parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8615,16 +7965,18 @@ with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    level_4_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_235() %}with_level_3_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_261() %}with_level_3_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance,
+    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, one,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_3_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1, level_2, level_3 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_3_leads
   FROM parents
@@ -8653,7 +8005,10 @@ with_level_3_root_1_1 AS (
 ),
 with_level_3_reading_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_root_0_0, level_3_leads, level_3_root_1_0,
+    level_3_reading_0, level_3_root_1_1,
     COALESCE((weighted_1 - level_3_root_1_0 * level_3_reading_0) / NULLIF(level_3_root_1_1, 0), 0) AS level_3_reading_1,
     level_3_root_1_1 * level_3_between_1_1 AS level_3_spread_1_1,
     level_3_spread_1_0 * level_3_root_1_1 AS level_3_reading_variance_1_0,
@@ -8684,7 +8039,10 @@ with_level_3_reading_root_1_1 AS (
 ),
 level_3_evidence AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_leads, level_3_unit_design_0_0,
+    level_3_unit_design_1_0, level_3_unit_reading_0,
     COALESCE(-(level_3_reading_root_1_0 * level_3_unit_design_0_0) / NULLIF(level_3_reading_root_1_1, 0), 0) AS level_3_unit_design_0_1,
     COALESCE(
       (level_3_root_1_1 - level_3_reading_root_1_0 * level_3_unit_design_1_0) / NULLIF(level_3_reading_root_1_1, 0),
@@ -8698,15 +8056,10 @@ level_3_evidence AS MATERIALIZED (
 ),
 level_3_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 END) OVER (PARTITION BY segment, level_1, level_2),
       0
@@ -8738,16 +8091,21 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_236() %}with_level_2_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_262() %}with_level_2_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    precision_1_1, weighted_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
+    level_2_spread_0_0,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
     level_2_root_1_0 * level_2_between_1_1 AS level_2_spread_1_0
   FROM with_level_2_root_1_0
 ),
 {% endmacro %}
 
-{% macro postgres_stages_237() %}with_level_2_reading_1 AS (
+{% macro postgres_stages_263() %}with_level_2_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
@@ -8758,15 +8116,20 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_238() %}with_level_2_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_264() %}with_level_2_reading_root_pivot_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_leads, level_2_root_1_1, level_2_reading_1, level_2_reading_variance_1_1, level_2_reading_root_1_0,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
   FROM with_level_2_reading_variance_1_1
 ),
 {% endmacro %}
 
-{% macro postgres_stages_239() %}level_2_evidence AS (
+{% macro postgres_stages_265() %}level_2_evidence AS (
   SELECT
     *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
@@ -8782,20 +8145,12 @@ with_level_2_root_0_0 AS (
 ),
 level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -8820,35 +8175,64 @@ level_2_parents_3 AS (
 ),
 with_level_1_root_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, precision_1_0, precision_1_1, weighted_0, weighted_1,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_0_0,
     SUM(one) OVER (PARTITION BY segment, level_1 ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS level_1_leads
   FROM level_2_parents_3
 ),
 {% endmacro %}
 
-{% macro postgres_stages_240() %}level_1_parents_3 AS (
+{% macro postgres_stages_266() %}with_level_1_reading_1 AS MATERIALIZED (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads, level_1_root_1_0,
+    level_1_reading_0, level_1_root_1_1,
+    COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
+    level_1_root_1_1 * level_1_between_1_1 AS level_1_spread_1_1,
+    level_1_spread_1_0 * level_1_root_1_1 AS level_1_reading_variance_1_0,
+    SQRT(CASE WHEN level_1_reading_variance_0_0 > ABS(level_1_reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_0_0
+  FROM with_level_1_root_1_1
+),
+{% endmacro %}
+
+{% macro postgres_stages_267() %}level_1_evidence AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_leads, level_1_unit_design_0_0,
+    level_1_unit_design_1_0, level_1_unit_reading_0,
+    COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
+    COALESCE(
+      (level_1_root_1_1 - level_1_reading_root_1_0 * level_1_unit_design_1_0) / NULLIF(level_1_reading_root_1_1, 0),
+      0
+    ) AS level_1_unit_design_1_1,
+    COALESCE(
+      (level_1_reading_1 - level_1_reading_root_1_0 * level_1_unit_reading_0) / NULLIF(level_1_reading_root_1_1, 0),
+      0
+    ) AS level_1_unit_reading_1
+  FROM with_level_1_reading_root_1_1
+),
+level_1_parents_3 AS (
+  SELECT
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -8873,7 +8257,59 @@ with_level_1_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_241() %}with_level_2_pull_0 AS (
+{% macro postgres_stages_268() %}with_root_error_root_pivot_1 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    precision_1_1, weighted_0, weighted_1, root_error_root_1_0, root_error_half_0_0,
+    precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
+  FROM with_root_error_root_1_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_269() %}root AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
+    root_error_0_0, root_error_1_0, root_error_1_1,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN root_error_0_0 * weighted_0 + root_error_1_0 * weighted_1 END,
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS collective_0,
+    COALESCE(
+      CASE WHEN shortage IS NULL THEN root_error_1_0 * weighted_0 + root_error_1_1 * weighted_1 END,
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS collective_1
+  FROM with_root_error_0_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_270() %}level_1_lines AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
+    level_1_between_0_0 * level_1_left_1_0 + (level_1_left_0_0 * level_1_carried_1_0 + level_1_left_0_1 * level_1_carried_1_1) AS level_1_error_1_0,
+    level_1_between_1_1 * level_1_left_1_1 + (level_1_left_1_0 * level_1_carried_1_0 + level_1_left_1_1 * level_1_carried_1_1) AS level_1_error_1_1
+  FROM with_level_1_line_0
+),
+{% endmacro %}
+
+{% macro postgres_stages_271() %}with_level_2_pull_0 AS (
   SELECT
     *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
@@ -8886,9 +8322,13 @@ with_level_1_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_242() %}level_2_lines AS MATERIALIZED (
+{% macro postgres_stages_272() %}level_2_lines AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
     level_2_between_0_0 * level_2_left_1_0 + (level_2_left_0_0 * level_2_carried_1_0 + level_2_left_0_1 * level_2_carried_1_1) AS level_2_error_1_0,
     level_2_between_1_1 * level_2_left_1_1 + (level_2_left_1_0 * level_2_carried_1_0 + level_2_left_1_1 * level_2_carried_1_1) AS level_2_error_1_1
@@ -8934,7 +8374,10 @@ with_level_3_line_0 AS (
 ),
 level_3_lines AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
     level_3_between_0_0 * level_3_left_0_0 + (level_3_left_0_0 * level_3_carried_0_0 + level_3_left_0_1 * level_3_carried_0_1) AS level_3_error_0_0,
     level_3_between_0_0 * level_3_left_1_0 + (level_3_left_0_0 * level_3_carried_1_0 + level_3_left_0_1 * level_3_carried_1_1) AS level_3_error_1_0,
     level_3_between_1_1 * level_3_left_1_1 + (level_3_left_1_0 * level_3_carried_1_0 + level_3_left_1_1 * level_3_carried_1_1) AS level_3_error_1_1
@@ -8945,9 +8388,9 @@ next_period AS (
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
     structure.level_4_between_0_0, structure.level_1_between_1_1, structure.level_2_between_1_1,
-    structure.level_3_between_1_1, structure.level_4_between_1_1, structure.freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time,
+    structure.level_3_between_1_1, structure.level_4_between_1_1, collective_0, collective_1, level_1_line_0,
+    level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0,
+    level_3_error_1_0, level_3_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -8968,7 +8411,12 @@ with_coordinate_0 AS (
 ),
 with_coordinate_1 AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
+    root_0_0, reading_0, root_0_1, within_variance, shortage, note, deepest, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
+    level_3_between_1_1, level_4_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0, level_3_error_1_0,
+    level_3_error_1_1, point_0, coordinate_0, own_if_full_0, own_if_full_1, collective_line_1,
     point_0 - centre_0 * coordinate_0 AS coordinate_1,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
     spread_1_0 * root_1_1 AS reading_variance_1_0,
@@ -8994,7 +8442,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_243() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_273() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -9002,9 +8450,22 @@ with_reading_root_0_0_2 AS (
     unit_design_0_0 * premium_spread_0 + unit_design_1_0 * premium_spread_1 AS premium_seen_0
   FROM with_reading_root_1_0_2
 ),
+with_reading_root_1_1_2 AS MATERIALIZED (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, root_1_1, reading_1,
+    within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
+    level_3_line_0, level_3_line_1, level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, point_0,
+    coordinate_0, collective_line_1, coordinate_1, premium_spread_0, individual_line_1, collective_line_0,
+    premium_spread_1, individual_line_0, individual, collective, level_1_premium, level_2_premium,
+    level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
+    residual_0, premium_seen_0,
+    SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_1_1
+  FROM with_reading_root_pivot_1_2
+),
 {% endmacro %}
 
-{% macro postgres_stages_244() %}with_residual_1 AS (
+{% macro postgres_stages_274() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -9013,9 +8474,13 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_245() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_275() %}with_premium_error AS MATERIALIZED (
   SELECT
-    *,
+    segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, within_variance,
+    shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, coordinate_0,
+    collective_line_1, coordinate_1, individual_line_1, collective_line_0, individual_line_0, individual,
+    collective, level_1_premium, level_2_premium, level_3_premium, between_variance,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
     CASE
       WHEN shortage IS NULL THEN level_3_line_0 + level_4_between_0_0 * pull_0
@@ -9030,21 +8495,13 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_246() %}premiums AS (
+{% macro postgres_stages_276() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time, point_0, coordinate_0, spread_0_0,
-    spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1, reading_variance_0_0,
-    reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1, collective_line_0,
-    reading_root_0_0, premium_spread_1, individual_line_0, individual, collective, level_1_premium,
-    level_2_premium, level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, level_3_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -9082,7 +8539,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_247() %}checked_rows AS (
+{% macro postgres_stages_277() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -9100,7 +8557,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_248() %}risk_sums AS (
+{% macro postgres_stages_278() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9116,7 +8573,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_249() %}fault_messages AS (
+{% macro postgres_stages_279() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9142,7 +8599,16 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_250() %}weight_sums AS (
+{% macro postgres_stages_280() %}risks AS MATERIALIZED (
+  SELECT
+    segment, risk, weight, top_ratio, top_weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+weight_sums AS (
   SELECT
     segment,
     COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
@@ -9151,7 +8617,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 mean_weights AS (
   SELECT
-    *,
+    segment,
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
@@ -9238,7 +8704,7 @@ with_raw_within_squares_2 AS (
 ),
 cut_risks AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk, cut_claim, cut_amount, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
       ELSE 0
@@ -9254,9 +8720,7 @@ robust_risks AS (
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
-    cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9281,7 +8745,17 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_251() %}with_within_variance AS (
+{% macro postgres_stages_281() %}portfolio AS MATERIALIZED (
+  SELECT
+    segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, cut_amount, cut_claim,
+    weighted_mean,
+    CASE
+      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
+      ELSE 0
+    END AS between_squares
+  FROM with_raw_between_squares
+),
+with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9289,16 +8763,54 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_252() %}credibility_factors AS (
+{% macro postgres_stages_282() %}variances AS MATERIALIZED (
   SELECT
-    risks_as_cut.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, raw_between_variance,
+    between_variance,
+    CASE
+      WHEN risk_count = 0 THEN 'no row has a positive weight'
+      WHEN within_variance IS NULL THEN 'no risk has two periods'
+      WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
+    END AS shortage
+  FROM with_between_variance
+),
+structure_notes AS (
+  SELECT
+    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    risks_as_cut.segment, risk, weight, periods, plain_mean, individual, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks_as_cut
   JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_253() %}excess_shares AS (
+{% macro postgres_stages_283() %}structure AS (
+  SELECT
+    structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9306,12 +8818,10 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_254() %}robust_premiums AS MATERIALIZED (
+{% macro postgres_stages_284() %}robust_premiums AS MATERIALIZED (
   SELECT
-    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
-    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
-    collective_weight,
+    premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
+    excess, collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
     plain_mean AS individual
@@ -9329,10 +8839,8 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_255() %}top_ratios AS (
-  SELECT
-    segment,
-    MAX(ratio) AS top
+{% macro postgres_stages_285() %}top_ratios AS (
+  SELECT segment
   FROM observed_rows
   GROUP BY segment
 ),
@@ -9344,7 +8852,7 @@ points AS (
 ),
 cut_rows AS NOT MATERIALIZED (
   SELECT
-    observed_rows.*, point_1,
+    observed_rows.segment, risk, period, fault, observed, ratio,
     CASE WHEN ratio > point_1 THEN point_1 ELSE ratio END AS cut_1
   FROM observed_rows
   LEFT JOIN points ON observed_rows.segment = points.segment
@@ -9373,9 +8881,15 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_256() %}truncated_risks AS MATERIALIZED (
+{% macro postgres_stages_286() %}risks AS (
   SELECT
-    risks.*, point_1,
+    *,
+    CAST(periods AS DOUBLE PRECISION) AS weight
+  FROM with_periods
+),
+truncated_risks AS MATERIALIZED (
+  SELECT
+    risks.segment, risk, mean_0, mean_1, spread_0_0, spread_1_0, spread_1_1, periods, weight,
     point_1 AS truncation
   FROM risks
   LEFT JOIN points ON risks.segment = points.segment
@@ -9419,7 +8933,7 @@ with_noise_0_0 AS (
 ),
 moments AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk_count, overall_0, overall_1, noise_0_0, signal_1_0, noise_1_1,
     CASE
       WHEN risk_count > 1 THEN (risk_count * (between_0_0 - overall_0 * with_count_0) - (risk_count - 1) * noise_0_0) / NULLIF(total_weight - squared_weights / NULLIF(total_weight, 0), 0)
     END AS signal_0_0,
@@ -9448,7 +8962,8 @@ with_noise_half_0_0 AS (
 ),
 with_mix_0_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, risk_count, overall_0, overall_1, signal_1_0, noise_1_1, signal_0_0, signal_1_1, within_variance,
+    noise_root_0_0,
     noise_half_0_0 AS mix_0_0
   FROM with_noise_half_0_0
 ),
@@ -9477,7 +8992,8 @@ with_shortage AS (
 ),
 with_strength_0 AS MATERIALIZED (
   SELECT
-    *,
+    segment, overall_0, overall_1, signal_1_0, noise_1_1, signal_0_0, signal_1_1, within_variance, mix_0_0,
+    shortage,
     CASE WHEN shortage IS NULL AND turned_0_0 > 0 THEN turned_0_0 END AS strength_0
   FROM with_shortage
 ),
@@ -9501,7 +9017,8 @@ coordinates AS (
 ),
 structure_notes AS MATERIALIZED (
   SELECT
-    *,
+    segment, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, within_variance, mix_0_0, shortage,
+    strength_0, link_0, between_variance,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE WHEN explained = 0 THEN 'The risks differ in these functions no more than chance explains, so z = 0.' END
@@ -9510,8 +9027,8 @@ structure_notes AS MATERIALIZED (
 ),
 own_coordinates AS (
   SELECT
-    truncated_risks.*, within_variance, between_variance, shortage, note, overall_0, overall_1, noise_1_0,
-    noise_0_0, signal_1_0, noise_1_1, signal_0_0, signal_1_1, mix_0_0, strength_0, link_0,
+    truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
+    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
     COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE PRECISION)) AS trust_0
   FROM truncated_risks
@@ -9529,7 +9046,7 @@ centre_sums AS (
 ),
 with_individual AS (
   SELECT
-    own_coordinates.*, centre_0, pull_0, heft_0, all_rows,
+    own_coordinates.*, centre_0,
     mean_0 AS individual,
     COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
     link_0 * link_0 * trust_0 AS gain,
@@ -9566,7 +9083,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_257() %}WITH input_rows AS (
+{% macro postgres_stages_287() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9592,7 +9109,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_258() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_288() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) AS observed
@@ -9601,7 +9118,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_259() %}cells AS (
+{% macro postgres_stages_289() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9611,18 +9128,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_260() %}origin_sums AS (
+{% macro postgres_stages_290() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, origin
 ),
 {% endmacro %}
 
-{% macro postgres_stages_261() %}suspect_rows AS (
+{% macro postgres_stages_291() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9642,7 +9158,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_262() %}fault_messages AS (
+{% macro postgres_stages_292() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9665,15 +9181,17 @@ faults AS (
       ) AS message
   FROM faults
 ),
-origins AS (
+{% endmacro %}
+
+{% macro postgres_stages_293() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows,
+    segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro postgres_stages_263() %}counted_cells AS (
+{% macro postgres_stages_294() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9691,7 +9209,6 @@ with_whole AS (
   SELECT
     *,
     origin_value * 0 AS whole,
-    0 AS origin_shift,
     CAST(NULL AS BIGINT) AS cut_month
   FROM places
 ),
@@ -9706,7 +9223,8 @@ with_wraps AS (
 ),
 with_numbered AS MATERIALIZED (
   SELECT
-    *,
+    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
+    least_development, most_development,
     MAX(origin_value) OVER (PARTITION BY whole) < 1000 AND NOT wraps AS numbered,
     MAX(development_value % 30) OVER (PARTITION BY whole) = 0 AND most_development > least_development AS even_days
   FROM with_wraps
@@ -9738,7 +9256,8 @@ with_development_unit AS (
 ),
 with_origin_months AS MATERIALIZED (
   SELECT
-    *,
+    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
+    least_development, most_development, numbered, even_days, in_days, development_spacing, development_unit,
     CASE
       WHEN numbered AND (development_unit = 'months' OR development_unit = 'days') THEN development_spacing
       ELSE 12
@@ -9770,7 +9289,9 @@ with_counts AS (
 ),
 with_step AS MATERIALIZED (
   SELECT
-    *,
+    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
+    least_development, most_development, numbered, even_days, in_days, development_unit, origin_months,
+    is_absolute, start_month, age_scale, counts,
     COALESCE(
       CASE
         WHEN is_absolute THEN CAST(COALESCE(CASE WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 12) OVER (PARTITION BY whole) THEN 12 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 6) OVER (PARTITION BY whole) THEN 6 WHEN MIN(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) = MAX(CASE WHEN counts THEN elapsed + 1200000 END % 3) OVER (PARTITION BY whole) THEN 3 END, 1) AS BIGINT)
@@ -9807,7 +9328,9 @@ with_first_age AS (
 ),
 with_lag_number AS MATERIALIZED (
   SELECT
-    *,
+    origin, period, origin_value, development_value, active, whole, cut_month, wraps, last_origin,
+    most_development, numbered, even_days, in_days, development_unit, origin_months, is_absolute, start_month,
+    age_scale, step, age_offset, least_age, end_month, first_age, last_end,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number
   FROM with_first_age
 ),
@@ -9853,7 +9376,6 @@ time_sums AS (
     MAX(CASE WHEN CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END > 0 THEN 'origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || COALESCE(CAST(period AS TEXT), 'null') END) AS short_origin,
     MAX(development_unit) AS development_unit,
     MAX(origin_months) AS origin_months,
-    MAX(origin_shift) AS origin_shift,
     MAX(CASE WHEN wraps THEN 1 ELSE 0 END) AS wraps,
     MAX(CASE WHEN numbered THEN 1 ELSE 0 END) AS numbered,
     MAX(step) AS step,
@@ -9873,8 +9395,8 @@ time_sums AS (
 with_wraps_2 AS (
   SELECT
     place_count, first_start, previous_end, earliest_end, usual_step, last_valuation, lacking_1, lacking_3,
-    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, origin_shift, step,
-    first_age, age_scale, age_offset, cut_month, last_origin, most_development, least_age, last_end,
+    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, step, first_age, age_scale,
+    age_offset, cut_month, last_origin, most_development, least_age, last_end,
     wraps = 1 AS wraps,
     numbered = 1 AS numbered,
     is_absolute = 1 AS is_absolute,
@@ -9890,7 +9412,9 @@ with_wraps_2 AS (
 ),
 conventions AS (
   SELECT
-    *,
+    first_start, previous_end, earliest_end, usual_step, last_valuation, lacking, short_origin,
+    development_unit, origin_months, step, first_age, age_scale, age_offset, cut_month, last_origin,
+    most_development, least_age, last_end, wraps, numbered, is_absolute, in_days, even_days, opens_period,
     CASE
       WHEN NOT is_absolute AND lacking >= 3 AND fewest_lacking * 5 < lacking AND fewest_lacking * 4 <= place_count THEN CASE
         WHEN lacking_12 = fewest_lacking THEN 12
@@ -9901,9 +9425,11 @@ conventions AS (
     END AS fitting_step
   FROM with_wraps_2
 ),
-clock AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_295() %}clock AS MATERIALIZED (
   SELECT
-    origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_scale) AS age_scale,
@@ -9930,37 +9456,39 @@ clock AS MATERIALIZED (
       || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
 ),
-with_whole_2 AS (
+{% endmacro %}
+
+{% macro postgres_stages_296() %}with_whole_2 AS (
   SELECT
-    counted_cells.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days,
-    opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM counted_cells
   CROSS JOIN clock
 ),
-placed_cells AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_297() %}placed_cells AS MATERIALIZED (
   SELECT
-    *,
+    segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
 ),
-placed_origins AS (
+{% endmacro %}
+
+{% macro postgres_stages_298() %}placed_origins AS (
   SELECT
-    origins.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
-    origin_value * 0 AS whole,
+    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_264() %}lags AS (
+{% macro postgres_stages_299() %}lags AS (
   SELECT
     segment, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -9969,13 +9497,13 @@ placed_origins AS (
   WHERE lag_number >= 0
   GROUP BY segment, whole, lag_number
 ),
-with_last_end AS (
+{% endmacro %}
+
+{% macro postgres_stages_300() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
@@ -9984,22 +9512,26 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_265() %}with_natural_end AS (
+{% macro postgres_stages_301() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
     MIN(CASE WHEN lag_active = last_active THEN lag_number END) OVER (PARTITION BY segment) AS fall_lag
   FROM with_last_end
 ),
-with_falls AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_302() %}with_falls AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
+    even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
+    natural_end,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
   FROM with_natural_end
 ),
 {% endmacro %}
 
-{% macro postgres_stages_266() %}spans AS (
+{% macro postgres_stages_303() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -10007,7 +9539,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_267() %}with_lag_before AS (
+{% macro postgres_stages_304() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -10023,29 +9555,49 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_268() %}with_stride AS (
+{% macro postgres_stages_305() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND FALSE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_306() %}with_narrows AS MATERIALIZED (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
+    table_active, known_until, lag_before, lag_after, records_from, stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    *,
+    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
+    table_active, known_until, lag_before, lag_after, records_from, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
 ),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
 {% endmacro %}
 
-{% macro postgres_stages_269() %}amounts AS (
+{% macro postgres_stages_307() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -10054,112 +9606,145 @@ lag_order AS (
   WHERE lag_number >= 0
   GROUP BY segment, origin, lag_number
 ),
-frame AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_308() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+    placed_origins.segment, origin, observations, placed_origins.is_absolute, placed_origins.in_days,
+    placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
+    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
+    uneven
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
-with_end_month AS (
+{% endmacro %}
+
+{% macro postgres_stages_309() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_270() %}with_past AS (
+{% macro postgres_stages_310() %}with_end_month AS (
   SELECT
     *,
-    COALESCE(end_month <= known_until, FALSE) AS past
+    start_month + first_age + lag_number * step - 1 AS end_month,
+    start_month + first_age + lag_before * step - 1 AS end_before,
+    COALESCE(start_month + first_age + lag_number * step - 1 <= known_until, FALSE) AS past
+  FROM paired_cells
+),
+grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest
   FROM with_end_month
 ),
 {% endmacro %}
 
-{% macro postgres_stages_271() %}grid AS (
+{% macro postgres_stages_311() %}with_to_date AS MATERIALIZED (
   SELECT
-    *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) OVER (PARTITION BY segment) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro postgres_stages_272() %}with_to_date AS MATERIALIZED (
-  SELECT
-    *,
-    CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
-      WHEN past AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
     END AS gap
   FROM grid
 ),
-{% endmacro %}
-
-{% macro postgres_stages_273() %}with_to_date_before AS (
+triangle AS (
   SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_274() %}differences AS (
+{% macro postgres_stages_312() %}movements AS (
   SELECT
-    *,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date_before
-),
-triangle AS (
-  SELECT
-    *,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN is_latest AND end_month + step <= known_until AND NOT lag_after IS NULL THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(end_month AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND end_month % 12 = 11 THEN CAST(CAST(FLOOR(CAST(end_month AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(end_month AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(end_month % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '')
-    END AS shape_note
-  FROM differences
+    segment,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_275() %}judged_cells AS MATERIALIZED (
+{% macro postgres_stages_313() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
+    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_314() %}judged_cells AS (
   SELECT
     *,
     past AS counts
   FROM triangle
 ),
-{% endmacro %}
-
-{% macro postgres_stages_276() %}link_sums AS (
+link_sums AS (
   SELECT
     segment, lag_number,
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-links AS (
+{% endmacro %}
+
+{% macro postgres_stages_315() %}steps AS (
+  SELECT
+    link_sums.*,
+    CASE
+      WHEN lag_before >= 0 THEN COALESCE(
+        CASE
+          WHEN is_absolute THEN first_age + lag_before * step
+          WHEN in_days THEN CASE
+            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30
+            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT)
+          END
+        END,
+        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)
+      )
+    END AS step_from,
+    COALESCE(
+      CASE
+        WHEN is_absolute THEN first_age + lag_number * step
+        WHEN in_days THEN CASE
+          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30
+          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT)
+        END
+      END,
+      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)
+    ) AS step_to
+  FROM link_sums
+  CROSS JOIN clock
+  WHERE NOT lag_number IS NULL
+),
+{% endmacro %}
+
+{% macro postgres_stages_316() %}links AS (
   SELECT
     *,
-    sum_after / NULLIF(sum_before, 0) AS individual,
-    CAST(1.0 AS DOUBLE PRECISION) AS z,
-    CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE PRECISION)
-      ELSE sum_after / NULLIF(sum_before, 0)
-    END AS link_ratio,
     CASE
       WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE PRECISION)
       ELSE sum_before / NULLIF(sum_after, 0)
@@ -10170,17 +9755,15 @@ links AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
-given_tail AS (
+given_tail AS MATERIALIZED (
   SELECT
-    *,
-    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    segment, lag_number, inverse_link, link_note,
+    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
   FROM links
 ),
-with_later_inverses_own_log AS MATERIALIZED (
+with_later_inverses_own_log AS (
   SELECT
     *,
     COALESCE(LN(ABS(NULLIF(inverse_link, 0))), 0) AS later_inverses_own_log,
@@ -10210,61 +9793,61 @@ with_later_inverses AS (
     END AS later_inverses
   FROM with_later_inverses_log
 ),
-with_reached AS (
+with_reached AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_number, link_note, tail_factor,
     later_inverses / tail_factor AS reached
   FROM with_later_inverses
 ),
-pattern AS MATERIALIZED (
-  SELECT
-    *,
-    reached - COALESCE(LAG(reached) OVER (PARTITION BY segment ORDER BY lag_number), 0) AS share,
-    CAST(1.0 AS DOUBLE PRECISION) / NULLIF(reached, 0) AS later_links
+pattern AS (
+  SELECT *
   FROM with_reached
 ),
-{% endmacro %}
-
-{% macro postgres_stages_277() %}patterned AS MATERIALIZED (
-  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
+patterned AS (
+  SELECT triangle.*, reached, link_note, tail_factor
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_278() %}origin_totals AS (
+{% macro postgres_stages_317() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_279() %}origin_patterns AS (
+{% macro postgres_stages_318() %}with_note AS (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
+  FROM noted_origins
+),
+origin_patterns AS MATERIALIZED (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, note, developed,
     1 - developed AS remaining
   FROM with_note
 ),
-{% endmacro %}
-
-{% macro postgres_stages_280() %}chain_ladder AS MATERIALIZED (
+chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
@@ -10282,20 +9865,19 @@ with_reserve AS (
 ),
 reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note, developed,
-    tail_share, remaining, z, scale, reserve,
+    segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_281() %}checks AS MATERIALIZED (
+{% macro postgres_stages_319() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10304,7 +9886,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_282() %}with_natural_end AS (
+{% macro postgres_stages_320() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro postgres_stages_321() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_322() %}clock AS MATERIALIZED (
+  SELECT
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_offset) AS age_offset,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro postgres_stages_323() %}placed_origins AS (
+  SELECT
+    origins.*, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_324() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10312,9 +9941,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_283() %}spans AS MATERIALIZED (
+{% macro postgres_stages_325() %}spans AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
+    even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
+    natural_end,
     COALESCE(
       CASE
         WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment) - 1 = last_end THEN CASE
@@ -10329,77 +9960,155 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_284() %}with_stride AS (
+{% macro postgres_stages_326() %}with_stride AS (
   SELECT
     *,
-    lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
-  SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+{% endmacro %}
+
+{% macro postgres_stages_327() %}with_narrows AS (
+  SELECT *
   FROM with_stride
-),
-lag_order AS MATERIALIZED (
-  SELECT
-    *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
 ),
 {% endmacro %}
 
-{% macro postgres_stages_285() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_328() %}lag_order AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
+    lag_before, lag_after, records_from, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_329() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, opens_period, step,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_330() %}amounts AS (
+  SELECT
+    segment, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, origin, lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_331() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, origin, observations, valid_rows, placed_origins.step, placed_origins.first_age,
+    start_month, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_332() %}paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_333() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment) AS first_empty
-  FROM with_incremental_loss
 ),
 triangle AS (
   SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
+    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_286() %}judged_cells AS (
+{% macro postgres_stages_334() %}diagonals AS (
   SELECT
-    *,
-    past AS counts
+    segment, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
   FROM triangle
+  WHERE past
+  GROUP BY segment, end_month
+),
+movements AS (
+  SELECT
+    segment,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_287() %}patterned AS (
-  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
-  FROM triangle
-  LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
+{% macro postgres_stages_335() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_288() %}checks AS MATERIALIZED (
+{% macro postgres_stages_336() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10412,7 +10121,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_289() %}WITH input_rows AS (
+{% macro postgres_stages_337() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10440,11 +10149,10 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_290() %}origin_sums AS (
+{% macro postgres_stages_338() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
@@ -10453,7 +10161,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_291() %}fault_messages AS (
+{% macro postgres_stages_339() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10479,7 +10187,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_292() %}attribute_counts AS (
+{% macro postgres_stages_340() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10487,22 +10195,58 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_293() %}origins AS (
+{% macro postgres_stages_341() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume,
+    segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro postgres_stages_294() %}origin_totals AS (
+{% macro postgres_stages_342() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, origin, observations, volume, placed_origins.is_absolute, placed_origins.in_days,
+    placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
+    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
+    uneven
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_343() %}with_to_date AS MATERIALIZED (
+  SELECT
+    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_344() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
@@ -10510,19 +10254,33 @@ checked_rows AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_295() %}priors AS MATERIALIZED (
+{% macro postgres_stages_345() %}with_note AS (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE reached END AS developed
+  FROM noted_origins
+),
+origin_patterns AS MATERIALIZED (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+{% endmacro %}
+
+{% macro postgres_stages_346() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
   FROM origin_patterns
 ),
@@ -10536,7 +10294,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_296() %}cape_cod AS (
+{% macro postgres_stages_347() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10544,7 +10302,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_297() %}seen_ratio_rows AS (
+{% macro postgres_stages_348() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10560,10 +10318,9 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_298() %}scales AS (
+{% macro postgres_stages_349() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
     loss_ratio * volume AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10571,14 +10328,15 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_299() %}insured_origins AS (
+{% macro postgres_stages_350() %}insured_origins AS MATERIALIZED (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
-with_reserve AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_351() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10587,24 +10345,25 @@ with_reserve AS MATERIALIZED (
     END AS reserve
   FROM insured_origins
 ),
-reserves AS (
+{% endmacro %}
+
+{% macro postgres_stages_352() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_300() %}checks AS MATERIALIZED (
+{% macro postgres_stages_353() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10613,7 +10372,84 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_301() %}checks AS MATERIALIZED (
+{% macro postgres_stages_354() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro postgres_stages_355() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_356() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.step,
+    placed_origins.first_age, start_month, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_357() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_358() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_359() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10628,7 +10464,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_302() %}cape_cod_sums AS (
+{% macro postgres_stages_360() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10638,10 +10474,10 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_303() %}scales AS MATERIALIZED (
+{% macro postgres_stages_361() %}scales AS (
   SELECT
-    origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
-    link_note, developed, tail_share, remaining, loss_ratio,
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
     loss_ratio * volume AS scale,
     note AS note
@@ -10650,38 +10486,24 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 {% endmacro %}
 
-{% macro postgres_stages_304() %}with_reserve AS (
+{% macro postgres_stages_362() %}reserves AS MATERIALIZED (
   SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
-      ELSE scale * remaining
-    END AS reserve
-  FROM insured_origins
-),
-{% endmacro %}
-
-{% macro postgres_stages_305() %}reserves AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, scale, reserve,
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_306() %}scales AS (
+{% macro postgres_stages_363() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
     latest + remaining * (loss_ratio * volume) AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(loss_ratio AS REAL) AS TEXT) ELSE CAST(loss_ratio AS TEXT) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE PRECISION) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_rounded AS REAL) AS TEXT) ELSE CAST(seen_rounded AS TEXT) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(seen_ratio AS REAL) AS TEXT) ELSE CAST(seen_ratio AS TEXT) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(as_share) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(as_share AS REAL) AS TEXT) ELSE CAST(as_share AS TEXT) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10689,11 +10511,120 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_307() %}pattern AS (
+{% macro postgres_stages_364() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_365() %}with_last_end AS (
+  SELECT
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_366() %}with_falls AS MATERIALIZED (
+  SELECT
+    segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
+    even_days, cut_month, step, first_age, age_scale, age_offset, development_unit, last_end, last_active,
+    table_active, first_start, natural_end,
+    COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
+  FROM with_natural_end
+),
+{% endmacro %}
+
+{% macro postgres_stages_367() %}with_narrows AS MATERIALIZED (
+  SELECT
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
+    records_from, stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+  FROM with_stride
+),
+lag_order AS (
+  SELECT
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
+    records_from, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_368() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
+    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.cut_month,
+    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
+    placed_origins.development_unit, start_month, lag_number, lag_before, lag_after, known_until, records_from,
+    uneven
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_369() %}with_to_date AS MATERIALIZED (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
+    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
+    valuations, paid_before, end_month, past, is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
+    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
+    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_370() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
+    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_371() %}pattern AS (
   SELECT
     segment, lag_number,
-    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
-    MAX(CASE WHEN lag_before >= 0 THEN lag_number END) AS step_from
+    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
   FROM triangle
   WHERE NOT lag_number IS NULL
   GROUP BY segment, lag_number
@@ -10701,29 +10632,29 @@ insured_origins AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
   FROM pattern
 ),
 {% endmacro %}
 
-{% macro postgres_stages_308() %}patterned AS MATERIALIZED (
+{% macro postgres_stages_372() %}patterned AS (
   SELECT
-    triangle.*, lag_ratio, tail_factor, tail_note,
+    triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
+    to_date, incremental_loss, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
   FROM triangle
   LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_309() %}origin_totals AS (
+{% macro postgres_stages_373() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
@@ -10732,69 +10663,67 @@ given_tail AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_tail_share AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags,
-    (tail_factor - 1) * (developed + future_share) AS tail_share,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
-),
-origin_patterns AS (
-  SELECT
-    *,
-    CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
-  FROM with_tail_share
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_310() %}with_prior AS (
+{% macro postgres_stages_374() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM noted_origins
+),
+origin_patterns AS MATERIALIZED (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, tail_share, note,
+    CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
+  FROM with_tail_share
+),
+with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
     CASE WHEN past AND volume > 0 AND share > 0 THEN volume END AS weight
   FROM patterned
 ),
-{% endmacro %}
-
-{% macro postgres_stages_311() %}loss_ratios AS (
+loss_ratios AS MATERIALIZED (
   SELECT
-    *,
+    segment, origin, lag_number, past, share, prior, weight,
     incremental_loss / weight AS ratio
   FROM with_prior
 ),
 {% endmacro %}
 
-{% macro postgres_stages_312() %}with_ratio AS (
+{% macro postgres_stages_375() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(1.0 AS DOUBLE PRECISION)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro postgres_stages_313() %}against_prior AS MATERIALIZED (
+{% macro postgres_stages_376() %}against_prior AS (
   SELECT
-    *,
+    segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
   FROM with_ratio
 ),
 {% endmacro %}
 
-{% macro postgres_stages_314() %}level_sums AS (
+{% macro postgres_stages_377() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(
       SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(1.0 AS DOUBLE PRECISION)), 0) END),
       0
@@ -10805,7 +10734,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_315() %}with_periods AS (
+{% macro postgres_stages_378() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10814,28 +10743,19 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_316() %}origin_levels AS MATERIALIZED (
-  SELECT
-    *,
-    CASE
-      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_within_squares
-      ELSE 0
-    END AS within_squares
+{% macro postgres_stages_379() %}origin_levels AS MATERIALIZED (
+  SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
-{% endmacro %}
-
-{% macro postgres_stages_317() %}residuals AS (
+residuals AS (
   SELECT
     *,
     ratio - COALESCE(SUM(loss) OVER (PARTITION BY segment, origin), 0) / NULLIF(COALESCE(SUM(weight) OVER (PARTITION BY segment, origin), 0), 0) AS residual
   FROM against_prior
 ),
-{% endmacro %}
-
-{% macro postgres_stages_318() %}lag_residual_sums AS (
+lag_residual_sums AS (
   SELECT
-    segment, lag_number,
+    segment,
     COUNT(residual) AS lag_cells,
     COALESCE(SUM(weight), 0) AS lag_weight,
     COALESCE(SUM(weight * residual), 0) AS lag_residual_total,
@@ -10858,7 +10778,7 @@ with_raw_lag_squares AS (
 ),
 lag_residuals AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_cells, lag_weight,
     CASE
       WHEN raw_lag_squares > lag_weight * lag_residual * lag_residual * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_lag_squares
       ELSE 0
@@ -10886,7 +10806,6 @@ portfolio_sums AS (
     COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
     COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
-    COALESCE(SUM(within_squares), 0) AS pooled_squares,
     MAX(residual_squares) AS residual_squares,
     MAX(used_lags) AS used_lags
   FROM origin_levels
@@ -10895,7 +10814,17 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_319() %}with_within_variance AS (
+{% macro postgres_stages_380() %}portfolio AS MATERIALIZED (
+  SELECT
+    segment, risk_count, total_weight, squared_weights, total_periods, residual_squares, used_lags,
+    weighted_mean,
+    CASE
+      WHEN raw_between_squares > total_weight * weighted_mean * weighted_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_between_squares
+      ELSE 0
+    END AS between_squares
+  FROM with_raw_between_squares
+),
+with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10905,20 +10834,34 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_320() %}variances AS MATERIALIZED (
+{% macro postgres_stages_381() %}variances AS MATERIALIZED (
   SELECT
-    *,
+    segment, weighted_mean, within_variance, raw_between_variance, between_variance,
     CASE
       WHEN within_variance IS NULL THEN 'the triangle has too few cells for a within variance'
       WHEN between_variance IS NULL THEN 'fewer than two risks have experience'
     END AS shortage
   FROM with_between_variance
 ),
-{% endmacro %}
-
-{% macro postgres_stages_321() %}credibility_factors AS (
+structure_notes AS (
   SELECT
-    origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
+    segment, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE PRECISION) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE PRECISION) THEN CAST(CAST(raw_between_variance AS REAL) AS TEXT)
+            ELSE CAST(raw_between_variance AS TEXT)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    origin_levels.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM origin_levels
   LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
@@ -10931,9 +10874,15 @@ structure AS (
     CAST(0.0 AS DOUBLE PRECISION) AS collective_mse
   FROM structure_notes
 ),
-{% endmacro %}
-
-{% macro postgres_stages_322() %}levels AS (
+premiums AS (
+  SELECT
+    credibility_factors.*, note,
+    collective + COALESCE(z * (individual - collective), 0) AS premium,
+    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
+  FROM credibility_factors
+  JOIN structure ON credibility_factors.segment = structure.segment
+),
+levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10941,7 +10890,7 @@ structure AS (
     note AS level_note
   FROM premiums
 ),
-credible_levels AS MATERIALIZED (
+credible_levels AS (
   SELECT
     origin_patterns.*, z, within_variance, between_variance, future_noise, future_squares, level_mse,
     level_note,
@@ -10953,11 +10902,10 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_323() %}scales AS (
+{% macro postgres_stages_382() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(1.0 AS DOUBLE PRECISION)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -10967,35 +10915,40 @@ credible_levels AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_324() %}insured_origins AS (
+{% macro postgres_stages_383() %}insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective, mse, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
-{% endmacro %}
-
-{% macro postgres_stages_325() %}reserves AS MATERIALIZED (
+with_reserve AS MATERIALIZED (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, scale, reserve,
+    segment, origin, latest, lags, volume, remaining, z, within_variance, between_variance, level, collective,
+    mse, note,
+    CASE
+      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
+      ELSE scale * remaining
+    END AS reserve
+  FROM insured_origins
+),
+reserves AS (
+  SELECT
+    segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the stored structure has no level for it') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_326() %}checks AS MATERIALIZED (
+{% macro postgres_stages_384() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -11006,55 +10959,65 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_327() %}patterned AS (
+{% macro postgres_stages_385() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    triangle.*, lag_ratio, tail_factor, tail_note,
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
+    end_month, past, is_latest,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
+    end_month, past, is_latest, incremental_loss,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_386() %}patterned AS (
+  SELECT
+    triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
+    is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
   FROM triangle
   LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_328() %}with_prior AS MATERIALIZED (
+{% macro postgres_stages_387() %}origin_totals AS (
   SELECT
-    *,
-    CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
-    CASE WHEN past AND volume > 0 AND share > 0 THEN volume END AS weight
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
+    COALESCE(SUM(CASE WHEN NOT past THEN share END), 0) AS future_share,
+    COUNT(lag_ratio) AS rated_lags
   FROM patterned
+  GROUP BY segment, origin
 ),
-{% endmacro %}
-
-{% macro postgres_stages_329() %}with_ratio AS (
+noted_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(1.0 AS DOUBLE PRECISION)) AS weight
-  FROM loss_ratios
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_330() %}against_prior AS (
-  SELECT
-    *,
-    weight * ratio AS loss
-  FROM with_ratio
-),
-{% endmacro %}
-
-{% macro postgres_stages_331() %}residuals AS MATERIALIZED (
-  SELECT
-    *,
-    ratio - COALESCE(SUM(loss) OVER (PARTITION BY segment, origin), 0) / NULLIF(COALESCE(SUM(weight) OVER (PARTITION BY segment, origin), 0), 0) AS residual
-  FROM against_prior
-),
-{% endmacro %}
-
-{% macro postgres_stages_332() %}checks AS MATERIALIZED (
+{% macro postgres_stages_388() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11070,28 +11033,21 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_333() %}with_ratio AS (
+{% macro postgres_stages_389() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(2.0 AS DOUBLE PRECISION)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro postgres_stages_334() %}level_sums AS (
+{% macro postgres_stages_390() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(
       SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(0.0 AS DOUBLE PRECISION)), 0) END),
       0
@@ -11102,11 +11058,10 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_335() %}scales AS (
+{% macro postgres_stages_391() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(0.0 AS DOUBLE PRECISION)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -11116,21 +11071,29 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_336() %}with_ratio AS (
+{% macro postgres_stages_392() %}patterned AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(2.0 AS DOUBLE PRECISION)) AS weight
-  FROM loss_ratios
+    triangle.*, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_337() %}with_loss_ratio AS MATERIALIZED (
+{% macro postgres_stages_393() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM noted_origins
+),
+origin_patterns AS MATERIALIZED (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, note,
+    CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
+  FROM with_tail_share
+),
+with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11148,49 +11111,47 @@ with_z AS (
     SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) / (SQRT(CASE WHEN paid_share >= 0 THEN paid_share END) + 1) AS z
   FROM with_paid_share
 ),
-hurlimann AS (
+hurlimann AS MATERIALIZED (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, paid_share,
+    z,
     CASE
       WHEN remaining = 0 THEN volume
       ELSE CASE WHEN z = 0 AND (latest = 0 OR FALSE) THEN CAST(0.0 AS DOUBLE PRECISION) ELSE z * latest / NULLIF(developed, 0) END + (1 - z) * volume
     END AS scale
   FROM with_z
 ),
-shares AS MATERIALIZED (
+shares AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, scale,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
 insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, developed,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
 {% endmacro %}
 
-{% macro postgres_stages_338() %}reserves AS (
+{% macro postgres_stages_394() %}reserves AS MATERIALIZED (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
+    segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_339() %}checks AS MATERIALIZED (
+{% macro postgres_stages_395() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column ''volume'' has several values for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -11200,7 +11161,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_340() %}WITH input_rows AS (
+{% macro postgres_stages_396() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11228,7 +11189,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_341() %}cells AS (
+{% macro postgres_stages_397() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11238,18 +11199,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_342() %}origin_sums AS (
+{% macro postgres_stages_398() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, peer, origin
 ),
 {% endmacro %}
 
-{% macro postgres_stages_343() %}suspect_rows AS (
+{% macro postgres_stages_399() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11269,7 +11229,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_344() %}fault_messages AS (
+{% macro postgres_stages_400() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11295,18 +11255,36 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_345() %}origins AS (
+{% macro postgres_stages_401() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows,
+    segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro postgres_stages_346() %}lags AS (
+{% macro postgres_stages_402() %}placed_cells AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, paid, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro postgres_stages_403() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_404() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -11317,11 +11295,9 @@ faults AS (
 ),
 with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS last_start
@@ -11330,7 +11306,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_347() %}with_natural_end AS (
+{% macro postgres_stages_405() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11339,17 +11315,18 @@ with_last_end AS (
 ),
 with_falls AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
+    in_days, even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active,
+    first_start, last_start, natural_end,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment, peer) > 0 AS falls
   FROM with_natural_end
 ),
 {% endmacro %}
 
-{% macro postgres_stages_348() %}with_lag_before AS (
+{% macro postgres_stages_406() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
-    LEAD(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS lag_after,
     CASE
       WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
     END AS records_from,
@@ -11361,7 +11338,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_349() %}with_stride AS (
+{% macro postgres_stages_407() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11370,26 +11347,41 @@ with_falls AS MATERIALIZED (
 ),
 with_narrows AS MATERIALIZED (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
+    last_start, known_until, lag_before, records_from, stride, stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    *,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
+    last_start, known_until, lag_before, records_from, stride, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
 ),
-{% endmacro %}
-
-{% macro postgres_stages_350() %}peer_spans AS (
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
+),
+segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
+    development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
-    MAX(stray_note) AS stray_note,
-    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11402,7 +11394,9 @@ lag_order AS (
   FROM lag_order
   GROUP BY segment, peer, whole
 ),
-peer_origins AS (
+{% endmacro %}
+
+{% macro postgres_stages_408() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11410,9 +11404,12 @@ peer_origins AS (
   FROM placed_origins
   GROUP BY segment, peer
 ),
-peers AS (
+{% endmacro %}
+
+{% macro postgres_stages_409() %}peers AS (
   SELECT
-    peer_spans.*, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11422,10 +11419,10 @@ peers AS (
   FROM peer_spans
   JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
 ),
-pool_lag_counts AS (
-  SELECT
-    segment, whole, lag_number,
-    COUNT(*) AS holders
+{% endmacro %}
+
+{% macro postgres_stages_410() %}pool_lag_counts AS (
+  SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
 ),
@@ -11438,7 +11435,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_351() %}amounts AS (
+{% macro postgres_stages_411() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11449,56 +11446,79 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_352() %}matched_peers AS (
-  SELECT
-    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+{% macro postgres_stages_412() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
-frame AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_413() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+    placed_origins.segment, placed_origins.peer, origin, observations, is_absolute, in_days, even_days, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
+    uneven
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_353() %}with_end_month AS (
+{% macro postgres_stages_414() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_354() %}grid AS (
+{% macro postgres_stages_415() %}with_to_date AS MATERIALIZED (
   SELECT
-    *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) OVER (PARTITION BY segment, peer) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro postgres_stages_355() %}with_to_date_before AS (
-  SELECT
-    *,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number)
-    END AS to_date_before
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_356() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_416() %}movements AS (
+  SELECT
+    segment, peer,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
+    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
+    double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_417() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11510,22 +11530,15 @@ with_paid_base AS (
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base
   FROM with_counts_2
 ),
-{% endmacro %}
-
-{% macro postgres_stages_357() %}judged_cells AS (
+judged_cells AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, lag_before, paid_base,
     to_date / paid_base AS paid_seen
   FROM with_paid_base
 ),
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11535,20 +11548,21 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro postgres_stages_418() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
-with_raw_paid_squares AS (
+with_raw_paid_squares AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, step_from, step_to, paid_own,
     paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares
   FROM with_paid_own
 ),
-step_moments AS MATERIALIZED (
+step_moments AS (
   SELECT
     *,
     CASE
@@ -11562,9 +11576,7 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11577,13 +11589,14 @@ with_paid_mean AS (
     END AS link_note
   FROM with_paid_peers
 ),
-with_paid_raw_spread AS (
+with_paid_raw_spread AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, paid_own, paid_squares, paid_peers, paid_pool_weight,
+    paid_pool_degrees, paid_mean, link_note,
     COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread
   FROM with_paid_mean
 ),
-with_paid_spread AS MATERIALIZED (
+with_paid_spread AS (
   SELECT
     *,
     CASE
@@ -11607,9 +11620,9 @@ with_paid_noise AS (
     (paid_squares + paid_pool_noise / 2) / (CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END + CAST(0.5 AS DOUBLE PRECISION)) AS paid_noise
   FROM with_paid_pool_noise
 ),
-with_paid_between AS (
+with_paid_between AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_weight, paid_own, paid_mean, link_note, paid_noise,
     COALESCE(
       CASE
         WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
@@ -11621,7 +11634,7 @@ with_paid_between AS (
     ) AS paid_between
   FROM with_paid_noise
 ),
-with_paid_precision AS MATERIALIZED (
+with_paid_precision AS (
   SELECT
     *,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision
@@ -11641,24 +11654,18 @@ with_paid_collective AS (
       COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
       paid_mean,
       CAST(1.0 AS DOUBLE PRECISION)
-    ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE PRECISION))) AS paid_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE PRECISION)
-      ELSE paid_z
-    END AS z
+    ) AS paid_collective
   FROM with_paid_pool_precision
 ),
-with_paid_ratio AS (
+with_paid_ratio AS MATERIALIZED (
   SELECT
-    *,
-    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
-    paid_collective AS collective
+    segment, peer, lag_number, link_note,
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro postgres_stages_358() %}credible_links AS MATERIALIZED (
+{% macro postgres_stages_419() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11667,8 +11674,7 @@ with_paid_ratio AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor,
-    CAST(NULL AS TEXT) AS tail_note
+    CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
   FROM credible_links
 ),
 with_later_ratios_own_log AS (
@@ -11678,162 +11684,123 @@ with_later_ratios_own_log AS (
     COALESCE(
       CASE WHEN link_ratio < 0 THEN 1 WHEN link_ratio IS NULL THEN 100000 WHEN link_ratio = 0 THEN 10000000000 END,
       0
-    ) AS later_ratios_own_marks,
-    CASE
-      WHEN paid_cells > 1 THEN (paid_squares + paid_weight * POWER(paid_own - individual, 2)) / NULLIF(paid_cells - 1, 0)
-    END AS own_noise
+    ) AS later_ratios_own_marks
   FROM given_tail
 ),
-with_later_ratios_log AS (
+{% endmacro %}
+
+{% macro postgres_stages_420() %}with_later_ratios_log AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, link_note, tail_factor,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks,
-    SUM(CASE WHEN own_noise IS NULL THEN 0 ELSE 1 END) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS noises
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
-with_later_ratios AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_421() %}with_later_ratios AS (
   SELECT
     *,
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios,
-    MAX(own_noise) OVER (PARTITION BY segment, peer, noises) AS last_noise
+    END AS later_ratios
   FROM with_later_ratios_log
 ),
 with_later_links AS (
   SELECT
     *,
-    later_ratios * tail_factor AS later_links,
-    CASE WHEN NOT own_noise IS NULL THEN LAG(last_noise) OVER (PARTITION BY segment, peer ORDER BY lag_number) END AS noise_above
+    later_ratios * tail_factor AS later_links
   FROM with_later_ratios
 ),
 with_noise_before AS (
-  SELECT
-    *,
-    MAX(noise_above) OVER (PARTITION BY segment, peer, noises) AS noise_before
+  SELECT *
   FROM with_later_links
 ),
-with_step_noise AS (
-  SELECT
-    *,
-    COALESCE(
-      own_noise,
-      CASE WHEN noise_before = 0 THEN CAST(0.0 AS DOUBLE PRECISION) END,
-      CASE
-        WHEN CASE WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise ELSE last_noise * last_noise / NULLIF(noise_before, 0) END > noise_before THEN noise_before
-        WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise
-        ELSE last_noise * last_noise / NULLIF(noise_before, 0)
-      END,
-      last_noise
-    ) AS step_noise
+{% endmacro %}
+
+{% macro postgres_stages_422() %}with_step_noise AS MATERIALIZED (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM with_noise_before
 ),
-pattern AS MATERIALIZED (
-  SELECT
-    *,
-    CASE WHEN sum_before = 0 THEN CAST(0.0 AS DOUBLE PRECISION) ELSE step_noise / NULLIF(ABS(sum_before), 0) END AS step_error
+{% endmacro %}
+
+{% macro postgres_stages_423() %}pattern AS (
+  SELECT *
   FROM with_step_noise
 ),
 {% endmacro %}
 
-{% macro postgres_stages_359() %}step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
-    paid_squares, paid_peers, paid_pool_weight, paid_pool_degrees, pool_size, individual, paid_mean, link_note,
-    paid_raw_spread, paid_spread, paid_pool_noise, paid_noise, paid_between, paid_precision,
-    paid_pool_precision, paid_z, paid_collective, paid_error, z, paid_ratio, collective, link_ratio,
-    tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise, later_ratios_log,
-    later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above, noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+{% macro postgres_stages_424() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
-{% endmacro %}
-
-{% macro postgres_stages_360() %}with_growth_own_log AS MATERIALIZED (
-  SELECT
-    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks
+with_growth_own_log AS (
+  SELECT triangle.*, later_links, tail_factor, link_note
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
 with_growth_log AS (
-  SELECT
-    *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
+  SELECT *
   FROM with_growth_own_log
 ),
 {% endmacro %}
 
-{% macro postgres_stages_361() %}with_growth AS (
+{% macro postgres_stages_425() %}with_growth AS MATERIALIZED (
   SELECT
-    *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth
+    segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
+    to_date, later_links, tail_factor, link_note
   FROM with_growth_log
-),
-with_projected_start AS (
-  SELECT
-    *,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start
-  FROM with_growth
 ),
 {% endmacro %}
 
-{% macro postgres_stages_362() %}projections AS MATERIALIZED (
-  SELECT
-    *,
-    projected_start * (link_ratio - 1) AS link_payment
+{% macro postgres_stages_426() %}with_projected_start AS (
+  SELECT *
+  FROM with_growth
+),
+projections AS (
+  SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro postgres_stages_363() %}origin_totals AS (
+{% macro postgres_stages_427() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
-{% endmacro %}
-
-{% macro postgres_stages_364() %}with_has_cells AS (
+noted_origins AS (
   SELECT
-    *,
-    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_365() %}developed_shares AS (
+{% macro postgres_stages_428() %}with_has_cells AS (
   SELECT
     *,
+    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro postgres_stages_429() %}developed_shares AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, link_note, note, has_cells,
     CASE
       WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
       ELSE CAST(0.0 AS DOUBLE PRECISION)
@@ -11841,23 +11808,18 @@ with_projected_start AS (
     CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
   FROM with_has_cells
 ),
-{% endmacro %}
-
-{% macro postgres_stages_366() %}mixed_reserves AS MATERIALIZED (
+mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links,
-    CAST(0.0 AS DOUBLE PRECISION) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
     by_links AS remaining,
-    (latest + by_links) * (1 - 1 / tail_factor) AS tail_share,
     CAST(1.0 AS DOUBLE PRECISION) AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro postgres_stages_367() %}with_reserve AS (
+{% macro postgres_stages_430() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11868,24 +11830,22 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_368() %}reserves AS (
+{% macro postgres_stages_431() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_369() %}checks AS MATERIALIZED (
+{% macro postgres_stages_432() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11894,9 +11854,39 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_370() %}spans AS MATERIALIZED (
+{% macro postgres_stages_433() %}origin_sums AS (
   SELECT
-    *,
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro postgres_stages_434() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_435() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_436() %}spans AS MATERIALIZED (
+  SELECT
+    segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
+    in_days, even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active,
+    first_start, last_start, natural_end,
     COALESCE(
       CASE
         WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment, peer) - 1 = last_end THEN CASE
@@ -11911,116 +11901,196 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_371() %}with_stride AS (
+{% macro postgres_stages_437() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro postgres_stages_438() %}lag_order AS MATERIALIZED (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
-  FROM with_stride
-),
-lag_order AS MATERIALIZED (
-  SELECT
-    *,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
+    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_372() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_439() %}peer_spans AS (
   SELECT
-    *,
+    segment, peer, whole,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(last_start) AS last_start,
+    MAX(first_age) AS first_age,
+    COUNT(CASE WHEN numbered THEN 1 END) AS is_numbered,
+    COUNT(*) AS own_lags,
+    MIN(CASE WHEN lag_before >= 0 THEN stride END) AS own_stride,
+    MAX(lag_number) AS own_last
+  FROM lag_order
+  GROUP BY segment, peer, whole
+),
+{% endmacro %}
+
+{% macro postgres_stages_440() %}peers AS (
+  SELECT
+    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
+    own_lags, own_stride, own_origins, own_length,
+    is_numbered > 0 AS numbered,
+    MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
+    MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
+    MIN(own_length) OVER (PARTITION BY peer_spans.segment, whole) AS pool_length,
+    MAX(own_last) OVER (PARTITION BY peer_spans.segment, whole) AS pool_last
+  FROM peer_spans
+  JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_441() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_442() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+  FROM peers
+  JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
+),
+{% endmacro %}
+
+{% macro postgres_stages_443() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, step, first_age, start_month,
+    lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_444() %}paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_445() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, peer, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, peer, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment, peer) AS first_empty
-  FROM with_incremental_loss
 ),
 triangle AS (
   SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_373() %}with_counts_2 AS (
+{% macro postgres_stages_446() %}diagonals AS (
   SELECT
-    *,
-    past AS counts
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
   FROM triangle
+  WHERE past
+  GROUP BY segment, peer, end_month
 ),
-with_paid_base AS MATERIALIZED (
+movements AS (
   SELECT
-    *,
-    CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base
-  FROM with_counts_2
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}with_growth_own_log AS (
+{% macro postgres_stages_447() %}with_growth AS MATERIALIZED (
   SELECT
-    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks
-  FROM triangle
-  LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
-),
-with_growth_log AS MATERIALIZED (
-  SELECT
-    *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
-  FROM with_growth_own_log
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
+    later_links, tail_factor, link_note
+  FROM with_growth_log
 ),
 {% endmacro %}
 
-{% macro postgres_stages_375() %}projections AS (
+{% macro postgres_stages_448() %}origin_totals AS (
   SELECT
-    *,
-    projected_start * (link_ratio - 1) AS link_payment
-  FROM with_projected_start
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}with_has_cells AS (
+{% macro postgres_stages_449() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
-  FROM origin_totals
+  FROM noted_origins
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}checks AS MATERIALIZED (
+{% macro postgres_stages_450() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12034,7 +12104,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_378() %}WITH input_rows AS (
+{% macro postgres_stages_451() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12064,11 +12134,10 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}origin_sums AS (
+{% macro postgres_stages_452() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
     COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
@@ -12077,7 +12146,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}fault_messages AS (
+{% macro postgres_stages_453() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12104,38 +12173,108 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}origins AS (
+{% macro postgres_stages_454() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume,
+    segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}origin_totals AS (
+{% macro postgres_stages_455() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_456() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, placed_origins.peer, origin, observations, volume, is_absolute, in_days, even_days,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    records_from, uneven
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_457() %}with_to_date AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_458() %}with_growth AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
+    to_date, later_links, tail_factor, link_note
+  FROM with_growth_log
+),
+{% endmacro %}
+
+{% macro postgres_stages_459() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}with_whole_3 AS MATERIALIZED (
+{% macro postgres_stages_460() %}developed_shares AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, start_month, link_note,
+    note, has_cells,
+    CASE
+      WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS developed
+  FROM with_has_cells
+),
+{% endmacro %}
+
+{% macro postgres_stages_461() %}with_whole_3 AS (
   SELECT
     *,
-    start_month * 0 AS whole,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE PRECISION) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) ELSE CAST(0.023973506037648407 AS DOUBLE PRECISION) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE PRECISION))) AS rising
   FROM developed_shares
 ),
@@ -12152,49 +12291,44 @@ with_loss_ratio AS (
     CASE WHEN volume > 0 AND (to_ultimate > 0 OR NOT has_cells) THEN near_losses / NULLIF(near_volume, 0) END AS loss_ratio
   FROM with_near_losses
 ),
-with_prior_ultimate AS (
+{% endmacro %}
+
+{% macro postgres_stages_462() %}with_prior_ultimate AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
+    has_cells, developed, loss_ratio,
     latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
   FROM with_loss_ratio
 ),
-{% endmacro %}
-
-{% macro postgres_stages_384() %}benktander AS MATERIALIZED (
+benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
-    near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
+    has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links,
-    CAST(0.0 AS DOUBLE PRECISION) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
+    loss_ratio,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
     by_links AS remaining,
-    prior_ultimate * (1 - 1 / tail_factor) AS tail_share,
     developed AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro postgres_stages_385() %}reserves AS (
+{% macro postgres_stages_463() %}reserves AS MATERIALIZED (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links, case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}checks AS MATERIALIZED (
+{% macro postgres_stages_464() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12202,7 +12336,7 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -12211,7 +12345,102 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_387() %}checks AS MATERIALIZED (
+{% macro postgres_stages_465() %}origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE PRECISION)) THEN volume END) AS volume,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro postgres_stages_466() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_467() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_468() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, volume, step, first_age,
+    start_month, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_469() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, paid_before, end_month, past, is_latest,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_470() %}with_growth AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
+    to_date, later_links, tail_factor, link_note
+  FROM with_growth_log
+),
+{% endmacro %}
+
+{% macro postgres_stages_471() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_472() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12227,7 +12456,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_388() %}WITH input_rows AS (
+{% macro postgres_stages_473() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12257,7 +12486,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}cells AS (
+{% macro postgres_stages_474() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -12273,7 +12502,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}fault_messages AS (
+{% macro postgres_stages_475() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12300,7 +12529,16 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}amounts AS (
+{% macro postgres_stages_476() %}placed_cells AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, paid, incurred, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro postgres_stages_477() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12317,44 +12555,76 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}with_end_month AS (
+{% macro postgres_stages_478() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}with_outstanding AS MATERIALIZED (
+{% macro postgres_stages_479() %}with_to_date AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_480() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
     past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND incurred < to_date * CAST(0.8 AS DOUBLE PRECISION) AS odd_incurred
   FROM triangle
 ),
-case_reserves AS (
+{% endmacro %}
+
+{% macro postgres_stages_481() %}case_reserves AS (
   SELECT
-    *,
+    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
+    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}incurred_form AS (
+{% macro postgres_stages_482() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
   FROM case_reserves
 ),
-with_counts_2 AS (
+{% endmacro %}
+
+{% macro postgres_stages_483() %}with_counts_2 AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, lag_before, to_date, to_date_before, incremental_loss, outstanding,
+    outstanding_before,
     past AS counts
   FROM case_reserves
 ),
-with_paid_base AS (
+{% endmacro %}
+
+{% macro postgres_stages_484() %}with_paid_base AS (
   SELECT
     *,
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base,
@@ -12362,9 +12632,7 @@ with_paid_base AS (
     CASE WHEN counts AND outstanding_before > 0 AND NOT outstanding IS NULL THEN outstanding_before END AS open_base
   FROM with_counts_2
 ),
-{% endmacro %}
-
-{% macro postgres_stages_395() %}judged_cells AS MATERIALIZED (
+judged_cells AS (
   SELECT
     *,
     to_date / paid_base AS paid_seen,
@@ -12372,16 +12640,9 @@ with_paid_base AS (
     outstanding / open_base AS open_seen
   FROM with_paid_base
 ),
-{% endmacro %}
-
-{% macro postgres_stages_396() %}link_sums AS (
+link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -12401,24 +12662,26 @@ with_paid_base AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro postgres_stages_485() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
-with_raw_paid_squares AS (
+with_raw_paid_squares AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
+    step_from, step_to, paid_own, settled_own, open_own,
     paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares,
     settled_cells * (settled_own_cov_total - settled_own * settled_own_cov_weight) AS raw_settled_squares,
     open_cells * (open_own_cov_total - open_own * open_own_cov_weight) AS raw_open_squares
   FROM with_paid_own
 ),
-step_moments AS MATERIALIZED (
+step_moments AS (
   SELECT
     *,
     CASE
@@ -12435,7 +12698,9 @@ step_moments AS MATERIALIZED (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-with_paid_peers AS (
+{% endmacro %}
+
+{% macro postgres_stages_486() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12446,12 +12711,12 @@ with_paid_peers AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees
   FROM step_moments
 ),
-with_paid_mean AS (
+{% endmacro %}
+
+{% macro postgres_stages_487() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12463,15 +12728,22 @@ with_paid_mean AS (
     END AS link_note
   FROM with_paid_peers
 ),
-with_paid_raw_spread AS (
+{% endmacro %}
+
+{% macro postgres_stages_488() %}with_paid_raw_spread AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
+    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
+    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
+    open_pool_degrees, paid_mean, settled_mean, open_mean, link_note,
     COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread,
     COALESCE(SUM(settled_weight * POWER(settled_own - settled_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS settled_raw_spread,
     COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
   FROM with_paid_mean
 ),
-with_paid_spread AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_489() %}with_paid_spread AS (
   SELECT
     *,
     CASE
@@ -12513,9 +12785,12 @@ with_paid_noise AS (
     (open_squares + open_pool_noise / 2) / (CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END + CAST(0.5 AS DOUBLE PRECISION)) AS open_noise
   FROM with_paid_pool_noise
 ),
-with_paid_between AS (
+{% endmacro %}
+
+{% macro postgres_stages_490() %}with_paid_between AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
+    paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
     COALESCE(
       CASE
         WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
@@ -12545,7 +12820,9 @@ with_paid_between AS (
     ) AS open_between
   FROM with_paid_noise
 ),
-with_paid_precision AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_491() %}with_paid_precision AS (
   SELECT
     *,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
@@ -12575,70 +12852,56 @@ with_paid_collective AS (
       paid_mean,
       CAST(1.0 AS DOUBLE PRECISION)
     ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE PRECISION))) AS paid_error,
     COALESCE(
       COALESCE(SUM(settled_precision * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_precision, 0),
       settled_mean,
       CAST(0.0 AS DOUBLE PRECISION)
     ) AS settled_collective,
-    (1 - settled_z) * (settled_between + (1 - settled_z) * COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(settled_pool_precision, 0), CAST(0.0 AS DOUBLE PRECISION))) AS settled_error,
     COALESCE(
       COALESCE(SUM(open_precision * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_precision, 0),
       open_mean,
       CAST(1.0 AS DOUBLE PRECISION)
-    ) AS open_collective,
-    (1 - open_z) * (open_between + (1 - open_z) * COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(open_pool_precision, 0), CAST(0.0 AS DOUBLE PRECISION))) AS open_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE PRECISION)
-      ELSE paid_z
-    END AS z
+    ) AS open_collective
   FROM with_paid_pool_precision
 ),
-with_paid_ratio AS (
+{% endmacro %}
+
+{% macro postgres_stages_492() %}with_paid_ratio AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, link_note,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
     settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
-    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio,
-    paid_collective AS collective
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}step_variances AS (
+{% macro postgres_stages_493() %}with_later_ratios_log AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
-    settled_own_total, settled_own_cov_total, settled_own_cov_weight, open_cells, open_weight, open_own_total,
-    open_own_cov_total, open_own_cov_weight, paid_own, settled_own, open_own, raw_paid_squares,
-    raw_settled_squares, raw_open_squares, paid_squares, settled_squares, open_squares, paid_peers,
-    paid_pool_weight, paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers,
-    open_pool_weight, open_pool_degrees, pool_size, individual, paid_mean, settled_mean, open_mean, link_note,
-    paid_raw_spread, settled_raw_spread, open_raw_spread, paid_spread, settled_spread, open_spread,
-    paid_pool_noise, settled_pool_noise, open_pool_noise, paid_noise, settled_noise, open_noise, paid_between,
-    settled_between, open_between, paid_precision, settled_precision, open_precision, paid_pool_precision,
-    paid_z, settled_pool_precision, settled_z, open_pool_precision, open_z, paid_collective, paid_error,
-    settled_collective, settled_error, open_collective, open_error, z, paid_ratio, settled_ratio, open_ratio,
-    collective, link_ratio, tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise,
-    later_ratios_log, later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above,
-    noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+    segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor,
+    SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
+  FROM with_later_ratios_own_log
+),
+{% endmacro %}
+
+{% macro postgres_stages_494() %}with_step_noise AS MATERIALIZED (
+  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM with_noise_before
+),
+{% endmacro %}
+
+{% macro postgres_stages_495() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
-with_growth_own_log AS (
+{% endmacro %}
+
+{% macro postgres_stages_496() %}with_growth_own_log AS MATERIALIZED (
   SELECT
-    case_reserves.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error,
-    pool_size, settled_ratio, open_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks,
+    case_reserves.segment, case_reserves.peer, origin, observations, start_month, case_reserves.lag_number,
+    lag_after, end_month, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
+    settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12651,24 +12914,18 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-with_growth_log AS (
+{% endmacro %}
+
+{% macro postgres_stages_497() %}with_growth_log AS (
   SELECT
     *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
     SUM(still_open_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_marks AS still_open_marks
   FROM with_growth_own_log
 ),
-{% endmacro %}
-
-{% macro postgres_stages_398() %}with_growth AS MATERIALIZED (
+with_growth AS (
   SELECT
     *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth,
     CASE
       WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
       WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
@@ -12679,40 +12936,61 @@ with_projected_start AS (
   SELECT
     *,
     CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start,
-    CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
     END AS case_payment
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}origin_totals AS (
+{% macro postgres_stages_498() %}projections AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
+    to_date, outstanding, later_links, tail_factor, link_note, case_payment
+  FROM with_projected_start
+),
+origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}with_by_case AS MATERIALIZED (
+{% macro postgres_stages_499() %}developed_shares AS MATERIALIZED (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, case_payments,
+    link_note, note, has_cells,
+    CASE
+      WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS developed,
+    CASE WHEN has_cells THEN latest * (to_ultimate - 1) END AS by_links
+  FROM with_has_cells
+),
+with_by_case AS (
+  SELECT
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
+    developed, by_links,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE PRECISION) AS case_share,
     CAST(1.0 AS DOUBLE PRECISION) AS scale,
@@ -12728,13 +13006,6 @@ mixed_reserves AS (
     ) AS remaining,
     COALESCE(
       CASE
-        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
-      CASE
         WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE PRECISION)
         WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE PRECISION)
       END,
@@ -12744,24 +13015,22 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}reserves AS (
+{% macro postgres_stages_500() %}reserves AS MATERIALIZED (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
-    case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}checks AS MATERIALIZED (
+{% macro postgres_stages_501() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -12771,7 +13040,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_403() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_502() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
@@ -12780,58 +13049,133 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}with_outstanding AS (
+{% macro postgres_stages_503() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION)) THEN incurred END) > 0 THEN COALESCE(
+        SUM(CASE WHEN NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION)) THEN incurred END),
+        0
+      )
+    END AS incurred
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_504() %}paired_cells AS (
+  SELECT
+    frame.*, paid, incurred,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_505() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    incurred, paid_before, end_month, past, is_latest,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_506() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
     past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL AND (incurred >= to_date * CAST(0.95 AS DOUBLE PRECISION) AND incurred >= LAG(incurred) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) * CAST(0.7 AS DOUBLE PRECISION)) AS odd_incurred
   FROM triangle
 ),
-case_reserves AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_507() %}case_reserves AS (
   SELECT
-    *,
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
+    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}judged_cells AS (
+{% macro postgres_stages_508() %}with_counts_2 AS MATERIALIZED (
   SELECT
-    *,
-    to_date / paid_base AS paid_seen,
-    incremental_loss / settled_base AS settled_seen,
-    outstanding / open_base AS open_seen
-  FROM with_paid_base
+    segment, peer, lag_number, lag_before, incremental_loss, to_date_before, to_date, outstanding,
+    outstanding_before,
+    past AS counts
+  FROM case_reserves
 ),
 {% endmacro %}
 
-{% macro postgres_stages_406() %}with_growth AS (
+{% macro postgres_stages_509() %}with_growth_own_log AS MATERIALIZED (
   SELECT
-    *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth,
-    CASE
-      WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
-      WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
-    END AS still_open
-  FROM with_growth_log
-),
-with_projected_start AS MATERIALIZED (
-  SELECT
-    *,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
-    END AS case_payment
-  FROM with_growth
+    case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, start_month,
+    case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
+    settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
 {% endmacro %}
 
-{% macro postgres_stages_407() %}checks AS MATERIALIZED (
+{% macro postgres_stages_510() %}projections AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
+    outstanding, later_links, tail_factor, link_note, case_payment
+  FROM with_projected_start
+),
+origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_511() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12846,7 +13190,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_408() %}WITH input_rows AS (
+{% macro postgres_stages_512() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12878,7 +13222,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}fault_messages AS (
+{% macro postgres_stages_513() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12906,33 +13250,214 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}origin_totals AS (
+{% macro postgres_stages_514() %}with_to_date AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+    END AS gap
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro postgres_stages_515() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
+    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro postgres_stages_516() %}with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS paid_pool_degrees,
+    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
+    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS settled_pool_degrees,
+    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
+    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE PRECISION) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
+  FROM step_moments
+),
+{% endmacro %}
+
+{% macro postgres_stages_517() %}with_paid_raw_spread AS MATERIALIZED (
+  SELECT
+    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
+    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
+    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
+    open_pool_degrees, pool_size, paid_mean, settled_mean, open_mean, link_note,
+    COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread,
+    COALESCE(SUM(settled_weight * POWER(settled_own - settled_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS settled_raw_spread,
+    COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
+  FROM with_paid_mean
+),
+{% endmacro %}
+
+{% macro postgres_stages_518() %}with_paid_between AS MATERIALIZED (
+  SELECT
+    segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
+    pool_size, paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
+    COALESCE(
+      CASE
+        WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
+          WHEN (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS paid_between,
+    COALESCE(
+      CASE
+        WHEN settled_peers > 1 AND settled_pool_degrees > 0 THEN CASE
+          WHEN (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS settled_between,
+    COALESCE(
+      CASE
+        WHEN open_peers > 1 AND open_pool_degrees > 0 THEN CASE
+          WHEN (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0) < 0 THEN 0
+          ELSE (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0)
+        END
+      END,
+      CAST(0.0 AS DOUBLE PRECISION)
+    ) AS open_between
+  FROM with_paid_noise
+),
+{% endmacro %}
+
+{% macro postgres_stages_519() %}with_paid_ratio AS MATERIALIZED (
+  SELECT
+    segment, peer, lag_number, pool_size, link_note,
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
+    settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
+  FROM with_paid_collective
+),
+{% endmacro %}
+
+{% macro postgres_stages_520() %}with_later_ratios_log AS MATERIALIZED (
+  SELECT
+    segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor,
+    SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
+  FROM with_later_ratios_own_log
+),
+{% endmacro %}
+
+{% macro postgres_stages_521() %}with_step_noise AS MATERIALIZED (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM with_noise_before
+),
+{% endmacro %}
+
+{% macro postgres_stages_522() %}step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM pattern
+),
+{% endmacro %}
+
+{% macro postgres_stages_523() %}with_growth_own_log AS MATERIALIZED (
+  SELECT
+    case_reserves.segment, case_reserves.peer, origin, observations, volume, start_month,
+    case_reserves.lag_number, lag_after, end_month, past, is_latest, to_date, outstanding, later_links,
+    tail_factor, link_note, pool_size, settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_524() %}projections AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
+    to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
+  FROM with_projected_start
+),
+origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
     MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro postgres_stages_411() %}benktander AS MATERIALIZED (
+{% macro postgres_stages_525() %}developed_shares AS MATERIALIZED (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
-    rising, near_losses, near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, start_month, link_note, note, has_cells,
+    CASE
+      WHEN has_cells THEN CAST(1.0 AS DOUBLE PRECISION) / NULLIF(to_ultimate, 0)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS developed
+  FROM with_has_cells
+),
+{% endmacro %}
+
+{% macro postgres_stages_526() %}with_prior_ultimate AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
+    latest + (1 - developed) * loss_ratio * volume AS prior_ultimate
+  FROM with_loss_ratio
+),
+benktander AS (
+  SELECT
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12945,9 +13470,8 @@ with_by_case AS (
 ),
 with_case_share AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    has_cells, developed, loss_ratio, by_links, by_case, scale,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -12958,48 +13482,32 @@ with_case_share AS (
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '') || COALESCE(CASE WHEN pool_size < 3 THEN 'With fewer than 3 peers, this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_case IS NULL AND NOT by_links IS NULL THEN 'It has no case reserve to develop, so this is credible Benktander.' WHEN (future_cells > 0 OR tail_factor <> 1) AND by_links IS NULL AND NOT by_case IS NULL THEN 'It has no reserve by credible Benktander, so this is case development.' WHEN FALSE THEN 'With no volume, the blend has credible chain ladder in place of Benktander.' END || ' ', '')), '') AS note
   FROM with_by_case
 ),
-mixed_reserves AS (
+mixed_reserves AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    has_cells, developed, loss_ratio, scale, note,
     COALESCE(
       CASE WHEN case_share = 0 THEN by_links WHEN case_share = 1 THEN by_case END,
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
-    COALESCE(
-      CASE
-        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
-    ) AS tail_share,
     COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE PRECISION) END,
       case_share * CAST(1.0 AS DOUBLE PRECISION) + (1 - case_share) * developed
     ) AS z
   FROM with_case_share
 ),
-with_reserve AS MATERIALIZED (
+{% endmacro %}
+
+{% macro postgres_stages_527() %}reserves AS (
   SELECT
-    *,
-    CASE
-      WHEN future_cells = 0 AND COALESCE(tail_factor, CAST(@tail@ AS DOUBLE PRECISION)) = 1 THEN CAST(0.0 AS DOUBLE PRECISION)
-      ELSE scale * remaining
-    END AS reserve
-  FROM mixed_reserves
-),
-reserves AS (
-  SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale, case_share, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its ''volume'' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest ''incurred'' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro postgres_stages_412() %}checks AS MATERIALIZED (
+{% macro postgres_stages_528() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13007,7 +13515,7 @@ reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column ''volume'' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, ''development'' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS TEXT) || ' months after the one before it, and the others are ' || CAST(usual_step AS TEXT) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column ''development'' is read as ' || development_unit || ', ' || CAST(step AS TEXT) || ' months a step, and each origin as ' || CAST(origin_months AS TEXT) || ' months. Then ' || CAST(lacking AS TEXT) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS TEXT) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has origins of ' || CAST(own_length AS TEXT) || ' months, and its peers of ' || CAST(pool_length AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' has steps of ' || CAST(own_stride * step AS TEXT) || ' months, and its peers of ' || CAST(pool_stride * step AS TEXT) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE PRECISION) THEN 'Column ''incurred'' is mostly well below the paid in column ''loss''. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -13017,7 +13525,92 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_413() %}checks AS MATERIALIZED (
+{% macro postgres_stages_529() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, incurred, paid_before, end_month, past, is_latest,
+    CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
+    CASE
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE PRECISION)
+    END AS to_date_before
+  FROM grid
+),
+triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro postgres_stages_530() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
+    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro postgres_stages_531() %}with_growth_own_log AS MATERIALIZED (
+  SELECT
+    case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, volume, start_month,
+    case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
+    pool_size, settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE PRECISION) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+{% endmacro %}
+
+{% macro postgres_stages_532() %}projections AS MATERIALIZED (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
+    to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
+  FROM with_projected_start
+),
+origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS TEXT) || ' is ' || CAST(known_until - start_month + 1 AS TEXT) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro postgres_stages_533() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13037,191 +13630,191 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% macro postgres_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_13()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_32()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_11() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_29()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_33() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_48() ~ credframe.postgres_stages_49() ~ credframe.postgres_stages_50()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_30() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_32() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_48()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_66() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_49() ~ credframe.postgres_stages_81()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_67() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_85()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.postgres_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.postgres_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_82() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_87()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_86() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_92()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_97()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_98() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_105() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_117()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2", {{ credframe.postgres_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_113() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_120()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_118() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_124()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_141()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_143() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_143() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_161()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_11() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_161() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_171()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_33() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_193()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_30() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_208()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_51() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_225()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_246()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_66() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_246()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_67() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_276()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_88() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_254()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_284()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_256()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_286()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_281()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_257() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_359()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_300()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_353()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_359()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_319() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_332()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_289() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_340() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_369()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_396() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_340() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_377()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_396() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_378() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_378() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_387()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_472()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_388() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_473() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_473() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_511()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_512() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_408() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_512() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_533()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}

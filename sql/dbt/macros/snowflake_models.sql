@@ -45,17 +45,15 @@ with_weight AS (
     CASE WHEN observed THEN loss END AS loss
   FROM with_observed
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_1() %}observed_rows AS (
+observed_rows AS (
   SELECT
-    *,
+    segment, risk, period, fault, observed,
     loss / weight AS ratio
   FROM with_weight
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_2() %}top_ratios AS (
+{% macro snowflake_stages_1() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -71,7 +69,7 @@ with_tilt AS (
 ),
 tilted_rows AS (
   SELECT
-    *,
+    segment, risk, period, fault, observed, ratio, top_ratio, tilt,
     (ratio - top_ratio) * tilt AS tilted
   FROM with_tilt
 ),
@@ -101,7 +99,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_3() %}faults AS (
+{% macro snowflake_stages_2() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -112,7 +110,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_4() %}fault_messages AS (
+{% macro snowflake_stages_3() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -138,15 +136,16 @@ with_periods AS (
     observations AS periods
   FROM risk_sums
 ),
-risks AS (
+{% endmacro %}
+
+{% macro snowflake_stages_4() %}risks AS (
   SELECT
-    *,
+    segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
+    periods,
     CAST(periods AS DOUBLE) AS weight
   FROM with_periods
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_5() %}tilted_centres AS (
+tilted_centres AS (
   SELECT
     segment,
     COALESCE(SUM(weight * mean_tilted), 0) / NULLIF(COALESCE(SUM(weight * mean_tilt), 0), 0) AS tilted_centre
@@ -155,7 +154,7 @@ risks AS (
 ),
 tilted_risks AS (
   SELECT
-    risks.*, tilted_centre,
+    risks.segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, periods, weight,
     mean_tilted - tilted_centre * mean_tilt AS individual,
     COALESCE(
       CASE
@@ -184,13 +183,15 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_6() %}with_weighted_mean AS (
+{% macro snowflake_stages_5() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
   FROM portfolio_sums
 ),
-with_raw_between_squares AS (
+{% endmacro %}
+
+{% macro snowflake_stages_6() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -245,7 +246,7 @@ with_between_variance AS (
 
 {% macro snowflake_stages_10() %}structure_notes AS (
   SELECT
-    *,
+    segment, top_ratio, within_variance, between_variance,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       CASE
@@ -259,39 +260,25 @@ with_between_variance AS (
     ) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_11() %}credibility_factors AS (
+credibility_factors AS (
   SELECT
-    tilted_risks.*, within_variance, between_variance,
+    tilted_risks.segment, risk, plain_mean, tilted_risks.top_ratio, mean_tilt, mean_tilted, periods, weight,
+    within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM tilted_risks
   JOIN structure_notes ON tilted_risks.segment = structure_notes.segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_12() %}credibility_sums AS (
-  SELECT
-    segment,
-    COALESCE(SUM(z), 0) AS total_z,
-    COALESCE(SUM(z * individual), 0) AS credible_total
+credibility_sums AS (
+  SELECT segment
   FROM credibility_factors
   GROUP BY segment
 ),
 structure AS (
-  SELECT
-    structure_notes.*, total_z, credible_total,
-    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
-    COALESCE(
-      between_variance / NULLIF(total_z, 0),
-      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
-    ) AS collective_mse
+  SELECT structure_notes.*
   FROM structure_notes
   JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_13() %}tilt_sums AS (
+tilt_sums AS (
   SELECT
     segment,
     COALESCE(
@@ -307,10 +294,7 @@ structure AS (
 ),
 tilted_structure AS (
   SELECT
-    structure.segment, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, top_ratio, weighted_mean,
-    raw_between_squares, between_squares, within_variance, raw_between_variance, between_variance, shortage,
-    note, total_z, credible_total, collective_mse, usual_tilt, usual_tilted,
+    structure.segment, top_ratio, within_variance, between_variance, note, usual_tilt,
     top_ratio + usual_tilted / NULLIF(usual_tilt, 0) AS collective,
     top_ratio + LN(usual_tilt) / CAST(@h@ AS DOUBLE) AS exponential_premium
   FROM structure
@@ -318,10 +302,8 @@ tilted_structure AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.segment, risk, observations, plain_mean, credibility_factors.top_ratio, mean_tilt,
-    mean_tilted, tilt_spread, tilted_spread, joint_spread, distinct_periods, periods, weight, tilted_centre,
-    within_squares, credibility_factors.within_variance, credibility_factors.between_variance, z, collective,
-    exponential_premium, usual_tilt, note,
+    credibility_factors.segment, risk, periods, weight, credibility_factors.within_variance,
+    credibility_factors.between_variance, z, collective, exponential_premium, note,
     collective + COALESCE(COALESCE(z * mean_tilt / NULLIF(z * mean_tilt + (1 - z) * usual_tilt, 0), 0) * (credibility_factors.top_ratio + mean_tilted / NULLIF(mean_tilt, 0) - collective), 0) AS premium,
     plain_mean AS individual,
     CAST(@h@ AS DOUBLE) AS h
@@ -338,7 +320,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_14() %}WITH input_rows AS (
+{% macro snowflake_stages_11() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "LEVEL1" AS level_1,
@@ -363,7 +345,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_15() %}with_observed AS (
+{% macro snowflake_stages_12() %}with_observed AS (
   SELECT
     *,
     fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE), FALSE) AS observed
@@ -371,7 +353,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_16() %}with_weight AS (
+{% macro snowflake_stages_13() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -380,7 +362,15 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_17() %}risk_sums AS (
+{% macro snowflake_stages_14() %}observed_rows AS (
+  SELECT
+    *,
+    loss / weight AS ratio
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro snowflake_stages_15() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -403,7 +393,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_18() %}faults AS (
+{% macro snowflake_stages_16() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -437,7 +427,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_19() %}with_periods AS (
+{% macro snowflake_stages_17() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -446,7 +436,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_20() %}with_raw_within_squares AS (
+{% macro snowflake_stages_18() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -454,9 +444,9 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_21() %}risks AS (
+{% macro snowflake_stages_19() %}risks AS (
   SELECT
-    *,
+    segment, level_1, weight, periods, individual,
     CASE
       WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
       ELSE 0
@@ -465,23 +455,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_22() %}portfolio_sums AS (
+{% macro snowflake_stages_20() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
-    COALESCE(SUM(weight), 0) AS total_weight,
-    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total,
-    COVAR_POP(weight * individual, individual) AS weighted_mean_cov_total,
-    COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
     COALESCE(SUM(within_squares), 0) AS pooled_squares
   FROM risks
   GROUP BY segment
 ),
+with_weighted_mean AS (
+  SELECT *
+  FROM portfolio_sums
+),
 {% endmacro %}
 
-{% macro snowflake_stages_23() %}variances AS (
+{% macro snowflake_stages_21() %}with_raw_between_squares AS (
+  SELECT *
+  FROM with_weighted_mean
+),
+portfolio AS (
+  SELECT *
+  FROM with_raw_between_squares
+),
+{% endmacro %}
+
+{% macro snowflake_stages_22() %}variances AS (
   SELECT
     *,
     CASE
@@ -493,15 +492,13 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_24() %}structure_notes AS (
+{% macro snowflake_stages_23() %}structure_notes AS (
   SELECT
-    *,
+    segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
   FROM variances
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_25() %}level_1_sums AS (
+level_1_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -509,14 +506,13 @@ fault_messages AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -524,7 +520,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_26() %}with_raw_family_squares AS (
+{% macro snowflake_stages_24() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -532,7 +528,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_27() %}level_1_families AS (
+{% macro snowflake_stages_25() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -541,21 +537,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_1_estimates AS (
+{% endmacro %}
+
+{% macro snowflake_stages_26() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -567,12 +555,8 @@ level_1_estimates AS (
   FROM level_1_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_28() %}level_1_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_1_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_1_estimates ON structure_notes.segment = level_1_estimates.segment
 ),
@@ -586,67 +570,49 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment, within_variance, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '\'level1\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_1_variance,
+    risks.segment, level_1, weight, periods, individual, within_variance, level_1_variance,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_1_structure ON risks.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_29() %}level_1_parent_sums AS (
+level_1_parent_sums AS (
   SELECT
     segment,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_30() %}with_whole AS (
+with_whole AS (
   SELECT
-    level_1_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    risk_count * 0 AS whole,
+    level_1_parent_sums.*, within_variance, note, level_1_variance, level_1_note,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_31() %}level_1_parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+{% macro snowflake_stages_27() %}level_1_parents AS (
+  SELECT *
   FROM with_whole
 ),
 leaders AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_32() %}with_collective AS (
+{% macro snowflake_stages_28() %}with_collective AS (
   SELECT
-    segment, exposure, weight, total, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, families, only_children, degrees, excess,
-    effective, spread, unclipped, clipped, raw_variance, level_1_variance, level_1_note, whole, individual,
-    noise, level_1_exposures, one, leads_0,
+    segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -661,7 +627,7 @@ parent_premiums AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, parent_premium, parent_mse,
+    credibility_factors.*, collective, note,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_1_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -679,7 +645,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_33() %}WITH input_rows AS (
+{% macro snowflake_stages_29() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "LEVEL1" AS level_1,
@@ -706,7 +672,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_34() %}with_weight AS (
+{% macro snowflake_stages_30() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -715,7 +681,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_35() %}risk_sums AS (
+{% macro snowflake_stages_31() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -738,7 +704,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_36() %}faults AS (
+{% macro snowflake_stages_32() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -773,22 +739,40 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_37() %}level_2_sums AS (
+{% macro snowflake_stages_33() %}risks AS (
   SELECT
-    segment, level_1,
+    segment, level_1, level_2, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro snowflake_stages_34() %}structure_notes AS (
+  SELECT
+    segment, risk_count, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro snowflake_stages_35() %}level_2_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -796,7 +780,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_38() %}level_2_families AS (
+{% macro snowflake_stages_36() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -805,21 +789,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_2_estimates AS (
+{% endmacro %}
+
+{% macro snowflake_stages_37() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -831,12 +807,8 @@ level_2_estimates AS (
   FROM level_2_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_39() %}level_2_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_2_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_2_estimates ON structure_notes.segment = level_2_estimates.segment
 ),
@@ -850,24 +822,23 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '\'level2\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_2_variance,
+    risks.segment, level_1, level_2, weight, periods, individual, within_variance, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_2_structure ON risks.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_40() %}level_2_parent_sums AS (
+{% macro snowflake_stages_38() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -875,22 +846,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_41() %}with_whole AS (
+{% macro snowflake_stages_39() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
+    level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_42() %}level_2_parents AS (
+{% macro snowflake_stages_40() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -909,41 +876,23 @@ with_children AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_43() %}with_family_mean_2 AS (
+{% macro snowflake_stages_41() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one,
-    leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_0, leads_1, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_44() %}with_raw_squares AS (
+{% macro snowflake_stages_42() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -954,7 +903,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_45() %}with_family_squares AS (
+{% macro snowflake_stages_43() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -965,18 +914,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_46() %}level_1_families AS (
+{% macro snowflake_stages_44() %}level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -989,12 +930,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
+    noise, leads_1, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1009,62 +946,38 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance,
-    level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, weight, within_variance, note, level_2_variance, level_2_note, individual, leads_1,
+    level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_47() %}with_passed AS (
+with_passed AS (
   SELECT
     *,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_48() %}with_total AS (
+with_total AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, individual, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_2_variance, level_2_note,
-    whole, level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, within_variance, note, level_2_variance, level_2_note, level_1_variance, level_1_note,
+    level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_collective AS (
   SELECT
-    segment, level_1, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_2_variance, level_2_note, whole,
-    level_2_exposures, one, leads_0, leads_1, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, within_variance, level_2_variance, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1072,7 +985,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_49() %}with_level_1_premium AS (
+{% macro snowflake_stages_45() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1081,7 +994,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_50() %}parent_premiums AS (
+{% macro snowflake_stages_46() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1090,8 +1003,7 @@ with_collective AS (
 ),
 premiums AS (
   SELECT
-    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, parent_premium,
-    parent_mse,
+    credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_2_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1113,7 +1025,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_51() %}WITH input_rows AS (
+{% macro snowflake_stages_47() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "LEVEL1" AS level_1,
@@ -1142,7 +1054,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_52() %}with_weight AS (
+{% macro snowflake_stages_48() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1151,7 +1063,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_53() %}risk_sums AS (
+{% macro snowflake_stages_49() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1174,7 +1086,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_54() %}faults AS (
+{% macro snowflake_stages_50() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1210,22 +1122,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_55() %}level_3_sums AS (
+{% macro snowflake_stages_51() %}risks AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1, level_2, level_3, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro snowflake_stages_52() %}level_3_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -1233,7 +1155,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_56() %}level_3_families AS (
+{% macro snowflake_stages_53() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -1242,21 +1164,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_3_estimates AS (
+{% endmacro %}
+
+{% macro snowflake_stages_54() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1268,12 +1182,8 @@ level_3_estimates AS (
   FROM level_3_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_57() %}level_3_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_3_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_3_estimates ON structure_notes.segment = level_3_estimates.segment
 ),
@@ -1287,24 +1197,23 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '\'level3\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_3_variance,
+    risks.segment, level_1, level_2, level_3, weight, periods, individual, within_variance, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_3_structure ON risks.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_58() %}level_3_parent_sums AS (
+{% macro snowflake_stages_55() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1312,22 +1221,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_59() %}with_whole AS (
+{% macro snowflake_stages_56() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
+    level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_60() %}level_3_parents AS (
+{% macro snowflake_stages_57() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1347,41 +1252,23 @@ with_children AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_61() %}with_family_mean_2 AS (
+{% macro snowflake_stages_58() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one,
-    leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_62() %}with_raw_squares AS (
+{% macro snowflake_stages_59() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1392,18 +1279,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_63() %}level_2_families AS (
+{% macro snowflake_stages_60() %}level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1416,13 +1295,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, noise, leads_0, leads_1, leads_2, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1437,13 +1311,8 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance,
-    level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
+    individual, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -1451,7 +1320,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_64() %}with_passed AS (
+{% macro snowflake_stages_61() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1459,82 +1328,46 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_65() %}with_total AS (
+{% macro snowflake_stages_62() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean, families, only_children, degrees,
-    effective, spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -1543,13 +1376,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
+    leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, children,
+    family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -1558,17 +1387,9 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -1581,13 +1402,9 @@ level_1_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_1,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, weight, individual, families,
+    only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -1602,14 +1419,8 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, leads_1, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -1617,54 +1428,33 @@ with_level_1_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, individual, level_1_variance, level_1_note, level_1_individual,
+    level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_2
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, level_3_variance, level_3_note,
-    whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
+    segment, level_1, level_2, within_variance, note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, level_1_variance, level_1_note, level_1_individual, level_1_z,
+    noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, exposure, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, level_3_variance, level_3_note, whole,
-    level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance, level_2_note, level_2_individual,
-    level_2_z, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, within_variance, level_3_variance, level_2_variance, level_2_individual,
+    level_2_z, level_1_variance, level_1_individual, level_1_z, weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -1672,7 +1462,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_66() %}with_level_2_premium AS (
+{% macro snowflake_stages_63() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -1681,7 +1471,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_67() %}parent_premiums AS (
+{% macro snowflake_stages_64() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -1691,7 +1481,7 @@ with_collective AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_3_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -1717,7 +1507,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_68() %}WITH input_rows AS (
+{% macro snowflake_stages_65() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "LEVEL1" AS level_1,
@@ -1748,7 +1538,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_69() %}with_weight AS (
+{% macro snowflake_stages_66() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1757,7 +1547,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_70() %}risk_sums AS (
+{% macro snowflake_stages_67() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1780,7 +1570,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_71() %}faults AS (
+{% macro snowflake_stages_68() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1817,22 +1607,32 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_72() %}level_4_sums AS (
+{% macro snowflake_stages_69() %}risks AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, level_3, level_4, weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+{% endmacro %}
+
+{% macro snowflake_stages_70() %}level_4_sums AS (
+  SELECT
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM risks
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -1840,7 +1640,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_73() %}level_4_families AS (
+{% macro snowflake_stages_71() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -1849,21 +1649,13 @@ with_family_mean AS (
     END AS family_squares
   FROM with_raw_family_squares
 ),
-level_4_estimates AS (
+{% endmacro %}
+
+{% macro snowflake_stages_72() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
     COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
-    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
       0
@@ -1875,12 +1667,8 @@ level_4_estimates AS (
   FROM level_4_families
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_74() %}level_4_noise AS (
-  SELECT
-    structure_notes.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+level_4_noise AS (
+  SELECT structure_notes.*, families, only_children, unclipped, clipped
   FROM structure_notes
   JOIN level_4_estimates ON structure_notes.segment = level_4_estimates.segment
 ),
@@ -1894,24 +1682,24 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, risk_count, within_variance, shortage, note,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families > 0 AND only_children > 0 THEN 'The variance of level ' || '\'level4\' leaves out ' || (CAST(only_children AS VARCHAR) || CASE WHEN only_children = 1 THEN ' node that is an only child.' ELSE ' nodes that are only children.' END) END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    risks.*, within_variance, level_4_variance,
+    risks.segment, level_1, level_2, level_3, level_4, weight, periods, individual, within_variance,
+    level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM risks
   JOIN level_4_structure ON risks.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_75() %}level_4_parent_sums AS (
+{% macro snowflake_stages_73() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors
@@ -1919,22 +1707,18 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_76() %}with_whole AS (
+{% macro snowflake_stages_74() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, risk_count, total_weight, weighted_mean_total, weighted_mean_cov_total,
-    weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares, weighted_mean,
-    raw_between_squares, between_squares, within_variance, shortage, note, families, only_children, degrees,
-    excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
+    level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_77() %}level_4_parents AS (
+{% macro snowflake_stages_75() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1955,41 +1739,23 @@ with_children AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_78() %}with_family_mean_2 AS (
+{% macro snowflake_stages_76() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, excess, unclipped,
-    clipped, raw_variance, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_79() %}with_raw_squares AS (
+{% macro snowflake_stages_77() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2000,18 +1766,10 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_80() %}level_3_families AS (
+{% macro snowflake_stages_78() %}level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, raw_variance,
-    level_4_variance, level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2024,13 +1782,8 @@ with_children AS (
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2045,13 +1798,8 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note,
+    segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
+    individual, leads_0, leads_1, leads_2, leads_3, level_3_variance, level_3_note,
     individual AS level_3_individual,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
@@ -2059,7 +1807,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_81() %}with_passed AS (
+{% macro snowflake_stages_79() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2067,83 +1815,47 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_82() %}with_total AS (
+{% macro snowflake_stages_80() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, individual, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
     individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -2152,13 +1864,9 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, excess, unclipped, clipped,
-    raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, children, family_weight, family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -2167,17 +1875,9 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, raw_variance,
-    level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2190,14 +1890,9 @@ level_2_families AS (
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, weight,
+    individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2212,14 +1907,9 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, weight,
+    individual, level_2_variance, level_2_note,
     individual AS level_2_individual,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
@@ -2227,98 +1917,57 @@ with_level_2_individual AS (
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, individual,
+    level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped, clipped, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, family_mean, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -2327,14 +1976,10 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_0, leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance,
+    level_2_note, level_2_individual, level_2_z, noise, weight, individual, children, family_weight,
+    family_squared_weights, families, only_children,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -2343,18 +1988,9 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
-      0
-    ) AS excess,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
       0
@@ -2367,14 +2003,9 @@ level_1_families AS (
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
+    leads_1, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, noise, weight, individual, families, only_children,
     CASE
       WHEN shortage IS NULL THEN COALESCE(CASE WHEN clipped > 0 THEN clipped ELSE unclipped END / NULLIF(families, 0), 0)
     END AS raw_variance
@@ -2389,14 +2020,9 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, leads_1,
+    level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
+    level_2_individual, level_2_z, weight, individual, level_1_variance, level_1_note,
     individual AS level_1_individual,
     COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
     CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
@@ -2404,58 +2030,34 @@ with_level_1_individual AS (
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise,
+    individual, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, note, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
+    segment, level_1, level_2, level_3, within_variance, note, level_4_variance, level_4_note, level_3_variance,
     level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight,
+    level_1_variance, level_1_note, level_1_individual, level_1_z, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_collective AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, risk_count, total_weight, weighted_mean_total,
-    weighted_mean_cov_total, weighted_mean_cov_weight, squared_weights, total_periods, pooled_squares,
-    weighted_mean, raw_between_squares, between_squares, within_variance, shortage, level_4_variance,
-    level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    passed, total, weight, individual,
+    segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
+    level_3_z, level_2_variance, level_2_individual, level_2_z, level_1_variance, level_1_individual, level_1_z,
+    weight, individual,
     individual AS collective,
     noise / NULLIF(weight, 0) AS root_mse,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_4_note || ' ', '') || COALESCE(level_3_note || ' ', '') || COALESCE(level_2_note || ' ', '') || COALESCE(level_1_note || ' ', '')), '') AS note
@@ -2463,7 +2065,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_83() %}with_level_3_premium AS (
+{% macro snowflake_stages_81() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -2480,7 +2082,7 @@ parent_premiums AS (
 premiums AS (
   SELECT
     credibility_factors.*, collective, note, level_1_variance, level_1_z, level_1_premium, level_2_variance,
-    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium, parent_premium, parent_mse,
+    level_2_z, level_2_premium, level_3_variance, level_3_z, level_3_premium,
     parent_premium + COALESCE(z * (credibility_factors.individual - parent_premium), 0) AS premium,
     (1 - z) * (credibility_factors.level_4_variance + (1 - z) * parent_mse) AS mse
   FROM credibility_factors
@@ -2510,7 +2112,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_84() %}WITH input_rows AS (
+{% macro snowflake_stages_82() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "RISK" AS risk,
@@ -2538,7 +2140,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_85() %}with_weight AS (
+{% macro snowflake_stages_83() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2546,16 +2148,16 @@ checked_rows AS (
     CASE WHEN observed THEN claims END AS claims
   FROM with_observed
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_86() %}risk_sums AS (
+observed_rows AS (
+  SELECT *
+  FROM with_weight
+),
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(claims), 0) AS claims,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
@@ -2563,7 +2165,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_87() %}suspect_rows AS (
+{% macro snowflake_stages_84() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -2574,7 +2176,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_88() %}fault_messages AS (
+{% macro snowflake_stages_85() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2601,7 +2203,27 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_89() %}with_collective AS (
+{% macro snowflake_stages_86() %}with_raw_within_squares AS (
+  SELECT *
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro snowflake_stages_87() %}risks AS (
+  SELECT segment, risk, weight, claims, periods, individual
+  FROM with_raw_within_squares
+),
+portfolio_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(weight), 0) AS total_weight,
+    COALESCE(SUM(weight * individual), 0) AS weighted_mean_total
+  FROM risks
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_88() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2646,7 +2268,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_90() %}WITH input_rows AS (
+{% macro snowflake_stages_89() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "RISK" AS risk,
@@ -2657,7 +2279,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_91() %}checked_rows AS (
+{% macro snowflake_stages_90() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -2673,7 +2295,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_92() %}with_weight AS (
+{% macro snowflake_stages_91() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2682,7 +2304,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_93() %}risk_sums AS (
+{% macro snowflake_stages_92() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2691,14 +2313,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
     COVAR_POP(loss, ratio) AS individual_cov_total,
     COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(weight), 0) AS expected,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, risk
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_94() %}fault_messages AS (
+{% macro snowflake_stages_93() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2723,9 +2344,18 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_95() %}own_variances AS (
+{% macro snowflake_stages_94() %}risks AS (
   SELECT
     *,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+own_variances AS (
+  SELECT
+    segment, risk, weight, exposure, periods, individual, within_squares,
     CASE WHEN periods > 1 THEN within_squares / NULLIF(periods - 1, 0) END AS own_variance
   FROM risks
 ),
@@ -2743,7 +2373,6 @@ portfolio_sums AS (
     COUNT(own_variance) AS variance_count,
     COVAR_POP(own_variance, own_variance) AS variance_spread,
     COALESCE(SUM(exposure), 0) AS total_exposure,
-    COALESCE(SUM(expected), 0) AS total_expected,
     AVG(2 * own_variance * own_variance / (periods + 1)) AS sampling_spread,
     AVG(own_variance * own_variance * (periods - 1) / (periods + 1)) AS squared_variance
   FROM own_variances
@@ -2751,22 +2380,61 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_96() %}credibility_factors AS (
+{% macro snowflake_stages_95() %}structure_notes AS (
   SELECT
-    own_variances.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
+    sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS FLOAT) AS VARCHAR)
+            ELSE CAST(raw_between_variance AS VARCHAR)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    own_variances.segment, risk, weight, exposure, periods, individual, own_variance, within_variance,
+    between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM own_variances
   JOIN structure_notes ON own_variances.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_97() %}with_sample_spread AS (
+{% macro snowflake_stages_96() %}credibility_sums AS (
+  SELECT
+    segment,
+    COALESCE(SUM(z), 0) AS total_z,
+    COALESCE(SUM(z * individual), 0) AS credible_total
+  FROM credibility_factors
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_97() %}structure AS (
+  SELECT
+    structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
+    squared_variance, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+with_sample_spread AS (
   SELECT
     *,
     variance_spread * (CAST(variance_count AS DOUBLE) / NULLIF(variance_count - 1, 0)) AS sample_spread,
     COALESCE(2 * squared_variance, 0) AS process_within_variance,
-    total_exposure / NULLIF(total_periods, 0) AS usual_weight,
-    total_expected / NULLIF(total_exposure, 0) AS usual_prior
+    total_exposure / NULLIF(total_periods, 0) AS usual_weight
   FROM structure
 ),
 with_raw_signal AS (
@@ -2796,7 +2464,7 @@ process_structure AS (
 
 {% macro snowflake_stages_98() %}premiums AS (
   SELECT
-    credibility_factors.*, collective, collective_mse, note,
+    credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
     (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
   FROM credibility_factors
@@ -2806,7 +2474,7 @@ process_structure AS (
 
 {% macro snowflake_stages_99() %}next_weights AS (
   SELECT
-    premiums.*, process_between_variance, process_within_variance, process_note, usual_weight, usual_prior,
+    premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
     CASE WHEN periods = 0 THEN 'With no experience, next_weight is the portfolio\'s mean weight.' END AS weight_note
   FROM premiums
@@ -2814,10 +2482,8 @@ process_structure AS (
 ),
 with_pure_premium AS (
   SELECT
-    segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    exposure, expected, distinct_periods, periods, individual, raw_within_squares, within_squares, own_variance,
-    within_variance, between_variance, z, collective, collective_mse, premium, mse, process_between_variance,
-    process_within_variance, process_note, usual_weight, usual_prior, next_weight, weight_note,
+    segment, risk, weight, periods, individual, own_variance, within_variance, between_variance, z, collective,
+    mse, process_between_variance, process_within_variance, next_weight,
     premium AS pure_premium,
     COALESCE(
       process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END / NULLIF(process_between_variance * CASE WHEN periods - 1 < 0 THEN 0 ELSE periods - 1 END + process_within_variance, 0),
@@ -2841,11 +2507,9 @@ with_safety_loading AS (
 ),
 loaded_premiums AS (
   SELECT
-    segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    exposure, expected, distinct_periods, periods, individual, raw_within_squares, within_squares, own_variance,
-    within_variance, between_variance, z, collective, collective_mse, mse, process_between_variance,
-    process_within_variance, process_note, usual_weight, usual_prior, next_weight, weight_note, pure_premium,
-    variance_z, fluctuation, note, process_variance, safety_loading,
+    segment, risk, weight, periods, individual, within_variance, between_variance, z, collective, mse,
+    process_between_variance, process_within_variance, next_weight, pure_premium, variance_z, fluctuation, note,
+    process_variance, safety_loading,
     pure_premium + safety_loading AS premium,
     next_weight * CAST(1.0 AS DOUBLE) * (pure_premium + next_weight * safety_loading) AS total_premium
   FROM with_safety_loading
@@ -2897,7 +2561,7 @@ with_seen_0 AS (
 ),
 observed_rows AS (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -2970,7 +2634,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods, individual_0,
+    individual_1,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -2992,17 +2657,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3012,7 +2672,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1
   FROM risks
   GROUP BY segment
@@ -3023,7 +2682,6 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1
   FROM portfolio_sums
@@ -3032,9 +2690,7 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of \'ratio1\''
@@ -3056,20 +2712,6 @@ with_pair_0_0_products_0_0 AS (
       END,
       0
     ) AS pair_0_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
     COALESCE(
       CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
@@ -3154,7 +2796,8 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1, shortage, between_0_0,
+    between_1_0, between_1_1,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_0_0 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_1_1 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -3174,7 +2817,6 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1
   FROM with_weight_root_0
@@ -3223,7 +2865,9 @@ with_reading_root_1_1 AS (
 
 {% macro snowflake_stages_109() %}evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
+    between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
+    unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
     COALESCE(weight_root_1 / NULLIF(reading_root_1_1, 0), 0) AS unit_design_1_1,
     COALESCE(
@@ -3306,7 +2950,7 @@ collective_estimate AS (
 
 {% macro snowflake_stages_114() %}with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     between_0_0 * CAST(1.0 AS DOUBLE) AS ratio_0_spread_0,
@@ -3358,19 +3002,9 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, distinct_periods, periods, individual_0, individual_1,
-    raw_within_squares_0, raw_within_squares_1, within_squares_0, within_squares_1, premiums.shortage,
-    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1,
-    premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, weight_root_0, weight_root_1, spread_0_0, spread_0_1,
-    spread_1_0, spread_1_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, reading_root_0_0,
-    reading_root_1_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0,
-    estimate_error_1_1, residual_0, residual_1, ratio_0_spread_0, ratio_0_spread_1, collective_0,
-    ratio_1_spread_0, ratio_1_spread_1, collective_1, pull_0, pull_1, ratio_0_seen_0, ratio_0_seen_1,
-    ratio_1_seen_0, ratio_1_seen_1, ratio_0_left_0, ratio_0_left_1, premium_0, ratio_1_left_0, ratio_1_left_1,
-    premium_1, ratio_0_error, z_0, ratio_1_error, z_1, mse_0, mse_1, deepest_0, deepest_1,
+    premiums.segment, risk, weight_0, weight_1, periods, individual_0, individual_1, premiums.between_0_0,
+    premiums.between_1_0, premiums.between_1_1, premiums.within_0, premiums.within_1, collective_0,
+    collective_1, premium_0, premium_1, z_0, z_1, mse_0, mse_1,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -3444,7 +3078,7 @@ with_seen_0 AS (
 ),
 observed_rows AS (
   SELECT
-    segment, risk, period, fault, seen_0, seen_1, seen_2,
+    segment, risk, period, fault,
     COALESCE(seen_0 OR seen_1 OR seen_2, FALSE) AS observed,
     CASE WHEN seen_0 THEN weights_0 END AS weights_0,
     CASE WHEN seen_1 THEN weights_1 END AS weights_1,
@@ -3531,7 +3165,8 @@ with_raw_within_squares_0 AS (
 ),
 risks AS (
   SELECT
-    *,
+    segment, risk, periods_0, weight_0, lowest_0, periods_1, weight_1, lowest_1, periods_2, weight_2, lowest_2,
+    periods, individual_0, individual_1, individual_2,
     CASE
       WHEN raw_within_squares_0 > weight_0 * individual_0 * individual_0 * CAST(1e-28 AS DOUBLE) THEN raw_within_squares_0
       ELSE 0
@@ -3557,17 +3192,12 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_0 * weight_0) * SQRT(weight_0 * weight_0)), 0) AS squared_weights_0_0,
     COALESCE(SUM(within_squares_0), 0) AS pooled_squares_0,
     COALESCE(SUM(periods_0), 0) AS total_periods_0,
-    COALESCE(SUM(POWER(SQRT(weight_0 * weight_0), 3)), 0) AS cubed_weights_0,
     MAX(-lowest_0) AS deepest_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS risks_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0)), 0) AS total_weight_1_0,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END), 0) AS pair_1_0_total_0,
-    COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END), 0) AS pair_1_0_total_1,
     COVAR_POP(SQRT(weight_1 * weight_0), CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END) AS pair_1_0_cov_0_0,
     COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_0,
-    COVAR_POP(SQRT(weight_1 * weight_0) * CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_1 * weight_0) > 0 THEN individual_1 END) AS pair_1_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_0) * SQRT(weight_1 * weight_0)), 0) AS squared_weights_1_0,
     COUNT(CASE WHEN SQRT(weight_1 * weight_1) > 0 THEN individual_1 END) AS risks_1_1,
     COALESCE(SUM(SQRT(weight_1 * weight_1)), 0) AS total_weight_1_1,
@@ -3577,27 +3207,18 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_1 * weight_1) * SQRT(weight_1 * weight_1)), 0) AS squared_weights_1_1,
     COALESCE(SUM(within_squares_1), 0) AS pooled_squares_1,
     COALESCE(SUM(periods_1), 0) AS total_periods_1,
-    COALESCE(SUM(POWER(SQRT(weight_1 * weight_1), 3)), 0) AS cubed_weights_1,
     MAX(-lowest_1) AS deepest_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS risks_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0)), 0) AS total_weight_2_0,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END), 0) AS pair_2_0_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END), 0) AS pair_2_0_total_1,
     COVAR_POP(SQRT(weight_2 * weight_0), CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END) AS pair_2_0_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_0 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_0) * CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_0) > 0 THEN individual_2 END) AS pair_2_0_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_0) * SQRT(weight_2 * weight_0)), 0) AS squared_weights_2_0,
     COUNT(CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS risks_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1)), 0) AS total_weight_2_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END), 0) AS pair_2_1_total_0,
-    COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_weight_0,
-    COALESCE(SUM(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END), 0) AS pair_2_1_total_1,
     COVAR_POP(SQRT(weight_2 * weight_1), CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_weight_1,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END) AS pair_2_1_cov_0_0,
     COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_1 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_0,
-    COVAR_POP(SQRT(weight_2 * weight_1) * CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END, CASE WHEN SQRT(weight_2 * weight_1) > 0 THEN individual_2 END) AS pair_2_1_cov_1_1,
     COALESCE(SUM(SQRT(weight_2 * weight_1) * SQRT(weight_2 * weight_1)), 0) AS squared_weights_2_1,
     COUNT(CASE WHEN SQRT(weight_2 * weight_2) > 0 THEN individual_2 END) AS risks_2_2,
     COALESCE(SUM(SQRT(weight_2 * weight_2)), 0) AS total_weight_2_2,
@@ -3607,7 +3228,6 @@ portfolio_sums AS (
     COALESCE(SUM(SQRT(weight_2 * weight_2) * SQRT(weight_2 * weight_2)), 0) AS squared_weights_2_2,
     COALESCE(SUM(within_squares_2), 0) AS pooled_squares_2,
     COALESCE(SUM(periods_2), 0) AS total_periods_2,
-    COALESCE(SUM(POWER(SQRT(weight_2 * weight_2), 3)), 0) AS cubed_weights_2,
     MAX(-lowest_2) AS deepest_2
   FROM risks
   GROUP BY segment
@@ -3618,13 +3238,10 @@ with_pair_0_0_mean_0 AS (
     pair_0_0_total_0 / NULLIF(total_weight_0_0, 0) AS pair_0_0_mean_0,
     pooled_squares_0 / NULLIF(total_periods_0 - risks_0_0, 0) AS within_0,
     pair_1_0_total_0 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_0,
-    pair_1_0_total_1 / NULLIF(total_weight_1_0, 0) AS pair_1_0_mean_1,
     pair_1_1_total_0 / NULLIF(total_weight_1_1, 0) AS pair_1_1_mean_0,
     pooled_squares_1 / NULLIF(total_periods_1 - risks_1_1, 0) AS within_1,
     pair_2_0_total_0 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_0,
-    pair_2_0_total_1 / NULLIF(total_weight_2_0, 0) AS pair_2_0_mean_1,
     pair_2_1_total_0 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_0,
-    pair_2_1_total_1 / NULLIF(total_weight_2_1, 0) AS pair_2_1_mean_1,
     pair_2_2_total_0 / NULLIF(total_weight_2_2, 0) AS pair_2_2_mean_0,
     pooled_squares_2 / NULLIF(total_periods_2 - risks_2_2, 0) AS within_2
   FROM portfolio_sums
@@ -3633,16 +3250,10 @@ with_pair_0_0_raw_0 AS (
   SELECT
     *,
     risks_0_0 * (pair_0_0_cov_0_0 - pair_0_0_mean_0 * pair_0_0_cov_weight_0) AS pair_0_0_raw_0,
-    risks_1_0 * (pair_1_0_cov_0_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_0) AS pair_1_0_raw_0,
     COALESCE(risks_1_0 * (pair_1_0_cov_1_0 - pair_1_0_mean_0 * pair_1_0_cov_weight_1), 0) AS pair_1_0_products_1_0,
-    risks_1_0 * (pair_1_0_cov_1_1 - pair_1_0_mean_1 * pair_1_0_cov_weight_1) AS pair_1_0_raw_1,
     risks_1_1 * (pair_1_1_cov_0_0 - pair_1_1_mean_0 * pair_1_1_cov_weight_0) AS pair_1_1_raw_0,
-    risks_2_0 * (pair_2_0_cov_0_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_0) AS pair_2_0_raw_0,
     COALESCE(risks_2_0 * (pair_2_0_cov_1_0 - pair_2_0_mean_0 * pair_2_0_cov_weight_1), 0) AS pair_2_0_products_1_0,
-    risks_2_0 * (pair_2_0_cov_1_1 - pair_2_0_mean_1 * pair_2_0_cov_weight_1) AS pair_2_0_raw_1,
-    risks_2_1 * (pair_2_1_cov_0_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_0) AS pair_2_1_raw_0,
     COALESCE(risks_2_1 * (pair_2_1_cov_1_0 - pair_2_1_mean_0 * pair_2_1_cov_weight_1), 0) AS pair_2_1_products_1_0,
-    risks_2_1 * (pair_2_1_cov_1_1 - pair_2_1_mean_1 * pair_2_1_cov_weight_1) AS pair_2_1_raw_1,
     risks_2_2 * (pair_2_2_cov_0_0 - pair_2_2_mean_0 * pair_2_2_cov_weight_0) AS pair_2_2_raw_0,
     CASE
       WHEN within_0 IS NULL THEN 'no risk has two periods of \'ratio1\''
@@ -3669,20 +3280,6 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_0_0_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_1_0_raw_0 > total_weight_1_0 * pair_1_0_mean_0 * pair_1_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_1_0_raw_1 > total_weight_1_0 * pair_1_0_mean_1 * pair_1_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_1_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_1_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_1_0 > 1 THEN pair_1_0_products_1_0 / NULLIF(total_weight_1_0 - squared_weights_1_0 / NULLIF(total_weight_1_0, 0), 0)
       END,
       0
@@ -3696,38 +3293,10 @@ with_pair_0_0_products_0_0 AS (
     ) AS pair_1_1_products_0_0,
     COALESCE(
       CASE
-        WHEN pair_2_0_raw_0 > total_weight_2_0 * pair_2_0_mean_0 * pair_2_0_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_0_raw_1 > total_weight_2_0 * pair_2_0_mean_1 * pair_2_0_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_0_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_0_products_1_1,
-    COALESCE(
-      CASE
         WHEN risks_2_0 > 1 THEN pair_2_0_products_1_0 / NULLIF(total_weight_2_0 - squared_weights_2_0 / NULLIF(total_weight_2_0, 0), 0)
       END,
       0
     ) AS raw_between_2_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_0 > total_weight_2_1 * pair_2_1_mean_0 * pair_2_1_mean_0 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_0
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_0_0,
-    COALESCE(
-      CASE
-        WHEN pair_2_1_raw_1 > total_weight_2_1 * pair_2_1_mean_1 * pair_2_1_mean_1 * CAST(1e-28 AS DOUBLE) THEN pair_2_1_raw_1
-        ELSE 0
-      END,
-      0
-    ) AS pair_2_1_products_1_1,
     COALESCE(
       CASE
         WHEN risks_2_1 > 1 THEN pair_2_1_products_1_0 / NULLIF(total_weight_2_1 - squared_weights_2_1 / NULLIF(total_weight_2_1, 0), 0)
@@ -3821,7 +3390,9 @@ variances AS (
 ),
 structure_notes AS (
   SELECT
-    *,
+    segment, deepest_0, deepest_1, deepest_2, pair_0_0_mean_0, within_0, pair_1_1_mean_0, within_1,
+    pair_2_2_mean_0, within_2, shortage, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1,
+    between_2_2,
     COALESCE(
       'Too little data, so z = 0: ' || shortage || '.',
       NULLIF(TRIM(COALESCE(CASE WHEN raw_between_0_0 < 0 THEN 'The between variance of \'ratio1\' was estimated at ' || CASE WHEN ABS(raw_between_0_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0_0 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_0_0 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_1_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio2\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1_1 < 0 THEN 'The between variance of \'ratio2\' was estimated at ' || CASE WHEN ABS(raw_between_1_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1_1 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_1_1 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_0 < 2 THEN 'Fewer than two risks have both \'ratio1\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN risks_2_1 < 2 THEN 'Fewer than two risks have both \'ratio2\' and \'ratio3\': their covariance is 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_2_2 < 0 THEN 'The between variance of \'ratio3\' was estimated at ' || CASE WHEN ABS(raw_between_2_2) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_2_2) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_2_2 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_2_2 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN ABS(between_1_0 - raw_between_1_0) > ABS(raw_between_1_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_0 - raw_between_2_0) > ABS(raw_between_2_0) * CAST(1e-06 AS DOUBLE) OR ABS(between_2_1 - raw_between_2_1) > ABS(raw_between_2_1) * CAST(1e-06 AS DOUBLE) THEN 'The covariances were too large for the variances, and were scaled back.' END || ' ', '')), '')
@@ -3842,11 +3413,8 @@ with_spread_0_0 AS (
   SELECT
     *,
     weight_root_0 * between_0_0 AS spread_0_0,
-    weight_root_1 * between_1_0 AS spread_0_1,
-    weight_root_2 * between_2_0 AS spread_0_2,
     weight_root_0 * between_1_0 AS spread_1_0,
     weight_root_1 * between_1_1 AS spread_1_1,
-    weight_root_2 * between_2_1 AS spread_1_2,
     weight_root_0 * between_2_0 AS spread_2_0,
     weight_root_1 * between_2_1 AS spread_2_1,
     weight_root_2 * between_2_2 AS spread_2_2
@@ -3902,7 +3470,10 @@ with_reading_root_2_2 AS (
 ),
 evidence AS (
   SELECT
-    *,
+    segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
+    note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
+    within_2, pair_0_0_mean_0, pair_1_1_mean_0, pair_2_2_mean_0, unit_design_0_0, unit_reading_0,
+    unit_design_0_1, unit_design_1_1, unit_reading_1,
     COALESCE(
       -(reading_root_2_0 * unit_design_0_0 + reading_root_2_1 * unit_design_0_1) / NULLIF(reading_root_2_2, 0),
       0
@@ -4009,8 +3580,8 @@ collective_estimate AS (
 ),
 with_residual_0 AS (
   SELECT
-    evidence.*, estimate_0, estimate_1, estimate_2, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
-    estimate_error_2_0, estimate_error_2_1, estimate_error_2_2,
+    evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0,
+    estimate_error_2_1, estimate_error_2_2,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
     unit_reading_1 - (unit_design_0_1 * estimate_0 + unit_design_1_1 * estimate_1) AS residual_1,
     unit_reading_2 - (unit_design_0_2 * estimate_0 + unit_design_1_2 * estimate_1 + unit_design_2_2 * estimate_2) AS residual_2,
@@ -4084,29 +3655,11 @@ premiums AS (
 ),
 noted_premiums AS (
   SELECT
-    premiums.segment, risk, observations, periods_0, weight_0, individual_0_total, individual_0_cov_total,
-    individual_0_cov_weight, lowest_0, periods_1, weight_1, individual_1_total, individual_1_cov_total,
-    individual_1_cov_weight, lowest_1, periods_2, weight_2, individual_2_total, individual_2_cov_total,
-    individual_2_cov_weight, lowest_2, distinct_periods, periods, individual_0, individual_1, individual_2,
-    raw_within_squares_0, raw_within_squares_1, raw_within_squares_2, within_squares_0, within_squares_1,
-    within_squares_2, premiums.shortage, premiums.between_0_0, premiums.between_1_0, premiums.between_1_1,
-    premiums.between_2_0, premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1,
-    premiums.within_2, premiums.pair_0_0_mean_0, premiums.pair_1_1_mean_0, premiums.pair_2_2_mean_0,
-    weight_root_0, weight_root_1, weight_root_2, spread_0_0, spread_0_1, spread_0_2, spread_1_0, spread_1_1,
-    spread_1_2, spread_2_0, spread_2_1, spread_2_2, reading_variance_0_0, reading_variance_1_0,
-    reading_variance_1_1, reading_variance_2_0, reading_variance_2_1, reading_variance_2_2, reading_root_0_0,
-    reading_root_1_0, reading_root_2_0, unit_design_0_0, unit_reading_0, reading_root_pivot_1, reading_root_1_1,
-    reading_root_2_1, unit_design_0_1, unit_design_1_1, unit_reading_1, reading_root_pivot_2, reading_root_2_2,
-    unit_design_0_2, unit_design_1_2, unit_design_2_2, unit_reading_2, estimate_0, estimate_1, estimate_2,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, estimate_error_2_0, estimate_error_2_1,
-    estimate_error_2_2, residual_0, residual_1, residual_2, ratio_0_spread_0, ratio_0_spread_1,
-    ratio_0_spread_2, collective_0, ratio_1_spread_0, ratio_1_spread_1, ratio_1_spread_2, collective_1,
-    ratio_2_spread_0, ratio_2_spread_1, ratio_2_spread_2, collective_2, pull_0, pull_1, pull_2, ratio_0_seen_0,
-    ratio_0_seen_1, ratio_0_seen_2, ratio_1_seen_0, ratio_1_seen_1, ratio_1_seen_2, ratio_2_seen_0,
-    ratio_2_seen_1, ratio_2_seen_2, ratio_0_left_0, ratio_0_left_1, ratio_0_left_2, premium_0, ratio_1_left_0,
-    ratio_1_left_1, ratio_1_left_2, premium_1, ratio_2_left_0, ratio_2_left_1, ratio_2_left_2, premium_2,
-    ratio_0_error, z_0, ratio_1_error, z_1, ratio_2_error, z_2, mse_0, mse_1, mse_2, deepest_0, deepest_1,
-    deepest_2,
+    premiums.segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2,
+    premiums.between_0_0, premiums.between_1_0, premiums.between_1_1, premiums.between_2_0,
+    premiums.between_2_1, premiums.between_2_2, premiums.within_0, premiums.within_1, premiums.within_2,
+    collective_0, collective_1, collective_2, premium_0, premium_1, premium_2, z_0, z_1, z_2, mse_0, mse_1,
+    mse_2,
     NULLIF(TRIM(COALESCE(premiums.note || ' ', '') || COALESCE(CASE WHEN premium_0 < 0 AND deepest_0 <= 0 THEN 'The premium of \'ratio1\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_1 < 0 AND deepest_1 <= 0 THEN 'The premium of \'ratio2\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '') || COALESCE(CASE WHEN premium_2 < 0 AND deepest_2 <= 0 THEN 'The premium of \'ratio3\' is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM premiums
   JOIN structure_notes ON premiums.segment = structure_notes.segment
@@ -4150,13 +3703,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 
 {% macro snowflake_stages_123() %}timed_rows AS (
   SELECT
-    *,
+    segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
   FROM observed_rows
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_124() %}risk_sums AS (
+risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4185,7 +3736,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_125() %}with_risk_mean_0 AS (
+{% macro snowflake_stages_124() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4233,13 +3784,18 @@ with_own_root_pivot_1 AS (
     risk_products_1_1 - own_root_1_0 * own_root_1_0 AS own_root_pivot_1
   FROM with_own_root_1_0
 ),
-own_fits AS (
+{% endmacro %}
+
+{% macro snowflake_stages_125() %}own_fits AS (
   SELECT
-    *,
+    segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
     SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
   FROM with_own_root_pivot_1
 ),
-portfolio_sums AS (
+{% endmacro %}
+
+{% macro snowflake_stages_126() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4291,7 +3847,8 @@ with_design_root_0_0 AS (
 ),
 portfolio AS (
   SELECT
-    *,
+    segment, risk_count, last_time, deepest, fitted_risks, pooled_squares, degrees_of_freedom, weighted_mean,
+    centre_0,
     design_root_0_0 = 0 AS collinear_0
   FROM with_design_root_0_0
 ),
@@ -4326,7 +3883,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_126() %}lines AS (
+{% macro snowflake_stages_127() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4334,7 +3891,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_127() %}with_within_variance AS (
+{% macro snowflake_stages_128() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4342,7 +3899,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_128() %}variances AS (
+{% macro snowflake_stages_129() %}variances AS (
   SELECT
     *,
     CASE
@@ -4353,9 +3910,15 @@ own_lines AS (
     END AS shortage
   FROM with_within_variance
 ),
+structure_notes AS (
+  SELECT
+    *,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
+  FROM variances
+),
 {% endmacro %}
 
-{% macro snowflake_stages_129() %}with_inverse_half_0_0 AS (
+{% macro snowflake_stages_130() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4370,15 +3933,15 @@ with_inverse_half_0_1 AS (
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_1_1 * inverse_half_1_1, 0) AS precision_1
   FROM with_inverse_half_0_0
 ),
-precisions AS (
+{% endmacro %}
+
+{% macro snowflake_stages_131() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
   FROM with_inverse_half_0_1
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_130() %}coefficient_sums AS (
+coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -4398,8 +3961,8 @@ precisions AS (
 ),
 with_coefficient_mean_0 AS (
   SELECT
-    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_total, coefficient_mean_0_cov_total,
-    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1, coefficient_mean_1_total,
+    structure_notes.*, count_0, coefficient_weight_0, coefficient_mean_0_cov_total,
+    coefficient_mean_0_cov_weight, squared_weights_0, count_1, coefficient_weight_1,
     coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight, squared_weights_1,
     coefficient_mean_0_total / NULLIF(coefficient_weight_0, 0) AS coefficient_mean_0,
     coefficient_mean_1_total / NULLIF(coefficient_weight_1, 0) AS coefficient_mean_1
@@ -4439,14 +4002,7 @@ with_raw_between_0 AS (
 ),
 between_variances AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, count_0, coefficient_weight_0, coefficient_mean_0_total,
-    coefficient_mean_0_cov_total, coefficient_mean_0_cov_weight, squared_weights_0, count_1,
-    coefficient_weight_1, coefficient_mean_1_total, coefficient_mean_1_cov_total, coefficient_mean_1_cov_weight,
-    squared_weights_1, coefficient_mean_0, coefficient_mean_1, raw_coefficient_squares_0,
-    raw_coefficient_squares_1, coefficient_squares_0, coefficient_squares_1, raw_between_0, raw_between_1,
+    segment, last_time, deepest, weighted_mean, centre_0, within_variance, shortage,
     CASE WHEN raw_between_0 < 0 THEN 0 ELSE raw_between_0 END AS between_0_0,
     CASE WHEN raw_between_1 < 0 THEN 0 ELSE raw_between_1 END AS between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN raw_between_0 < 0 THEN 'The variance of the level was estimated at ' || CASE WHEN ABS(raw_between_0) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_0) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_0 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_0 AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN raw_between_1 < 0 THEN 'The variance of the slope in \'period\' was estimated at ' || CASE WHEN ABS(raw_between_1) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_1) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_1 AS FLOAT) AS VARCHAR) ELSE CAST(raw_between_1 AS VARCHAR) END || ' and set to 0.' END || ' ', '')), '') AS note
@@ -4454,7 +4010,7 @@ between_variances AS (
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, between_0_0, between_1_1,
+    lines.*, within_variance,
     root_0_0 * between_0_0 AS spread_0_0,
     root_0_1 * between_1_1 AS spread_1_0,
     root_1_1 * between_1_1 AS spread_1_1
@@ -4464,7 +4020,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_131() %}with_reading_variance_0_0 AS (
+{% macro snowflake_stages_132() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4474,7 +4030,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_132() %}with_reading_root_1_0 AS (
+{% macro snowflake_stages_133() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4485,7 +4041,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_133() %}evidence AS (
+{% macro snowflake_stages_134() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4495,7 +4051,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_134() %}precision_sums AS (
+{% macro snowflake_stages_135() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4508,9 +4064,9 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_135() %}structure AS (
+{% macro snowflake_stages_136() %}structure AS (
   SELECT
-    between_variances.*, estimate_0, estimate_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
+    between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_1 END, 0) AS collective_1
   FROM between_variances
@@ -4519,7 +4075,7 @@ with_spread_0_0 AS (
 next_period AS (
   SELECT
     lines.*, within_variance, shortage, note, structure.deepest, between_0_0, between_1_1, estimate_error_0_0,
-    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, portfolio.last_time,
+    estimate_error_1_0, estimate_error_1_1, collective_0, collective_1,
     portfolio.last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -4562,7 +4118,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_136() %}with_reading_root_1_0_2 AS (
+{% macro snowflake_stages_137() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4573,7 +4129,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_137() %}with_reading_root_pivot_1_2 AS (
+{% macro snowflake_stages_138() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4583,7 +4139,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_138() %}with_reading_root_1_1_2 AS (
+{% macro snowflake_stages_139() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -4599,7 +4155,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_139() %}with_residual_1 AS (
+{% macro snowflake_stages_140() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4608,7 +4164,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_140() %}with_pull_0 AS (
+{% macro snowflake_stages_141() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4619,7 +4175,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_141() %}with_premium_error AS (
+{% macro snowflake_stages_142() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -4630,7 +4186,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_142() %}with_line_1 AS (
+{% macro snowflake_stages_143() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4640,18 +4196,11 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_143() %}premiums AS (
+{% macro snowflake_stages_144() %}premiums AS (
   SELECT
-    segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, between_0_0, between_1_1,
-    estimate_error_0_0, estimate_error_1_0, estimate_error_1_1, collective_0, collective_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0, unit_reading_0,
-    reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1, unit_design_1_1,
-    unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1, premium_error,
-    credible_0, credible_1, z, line_1, premium, mse,
+    segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
+    collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -4676,7 +4225,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_144() %}risk_sums AS (
+{% macro snowflake_stages_145() %}timed_rows AS (
+  SELECT
+    segment, level_1, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -4705,7 +4260,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_145() %}lines AS (
+{% macro snowflake_stages_146() %}own_fits AS (
+  SELECT
+    segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_147() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4713,7 +4277,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_146() %}variances AS (
+{% macro snowflake_stages_148() %}variances AS (
   SELECT
     *,
     CASE
@@ -4727,19 +4291,27 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_147() %}within_sums AS (
+{% macro snowflake_stages_149() %}structure_notes AS (
   SELECT
-    segment, within_variance, shortage,
-    fitted_risks AS risk_count,
-    fitted_risks + degrees_of_freedom AS total_periods,
-    CAST(0.0 AS DOUBLE) AS squared_weights
-  FROM structure_notes
+    segment, deepest, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
+  FROM variances
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_148() %}coefficients AS (
+{% macro snowflake_stages_150() %}precisions AS (
   SELECT
-    segment, level_1,
+    segment, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+within_sums AS (
+  SELECT segment, within_variance, shortage
+  FROM structure_notes
+),
+coefficients AS (
+  SELECT
+    segment,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
@@ -4752,14 +4324,13 @@ level_1_sums AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment
 ),
 with_family_mean AS (
   SELECT
-    level_1_sums.*, within_variance,
+    level_1_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums
@@ -4767,10 +4338,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_149() %}level_1_noise AS (
+{% macro snowflake_stages_151() %}level_1_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_1_families
+  GROUP BY segment
+),
+level_1_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates ON within_sums.segment = level_1_estimates.segment
 ),
@@ -4782,35 +4363,29 @@ with_raw_variance AS (
 ),
 level_1_structure AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
-  SELECT
-    coefficients.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients.*
   FROM coefficients
   JOIN level_1_structure ON coefficients.segment = level_1_structure.segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_150() %}with_whole AS (
-  SELECT
-    level_1_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+level_1_parent_sums AS (
+  SELECT segment
+  FROM credibility_factors
+  GROUP BY segment
+),
+with_whole AS (
+  SELECT level_1_parent_sums.*, level_1_variance, level_1_note
   FROM level_1_parent_sums
   JOIN level_1_structure ON level_1_parent_sums.segment = level_1_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_151() %}level_variances AS (
+{% macro snowflake_stages_152() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4820,7 +4395,7 @@ credibility_factors AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
@@ -4833,14 +4408,13 @@ level_1_sums_2 AS (
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment
 ),
 with_family_mean_2 AS (
   SELECT
-    level_1_sums_2.*, within_variance,
+    level_1_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_1_sums_2
@@ -4865,32 +4439,16 @@ level_1_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_1_families_2
   GROUP BY segment
 ),
 level_1_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_1_estimates_2 ON within_sums.segment = level_1_estimates_2.segment
 ),
@@ -4902,49 +4460,32 @@ with_raw_variance_2 AS (
 ),
 level_1_structure_2 AS (
   SELECT
-    *,
+    segment,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_1_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level1\' in the slope in \'period\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level1\', so its variance is taken as 0.' END || ' ', '')), '') AS level_1_note
   FROM with_raw_variance_2
 ),
 credibility_factors_2 AS (
-  SELECT
-    coefficients_2.*, within_variance, level_1_variance,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + within_variance, 0), 0) AS z
+  SELECT coefficients_2.*
   FROM coefficients_2
   JOIN level_1_structure_2 ON coefficients_2.segment = level_1_structure_2.segment
 ),
 level_1_parent_sums_2 AS (
-  SELECT
-    segment,
-    COALESCE(SUM(weight), 0) AS exposure,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END), 0) AS weight,
-    COALESCE(SUM(CASE WHEN level_1_variance > 0 THEN z ELSE weight END * individual), 0) AS total
+  SELECT segment
   FROM credibility_factors_2
   GROUP BY segment
 ),
 with_whole_2 AS (
-  SELECT
-    level_1_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note,
-    risk_count * 0 AS whole,
-    total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE within_variance END AS noise,
-    squared_weights AS level_1_exposures
+  SELECT level_1_parent_sums_2.*, level_1_variance, level_1_note
   FROM level_1_parent_sums_2
   JOIN level_1_structure_2 ON level_1_parent_sums_2.segment = level_1_structure_2.segment
 ),
 level_1_parents_2 AS (
-  SELECT
-    *,
-    whole + 1 AS one
+  SELECT *
   FROM with_whole_2
 ),
 leaders_2 AS (
-  SELECT
-    *,
-    SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0
+  SELECT *
   FROM level_1_parents_2
 ),
 level_variances_2 AS (
@@ -4957,31 +4498,26 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_1_note_0, level_1_variance_1, level_1_note_1,
+    structure_notes.*, level_1_note_0, level_1_note_1,
     level_1_variance_0 AS level_1_between_0_0,
-    level_1_variance_1 AS level_1_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_1_variance_1 AS level_1_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_1_note_0, level_1_variance_1,
-    level_1_note_1, level_1_between_0_0, level_1_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_1_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
-  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom
+  SELECT segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_1_between_0_0 AS spread_0_0,
     root_0_1 * level_1_between_1_1 AS spread_1_0,
     root_1_1 * level_1_between_1_1 AS spread_1_1
@@ -4990,36 +4526,27 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_152() %}parent_sums AS (
+{% macro snowflake_stages_153() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
     COALESCE(SUM(unit_design_0_0 * unit_design_1_0 + unit_design_0_1 * unit_design_1_1), 0) AS precision_1_0,
     COALESCE(SUM(unit_design_1_0 * unit_design_1_0 + unit_design_1_1 * unit_design_1_1), 0) AS precision_1_1,
     COALESCE(SUM(unit_design_0_0 * unit_reading_0 + unit_design_0_1 * unit_reading_1), 0) AS weighted_0,
-    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1,
-    COUNT(*) AS risks
+    COALESCE(SUM(unit_design_1_0 * unit_reading_0 + unit_design_1_1 * unit_reading_1), 0) AS weighted_1
   FROM evidence
   GROUP BY segment
 ),
 with_whole_3 AS (
-  SELECT
-    parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1, freedom,
-    risks * 0 AS whole
+  SELECT parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_1_between_1_1
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_153() %}parents AS (
-  SELECT
-    *,
-    whole + 1 AS one
+parents AS (
+  SELECT *
   FROM with_whole_3
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_154() %}with_root_error_root_0_0 AS (
+with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5027,7 +4554,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_155() %}with_root_error_root_1_0 AS (
+{% macro snowflake_stages_154() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5076,11 +4603,11 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_156() %}next_period AS (
+{% macro snowflake_stages_155() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
-    structure.level_1_between_0_0, structure.level_1_between_1_1, structure.freedom, collective_0, collective_1,
-    root_error_0_0, root_error_1_0, root_error_1_1, last_time,
+    structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
+    root_error_1_0, root_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -5124,7 +4651,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_157() %}with_premium_error AS (
+{% macro snowflake_stages_156() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5135,18 +4662,11 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_158() %}premiums AS (
+{% macro snowflake_stages_157() %}premiums AS (
   SELECT
-    segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
-    reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_1_between_1_1, freedom, collective_0, collective_1, root_error_0_0, root_error_1_0, root_error_1_1,
-    last_time, point_0, coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1,
-    collective_line_1, coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1,
-    premium_spread_0, individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1,
-    individual_line_0, individual, collective, between_variance, reading_root_1_0, unit_design_0_0,
-    unit_design_1_0, unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1,
-    unit_design_0_1, unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1,
-    premium_left_0, premium_left_1, premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -5172,7 +4692,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_159() %}risk_sums AS (
+{% macro snowflake_stages_158() %}timed_rows AS (
+  SELECT
+    segment, level_1, level_2, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -5201,6 +4727,15 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
+{% macro snowflake_stages_159() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
+    own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
 {% macro snowflake_stages_160() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
@@ -5209,29 +4744,52 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_161() %}coefficients AS (
+{% macro snowflake_stages_161() %}structure_notes AS (
   SELECT
-    segment, level_1, level_2,
+    segment, deepest, fitted_risks, within_variance, shortage,
+    COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
+  FROM variances
+),
+{% endmacro %}
+
+{% macro snowflake_stages_162() %}precisions AS (
+  SELECT
+    segment, level_1, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_163() %}within_sums AS (
+  SELECT
+    segment, within_variance, shortage,
+    fitted_risks AS risk_count
+  FROM structure_notes
+),
+{% endmacro %}
+
+{% macro snowflake_stages_164() %}coefficients AS (
+  SELECT
+    segment, level_1,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_2_sums AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1
 ),
 with_family_mean AS (
   SELECT
-    level_2_sums.*, within_variance,
+    level_2_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums
@@ -5239,10 +4797,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_162() %}level_2_noise AS (
+{% macro snowflake_stages_165() %}level_2_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_2_families
+  GROUP BY segment
+),
+level_2_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates ON within_sums.segment = level_2_estimates.segment
 ),
@@ -5254,87 +4822,57 @@ with_raw_variance AS (
 ),
 level_2_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_2_variance,
+    coefficients.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_2_structure ON coefficients.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_163() %}with_whole AS (
+{% macro snowflake_stages_166() %}with_whole AS (
   SELECT
-    level_2_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums
   JOIN level_2_structure ON level_2_parent_sums.segment = level_2_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_164() %}with_family_mean_2 AS (
+{% macro snowflake_stages_167() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_165() %}level_1_families AS (
+{% macro snowflake_stages_168() %}level_1_families AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -5346,38 +4884,19 @@ level_1_structure AS (
   FROM with_raw_variance_2
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_166() %}with_total AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+with_passed AS (
+  SELECT *
+  FROM with_level_1_individual
+),
+with_total AS (
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total
 ),
 level_variances AS (
@@ -5392,27 +4911,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment, level_1,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_2_sums_2 AS (
   SELECT
-    segment, level_1,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1
 ),
 with_family_mean_3 AS (
   SELECT
-    level_2_sums_2.*, within_variance,
+    level_2_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_2_sums_2
@@ -5437,32 +4955,16 @@ level_2_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_2_families_2
   GROUP BY segment
 ),
 level_2_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_2_estimates_2 ON within_sums.segment = level_2_estimates_2.segment
 ),
@@ -5474,14 +4976,14 @@ with_raw_variance_3 AS (
 ),
 level_2_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_2_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level2\' in the slope in \'period\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level2\', so its variance is taken as 0.' END || ' ', '')), '') AS level_2_note
   FROM with_raw_variance_3
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_2_variance,
+    coefficients_2.*, level_2_variance,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_2_structure_2 ON coefficients_2.segment = level_2_structure_2.segment
@@ -5489,7 +4991,6 @@ credibility_factors_2 AS (
 level_2_parent_sums_2 AS (
   SELECT
     segment, level_1,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -5497,13 +4998,10 @@ level_2_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_2_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_2_variance,
-    level_2_note,
+    level_2_parent_sums_2.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise,
-    squared_weights AS level_2_exposures
+    CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE within_variance END AS noise
   FROM level_2_parent_sums_2
   JOIN level_2_structure_2 ON level_2_parent_sums_2.segment = level_2_structure_2.segment
 ),
@@ -5526,32 +5024,19 @@ with_children_2 AS (
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, whole,
-    individual, noise, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
+    family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
@@ -5574,32 +5059,16 @@ with_family_squares_2 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures,
-    one, leads_0, leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, noise, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped,
+    segment, shortage, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -5611,42 +5080,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_4
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0,
-    leads_1, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_2 AS (
-  SELECT
-    *,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT *
   FROM with_level_1_individual_2
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, individual, level_2_exposures, one, leads_0, leads_1, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_2_variance, level_2_note, whole, level_2_exposures, one, leads_0, leads_1, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances_2 AS (
@@ -5661,38 +5107,31 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_1_note_0, level_2_note_0,
-    level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_1_note_1, level_2_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
-    level_2_variance_1 AS level_2_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_2_variance_1 AS level_2_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_1_note_0,
-    level_2_note_0, level_1_variance_1, level_2_variance_1, level_1_note_1, level_2_note_1, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1,
+    level_2_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom
+    level_1_between_1_1, level_2_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_2_between_0_0 AS spread_0_0,
     root_0_1 * level_2_between_1_1 AS spread_1_0,
     root_1_1 * level_2_between_1_1 AS spread_1_1
@@ -5701,7 +5140,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_167() %}parent_sums AS (
+{% macro snowflake_stages_169() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5716,14 +5155,22 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom,
+    level_1_between_1_1, level_2_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_168() %}with_level_1_root_0_0 AS (
+{% macro snowflake_stages_170() %}parents AS (
+  SELECT
+    *,
+    whole + 1 AS one
+  FROM with_whole_3
+),
+{% endmacro %}
+
+{% macro snowflake_stages_171() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -5732,7 +5179,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_169() %}with_level_1_root_1_0 AS (
+{% macro snowflake_stages_172() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5801,16 +5248,11 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_170() %}level_1_parents_3 AS (
+{% macro snowflake_stages_173() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, risks, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, freedom, whole, one, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -5835,7 +5277,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_171() %}with_root_error_root_0_0 AS (
+{% macro snowflake_stages_174() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5843,7 +5285,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_172() %}with_level_1_residual_0 AS (
+{% macro snowflake_stages_175() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5891,12 +5333,12 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_173() %}next_period AS (
+{% macro snowflake_stages_176() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
-    structure.level_2_between_1_1, structure.freedom, collective_0, collective_1, level_1_line_0,
-    level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time,
+    structure.level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
+    level_1_error_0_0, level_1_error_1_0, level_1_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -5941,7 +5383,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_174() %}with_reading_root_pivot_1_2 AS (
+{% macro snowflake_stages_177() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5951,7 +5393,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_175() %}with_residual_1 AS (
+{% macro snowflake_stages_178() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -5960,7 +5402,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_176() %}with_premium_error AS (
+{% macro snowflake_stages_179() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -5971,19 +5413,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_177() %}premiums AS (
+{% macro snowflake_stages_180() %}premiums AS (
   SELECT
-    segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
-    root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest, level_1_between_0_0,
-    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_1_error_0_0, level_1_error_1_0, level_1_error_1_1, last_time, point_0,
-    coordinate_0, spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1,
-    coordinate_1, reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0,
-    individual_line_1, collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual,
-    collective, level_1_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -6013,7 +5448,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_178() %}risk_sums AS (
+{% macro snowflake_stages_181() %}timed_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -6042,7 +5483,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_179() %}lines AS (
+{% macro snowflake_stages_182() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_183() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6050,29 +5500,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_180() %}coefficients AS (
+{% macro snowflake_stages_184() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_185() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_3_sums AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean AS (
   SELECT
-    level_3_sums.*, within_variance,
+    level_3_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums
@@ -6080,10 +5537,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_181() %}level_3_noise AS (
+{% macro snowflake_stages_186() %}level_3_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_3_families
+  GROUP BY segment
+),
+level_3_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates ON within_sums.segment = level_3_estimates.segment
 ),
@@ -6095,87 +5562,59 @@ with_raw_variance AS (
 ),
 level_3_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_3_variance,
+    coefficients.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_3_structure ON coefficients.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_182() %}with_whole AS (
+{% macro snowflake_stages_187() %}with_whole AS (
   SELECT
-    level_3_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums
   JOIN level_3_structure ON level_3_parent_sums.segment = level_3_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_183() %}with_family_mean_2 AS (
+{% macro snowflake_stages_188() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_184() %}level_2_families AS (
+{% macro snowflake_stages_189() %}level_2_families AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -6188,88 +5627,54 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_185() %}with_total AS (
+{% macro snowflake_stages_190() %}with_total AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6278,11 +5683,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -6291,33 +5693,16 @@ with_family_squares_2 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -6329,50 +5714,19 @@ level_1_structure AS (
   FROM with_raw_variance_3
 ),
 with_level_1_individual AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_2
 ),
 level_1_parents AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_2
 ),
 level_variances AS (
@@ -6389,27 +5743,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment, level_1, level_2,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_3_sums_2 AS (
   SELECT
-    segment, level_1, level_2,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2
 ),
 with_family_mean_4 AS (
   SELECT
-    level_3_sums_2.*, within_variance,
+    level_3_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_3_sums_2
@@ -6434,32 +5787,16 @@ level_3_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_3_families_2
   GROUP BY segment
 ),
 level_3_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_3_estimates_2 ON within_sums.segment = level_3_estimates_2.segment
 ),
@@ -6471,14 +5808,14 @@ with_raw_variance_4 AS (
 ),
 level_3_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_3_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level3\' in the slope in \'period\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level3\', so its variance is taken as 0.' END || ' ', '')), '') AS level_3_note
   FROM with_raw_variance_4
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_3_variance,
+    coefficients_2.*, level_3_variance,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_3_structure_2 ON coefficients_2.segment = level_3_structure_2.segment
@@ -6486,7 +5823,6 @@ credibility_factors_2 AS (
 level_3_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -6494,13 +5830,10 @@ level_3_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_3_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note,
+    level_3_parent_sums_2.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise,
-    squared_weights AS level_3_exposures
+    CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE within_variance END AS noise
   FROM level_3_parent_sums_2
   JOIN level_3_structure_2 ON level_3_parent_sums_2.segment = level_3_structure_2.segment
 ),
@@ -6524,32 +5857,19 @@ with_children_3 AS (
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, whole,
-    individual, noise, level_3_exposures, one, leads_0, leads_1, leads_2, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
@@ -6572,32 +5892,18 @@ with_family_squares_3 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, raw_variance, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures,
-    one, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_5 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, noise, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
+    leads_2, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -6610,12 +5916,8 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, weight, total, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0,
-    leads_1, leads_2, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, leads_0, leads_1, leads_2,
+    level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
@@ -6628,74 +5930,44 @@ with_passed_3 AS (
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, individual, level_3_exposures, one, leads_0, leads_1, leads_2,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_3
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_3
 ),
 with_children_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
+    weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, family_squares,
-    excess, unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z,
-    noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -6704,11 +5976,8 @@ with_raw_squares_4 AS (
 ),
 with_family_squares_4 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_3_variance, level_3_note, leads_0, level_2_variance, level_2_note, noise, children,
+    families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -6717,33 +5986,16 @@ with_family_squares_4 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, raw_variance,
-    level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped,
+    segment, shortage, level_3_variance, level_3_note, level_2_variance, level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -6755,50 +6007,19 @@ level_1_structure_2 AS (
   FROM with_raw_variance_6
 ),
 with_level_1_individual_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_4 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_passed_4
 ),
 level_1_parents_2 AS (
-  SELECT
-    segment, level_1, level_2, exposure, within_variance, shortage, risk_count, total_periods, squared_weights,
-    level_3_variance, level_3_note, whole, level_3_exposures, one, leads_0, leads_1, leads_2, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+  SELECT segment, level_3_variance, level_3_note, level_2_variance, level_2_note, level_1_variance, level_1_note
   FROM with_total_4
 ),
 level_variances_2 AS (
@@ -6815,42 +6036,34 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_1_note_0,
-    level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1, level_1_note_1,
-    level_2_note_1, level_3_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_1_note_1, level_2_note_1,
+    level_3_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
-    level_3_variance_1 AS level_3_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_3_variance_1 AS level_3_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_1_variance_1, level_2_variance_1, level_3_variance_1,
-    level_1_note_1, level_2_note_1, level_3_note_1, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
 structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_3_between_0_0 AS spread_0_0,
     root_0_1 * level_3_between_1_1 AS spread_1_0,
     root_1_1 * level_3_between_1_1 AS spread_1_1
@@ -6859,7 +6072,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_186() %}parent_sums AS (
+{% macro snowflake_stages_191() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6874,14 +6087,14 @@ with_spread_0_0 AS (
 with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, freedom,
+    level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_187() %}with_level_2_root_0_0 AS (
+{% macro snowflake_stages_192() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -6890,7 +6103,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_188() %}with_level_2_root_1_0 AS (
+{% macro snowflake_stages_193() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -6959,16 +6172,12 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_189() %}level_2_parents_3 AS (
+{% macro snowflake_stages_194() %}level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    one, level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -6993,7 +6202,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_190() %}with_level_1_root_0_0 AS (
+{% macro snowflake_stages_195() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7002,22 +6211,13 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_191() %}level_1_parents_3 AS (
+{% macro snowflake_stages_196() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    freedom, whole, one, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -7042,7 +6242,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_192() %}with_level_2_residual_0 AS (
+{% macro snowflake_stages_197() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7090,13 +6290,13 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_193() %}next_period AS (
+{% macro snowflake_stages_198() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
-    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1,
-    structure.freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time,
+    structure.level_1_between_1_1, structure.level_2_between_1_1, structure.level_3_between_1_1, collective_0,
+    collective_1, level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_2_error_0_0,
+    level_2_error_1_0, level_2_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -7142,7 +6342,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_194() %}with_reading_root_pivot_1_2 AS (
+{% macro snowflake_stages_199() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7152,7 +6352,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_195() %}with_residual_1 AS (
+{% macro snowflake_stages_200() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7161,7 +6361,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_196() %}with_premium_error AS (
+{% macro snowflake_stages_201() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7172,20 +6372,12 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_197() %}premiums AS (
+{% macro snowflake_stages_202() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
-    level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, freedom, collective_0, collective_1, level_1_line_0, level_1_line_1, level_2_line_0,
-    level_2_line_1, level_2_error_0_0, level_2_error_1_0, level_2_error_1_1, last_time, point_0, coordinate_0,
-    spread_0_0, spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1,
-    reading_variance_0_0, reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1,
-    collective_line_0, reading_root_0_0, premium_spread_1, individual_line_0, individual, collective,
-    level_1_premium, level_2_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
+    level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
+    point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
+    level_1_premium, level_2_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -7219,7 +6411,13 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_198() %}risk_sums AS (
+{% macro snowflake_stages_203() %}timed_rows AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
+    CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
+  FROM observed_rows
+),
+risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7248,7 +6446,16 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_199() %}lines AS (
+{% macro snowflake_stages_204() %}own_fits AS (
+  SELECT
+    segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
+    risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
+    SQRT(CASE WHEN own_root_pivot_1 > ABS(risk_products_1_1) * CAST(1e-11 AS DOUBLE) THEN own_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS own_root_1_1
+  FROM with_own_root_pivot_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_205() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7256,29 +6463,36 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_200() %}coefficients AS (
+{% macro snowflake_stages_206() %}precisions AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3, own_1, own_0, precision_1,
+    CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
+  FROM with_inverse_half_0_1
+),
+{% endmacro %}
+
+{% macro snowflake_stages_207() %}coefficients AS (
+  SELECT
+    segment, level_1, level_2, level_3,
     precision_0 AS weight,
     own_0 AS individual
   FROM precisions
 ),
 level_4_sums AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean AS (
   SELECT
-    level_4_sums.*, within_variance,
+    level_4_sums.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums
@@ -7286,10 +6500,20 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_201() %}level_4_noise AS (
+{% macro snowflake_stages_208() %}level_4_estimates AS (
   SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+    segment,
+    COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
+    COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
+    COALESCE(
+      SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
+      0
+    ) AS effective
+  FROM level_4_families
+  GROUP BY segment
+),
+level_4_noise AS (
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates ON within_sums.segment = level_4_estimates.segment
 ),
@@ -7301,87 +6525,59 @@ with_raw_variance AS (
 ),
 level_4_structure AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' in the level was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance
 ),
 credibility_factors AS (
   SELECT
-    coefficients.*, within_variance, level_4_variance,
+    coefficients.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients
   JOIN level_4_structure ON coefficients.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_202() %}with_whole AS (
+{% macro snowflake_stages_209() %}with_whole AS (
   SELECT
-    level_4_parent_sums.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums
   JOIN level_4_structure ON level_4_parent_sums.segment = level_4_structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_203() %}with_family_mean_2 AS (
+{% macro snowflake_stages_210() %}with_family_mean_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_204() %}level_3_families AS (
+{% macro snowflake_stages_211() %}level_3_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares
 ),
 with_raw_variance_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families
 ),
@@ -7394,88 +6590,55 @@ level_3_structure AS (
 ),
 with_level_3_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_205() %}with_total AS (
+{% macro snowflake_stages_212() %}with_total AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed
 ),
 level_3_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total
 ),
 with_children_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents
 ),
 with_family_mean_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_2
 ),
 with_raw_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -7484,12 +6647,8 @@ with_raw_squares_2 AS (
 ),
 with_family_squares_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7498,34 +6657,18 @@ with_family_squares_2 AS (
 ),
 level_2_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_2
 ),
 with_raw_variance_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families
 ),
@@ -7538,100 +6681,60 @@ level_2_structure AS (
 ),
 with_level_2_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure
 ),
 with_passed_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual
 ),
 with_total_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_2
 ),
 level_2_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_2
 ),
 with_children_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents
 ),
 with_family_mean_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_3
 ),
 with_raw_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -7640,12 +6743,8 @@ with_raw_squares_3 AS (
 ),
 with_family_squares_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -7654,34 +6753,18 @@ with_family_squares_3 AS (
 ),
 level_1_families AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_3
 ),
 with_raw_variance_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families
 ),
@@ -7694,53 +6777,26 @@ level_1_structure AS (
 ),
 with_level_1_individual AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure
 ),
 with_passed_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual
 ),
 with_total_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_3
 ),
 level_1_parents AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_3
 ),
 level_variances AS (
@@ -7759,27 +6815,26 @@ level_variances AS (
 ),
 coefficients_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4,
+    segment, level_1, level_2, level_3,
     precision_1 AS weight,
     own_1 AS individual
   FROM precisions
 ),
 level_4_sums_2 AS (
   SELECT
-    segment, level_1, level_2, level_3,
+    segment,
     COUNT(individual) AS children,
     COALESCE(SUM(weight), 0) AS family_weight,
     COALESCE(SUM(weight * individual), 0) AS family_mean_total,
     COVAR_POP(weight * individual, individual) AS family_mean_cov_total,
     COVAR_POP(weight, individual) AS family_mean_cov_weight,
-    COALESCE(SUM(weight * weight), 0) AS family_squared_weights,
-    COALESCE(SUM(POWER(weight, 3)), 0) AS family_cubed_weights
+    COALESCE(SUM(weight * weight), 0) AS family_squared_weights
   FROM coefficients_2
   GROUP BY segment, level_1, level_2, level_3
 ),
 with_family_mean_5 AS (
   SELECT
-    level_4_sums_2.*, within_variance,
+    level_4_sums_2.*,
     family_mean_total / NULLIF(family_weight, 0) AS family_mean,
     within_variance AS noise
   FROM level_4_sums_2
@@ -7804,32 +6859,16 @@ level_4_estimates_2 AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
-    COALESCE(SUM(CASE WHEN children = 1 THEN 1 END), 0) AS only_children,
-    COALESCE(SUM(CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END), 0) AS degrees,
     COALESCE(SUM(CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END), 0) AS excess,
     COALESCE(
       SUM(CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END),
-      0
-    ) AS spread,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END),
-      0
-    ) AS clipped
+    ) AS effective
   FROM level_4_families_2
   GROUP BY segment
 ),
 level_4_noise_2 AS (
-  SELECT
-    within_sums.*, families, only_children, degrees, excess, effective, spread, unclipped, clipped,
-    within_variance AS noise
+  SELECT within_sums.*, families, excess, effective
   FROM within_sums
   JOIN level_4_estimates_2 ON within_sums.segment = level_4_estimates_2.segment
 ),
@@ -7841,14 +6880,14 @@ with_raw_variance_5 AS (
 ),
 level_4_structure_2 AS (
   SELECT
-    *,
+    segment, within_variance, shortage, risk_count,
     CASE WHEN raw_variance < 0 THEN 0 ELSE raw_variance END AS level_4_variance,
     NULLIF(TRIM(COALESCE(CASE WHEN raw_variance < 0 THEN 'The variance of level \'level4\' in the slope in \'period\' was estimated at ' || CASE WHEN ABS(raw_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_variance AS FLOAT) AS VARCHAR) ELSE CAST(raw_variance AS VARCHAR) END || ' and set to 0.' END || ' ', '') || COALESCE(CASE WHEN shortage IS NULL AND families = 0 THEN 'No parent has two nodes of level \'level4\', so its variance is taken as 0.' END || ' ', '')), '') AS level_4_note
   FROM with_raw_variance_5
 ),
 credibility_factors_2 AS (
   SELECT
-    coefficients_2.*, within_variance, level_4_variance,
+    coefficients_2.*, level_4_variance,
     COALESCE(level_4_variance * weight / NULLIF(level_4_variance * weight + within_variance, 0), 0) AS z
   FROM coefficients_2
   JOIN level_4_structure_2 ON coefficients_2.segment = level_4_structure_2.segment
@@ -7856,7 +6895,6 @@ credibility_factors_2 AS (
 level_4_parent_sums_2 AS (
   SELECT
     segment, level_1, level_2, level_3,
-    COALESCE(SUM(weight), 0) AS exposure,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END * individual), 0) AS total
   FROM credibility_factors_2
@@ -7864,13 +6902,10 @@ level_4_parent_sums_2 AS (
 ),
 with_whole_2 AS (
   SELECT
-    level_4_parent_sums_2.*, within_variance, shortage, risk_count, total_periods, squared_weights, families,
-    only_children, degrees, excess, effective, spread, unclipped, clipped, raw_variance, level_4_variance,
-    level_4_note,
+    level_4_parent_sums_2.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
     total / NULLIF(weight, 0) AS individual,
-    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise,
-    squared_weights AS level_4_exposures
+    CASE WHEN level_4_variance > 0 THEN level_4_variance ELSE within_variance END AS noise
   FROM level_4_parent_sums_2
   JOIN level_4_structure_2 ON level_4_parent_sums_2.segment = level_4_structure_2.segment
 ),
@@ -7895,32 +6930,19 @@ with_children_4 AS (
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_3 THEN weight * weight END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_3 THEN weight * individual END) OVER (PARTITION BY segment, level_1, level_2), 0) AS family_total
   FROM leaders_2
 ),
 with_family_mean_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, excess, unclipped, clipped, raw_variance, level_4_variance, level_4_note,
-    whole, individual, noise, level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_2 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_4
 ),
 with_raw_squares_4 AS (
@@ -7943,32 +6965,18 @@ with_family_squares_4 AS (
 ),
 level_3_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, raw_variance, level_4_variance, level_4_note, whole, individual, noise,
-    level_4_exposures, one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_2 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_4
 ),
 with_raw_variance_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, noise, level_4_exposures,
-    one, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
+    leads_1, leads_2, leads_3, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_3_families_2
 ),
@@ -7981,12 +6989,8 @@ level_3_structure_2 AS (
 ),
 with_level_3_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, weight, total, within_variance, shortage, risk_count,
-    total_periods, squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one,
-    leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    individual AS level_3_individual,
+    segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, leads_0, leads_1,
+    leads_2, leads_3, level_3_variance, level_3_note,
     COALESCE(level_3_variance * weight / NULLIF(level_3_variance * weight + noise, 0), 0) AS level_3_z,
     CASE WHEN level_3_variance > 0 THEN level_3_variance ELSE noise END AS noise
   FROM level_3_structure_2
@@ -7999,74 +7003,45 @@ with_passed_4 AS (
 ),
 with_total_4 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, individual, level_4_exposures, one, leads_0,
-    leads_1, leads_2, leads_3, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1, level_2), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1, level_2), 0) AS weight
   FROM with_passed_4
 ),
 level_3_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
-    passed, total, weight,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_4
 ),
 with_children_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares,
-    excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z,
-    noise, passed, total, weight, individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight END) OVER (PARTITION BY segment, level_1), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_2 THEN weight * weight END) OVER (PARTITION BY segment, level_1), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN POWER(weight, 3) END) OVER (PARTITION BY segment, level_1), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_2 THEN weight * individual END) OVER (PARTITION BY segment, level_1), 0) AS family_total
   FROM level_3_parents_2
 ),
 with_family_mean_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance,
-    level_3_note, level_3_individual, level_3_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_1 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_5
 ),
 with_raw_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, family_squares, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note,
-    level_3_individual, level_3_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_2 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment, level_1),
       0
@@ -8075,12 +7050,8 @@ with_raw_squares_5 AS (
 ),
 with_family_squares_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, excess, unclipped, clipped, raw_variance, level_3_variance, level_3_note, level_3_individual,
-    level_3_z, noise, passed, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8089,34 +7060,18 @@ with_family_squares_5 AS (
 ),
 level_2_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, raw_variance, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_1 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_5
 ),
 with_raw_variance_7 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, noise, weight, individual, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_2_families_2
 ),
@@ -8129,100 +7084,60 @@ level_2_structure_2 AS (
 ),
 with_level_2_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, passed, total, weight, individual,
-    children, family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below,
-    family_mean, families, only_children, degrees, effective, spread, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note,
-    individual AS level_2_individual,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
+    level_3_note, weight, individual, level_2_variance, level_2_note,
     COALESCE(level_2_variance * weight / NULLIF(level_2_variance * weight + noise, 0), 0) AS level_2_z,
     CASE WHEN level_2_variance > 0 THEN level_2_variance ELSE noise END AS noise
   FROM level_2_structure_2
 ),
 with_passed_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
+    segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance,
+    level_3_note, individual, level_2_variance, level_2_note, noise,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
   FROM with_level_2_individual_2
 ),
 with_total_5 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
     COALESCE(SUM(passed) OVER (PARTITION BY segment, level_1), 0) AS weight
   FROM with_passed_5
 ),
 level_2_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight,
     total / NULLIF(weight, 0) AS individual
   FROM with_total_5
 ),
 with_children_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight END) OVER (PARTITION BY segment), 0) AS family_weight,
     COALESCE(SUM(CASE WHEN leads_1 THEN weight * weight END) OVER (PARTITION BY segment), 0) AS family_squared_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN POWER(weight, 3) END) OVER (PARTITION BY segment), 0) AS family_cubed_weights,
-    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total,
-    degrees AS degrees_below
+    COALESCE(SUM(CASE WHEN leads_1 THEN weight * individual END) OVER (PARTITION BY segment), 0) AS family_total
   FROM level_2_parents_2
 ),
 with_family_mean_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_squares, family_squares, excess,
-    unclipped, clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
-    passed, total, weight, individual, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below,
+    segment, shortage, level_4_variance, level_4_note, leads_0, leads_1, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, weight, individual, children, family_weight,
     family_total / NULLIF(family_weight, 0) AS family_mean,
     COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS families,
-    COALESCE(SUM(CASE WHEN leads_0 THEN CASE WHEN children = 1 THEN 1 END END) OVER (PARTITION BY segment), 0) AS only_children,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CAST(children - 1 AS DOUBLE) END END) OVER (PARTITION BY segment),
-      0
-    ) AS degrees,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_weight - family_squared_weights / NULLIF(family_weight, 0) END END) OVER (PARTITION BY segment),
       0
-    ) AS effective,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) < 0 THEN 0 ELSE family_squared_weights - 2 * (family_cubed_weights / NULLIF(family_weight, 0)) + POWER(family_squared_weights / NULLIF(family_weight, 0), 2) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS spread
+    ) AS effective
   FROM with_children_6
 ),
 with_raw_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, family_squares, excess, unclipped,
-    clipped, raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total,
-    weight, individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, family_weight, family_mean, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_1 THEN weight * POWER(individual - family_mean, 2) END) OVER (PARTITION BY segment),
       0
@@ -8231,12 +7146,8 @@ with_raw_squares_6 AS (
 ),
 with_family_squares_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, excess, unclipped, clipped,
-    raw_variance, level_2_variance, level_2_note, level_2_individual, level_2_z, noise, passed, total, weight,
-    individual, children, family_weight, family_squared_weights, family_cubed_weights, family_total,
-    degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
+    segment, shortage, level_4_variance, level_4_note, leads_0, level_3_variance, level_3_note,
+    level_2_variance, level_2_note, noise, children, families, effective,
     CASE
       WHEN raw_squares > family_weight * family_mean * family_mean * CAST(1e-28 AS DOUBLE) THEN raw_squares
       ELSE 0
@@ -8245,34 +7156,18 @@ with_family_squares_6 AS (
 ),
 level_1_families_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, raw_variance, level_2_variance,
-    level_2_note, level_2_individual, level_2_z, noise, passed, total, weight, individual, children,
-    family_weight, family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean,
-    families, only_children, degrees, effective, spread, raw_squares, family_squares,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families, effective,
     COALESCE(
       SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN family_squares - (children - 1) * noise END END) OVER (PARTITION BY segment),
       0
-    ) AS excess,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END) OVER (PARTITION BY segment),
-      0
-    ) AS unclipped,
-    COALESCE(
-      SUM(CASE WHEN leads_0 THEN CASE WHEN children > 1 THEN CASE WHEN (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) < 0 THEN 0 ELSE (family_squares - (children - 1) * noise) / NULLIF(family_weight - family_squared_weights / NULLIF(family_weight, 0), 0) END END END) OVER (PARTITION BY segment),
-      0
-    ) AS clipped
+    ) AS excess
   FROM with_family_squares_6
 ),
 with_raw_variance_8 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, noise, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
+    segment, shortage, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance,
+    level_2_note, families,
     CASE WHEN shortage IS NULL THEN COALESCE(excess / NULLIF(effective, 0), 0) END AS raw_variance
   FROM level_1_families_2
 ),
@@ -8285,53 +7180,26 @@ level_1_structure_2 AS (
 ),
 with_level_1_individual_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, passed, total, weight, individual, children, family_weight,
-    family_squared_weights, family_cubed_weights, family_total, degrees_below, family_mean, families,
-    only_children, degrees, effective, spread, raw_squares, family_squares, excess, unclipped, clipped,
-    raw_variance, level_1_variance, level_1_note,
-    individual AS level_1_individual,
-    COALESCE(level_1_variance * weight / NULLIF(level_1_variance * weight + noise, 0), 0) AS level_1_z,
-    CASE WHEN level_1_variance > 0 THEN level_1_variance ELSE noise END AS noise
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM level_1_structure_2
 ),
 with_passed_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, total, weight, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise,
-    CASE WHEN leads_1 THEN CASE WHEN level_1_variance > 0 THEN level_1_z ELSE weight END END AS passed
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_level_1_individual_2
 ),
 with_total_6 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, individual, children, family_weight, family_squared_weights,
-    family_cubed_weights, family_total, degrees_below, family_mean, families, only_children, degrees, effective,
-    spread, raw_squares, family_squares, excess, unclipped, clipped, raw_variance, level_1_variance,
-    level_1_note, level_1_individual, level_1_z, noise, passed,
-    COALESCE(SUM(passed * individual) OVER (PARTITION BY segment), 0) AS total,
-    COALESCE(SUM(passed) OVER (PARTITION BY segment), 0) AS weight
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_passed_6
 ),
 level_1_parents_2 AS (
   SELECT
-    segment, level_1, level_2, level_3, exposure, within_variance, shortage, risk_count, total_periods,
-    squared_weights, level_4_variance, level_4_note, whole, level_4_exposures, one, leads_0, leads_1, leads_2,
-    leads_3, level_3_variance, level_3_note, level_3_individual, level_3_z, level_2_variance, level_2_note,
-    level_2_individual, level_2_z, children, family_weight, family_squared_weights, family_cubed_weights,
-    family_total, degrees_below, family_mean, families, only_children, degrees, effective, spread, raw_squares,
-    family_squares, excess, unclipped, clipped, raw_variance, level_1_variance, level_1_note,
-    level_1_individual, level_1_z, noise, passed, total, weight,
-    total / NULLIF(weight, 0) AS individual
+    segment, level_4_variance, level_4_note, level_3_variance, level_3_note, level_2_variance, level_2_note,
+    level_1_variance, level_1_note
   FROM with_total_6
 ),
 level_variances_2 AS (
@@ -8350,9 +7218,8 @@ level_variances_2 AS (
 ),
 between_variances AS (
   SELECT
-    structure_notes.*, level_1_variance_0, level_2_variance_0, level_3_variance_0, level_4_variance_0,
-    level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1, level_2_variance_1,
-    level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1, level_4_note_1,
+    structure_notes.*, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_note_1,
+    level_2_note_1, level_3_note_1, level_4_note_1,
     level_1_variance_0 AS level_1_between_0_0,
     level_2_variance_0 AS level_2_between_0_0,
     level_3_variance_0 AS level_3_between_0_0,
@@ -8360,22 +7227,15 @@ between_variances AS (
     level_1_variance_1 AS level_1_between_1_1,
     level_2_variance_1 AS level_2_between_1_1,
     level_3_variance_1 AS level_3_between_1_1,
-    level_4_variance_1 AS level_4_between_1_1,
-    CAST(CASE WHEN CASE WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END < 1 THEN 1 WHEN 2 * fitted_risks > degrees_of_freedom THEN degrees_of_freedom ELSE 2 * fitted_risks END AS DOUBLE) AS freedom
+    level_4_variance_1 AS level_4_between_1_1
   FROM structure_notes
   LEFT JOIN level_variances ON structure_notes.segment = level_variances.segment
   LEFT JOIN level_variances_2 ON structure_notes.segment = level_variances_2.segment
 ),
 variance_notes AS (
   SELECT
-    segment, risk_count, total_weight, portfolio_total_0, portfolio_cov_weight_0, portfolio_cov_0_0,
-    pooled_products_0_0, last_time, deepest, total_loss, fitted_risks, pooled_squares, degrees_of_freedom,
-    portfolio_mean_0, weighted_mean, portfolio_raw_0, centre_0, portfolio_products_0_0, design_root_0_0,
-    collinear_0, within_variance, shortage, level_1_variance_0, level_2_variance_0, level_3_variance_0,
-    level_4_variance_0, level_1_note_0, level_2_note_0, level_3_note_0, level_4_note_0, level_1_variance_1,
-    level_2_variance_1, level_3_variance_1, level_4_variance_1, level_1_note_1, level_2_note_1, level_3_note_1,
-    level_4_note_1, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
-    level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom,
+    segment, deepest, within_variance, shortage, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0,
+    level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1, level_4_between_1_1,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(level_1_note_0 || ' ', '') || COALESCE(level_2_note_0 || ' ', '') || COALESCE(level_3_note_0 || ' ', '') || COALESCE(level_4_note_0 || ' ', '') || COALESCE(level_1_note_1 || ' ', '') || COALESCE(level_2_note_1 || ' ', '') || COALESCE(level_3_note_1 || ' ', '') || COALESCE(level_4_note_1 || ' ', '')), '') AS note
   FROM between_variances
 ),
@@ -8383,14 +7243,12 @@ structure AS (
   SELECT
     segment, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom
+    level_4_between_1_1
   FROM variance_notes
 ),
 with_spread_0_0 AS (
   SELECT
-    lines.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
-    level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    lines.*, within_variance,
     root_0_0 * level_4_between_0_0 AS spread_0_0,
     root_0_1 * level_4_between_1_1 AS spread_1_0,
     root_1_1 * level_4_between_1_1 AS spread_1_1
@@ -8399,7 +7257,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_206() %}parent_sums AS (
+{% macro snowflake_stages_213() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8415,14 +7273,14 @@ with_whole_3 AS (
   SELECT
     parent_sums.*, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
-    level_4_between_1_1, freedom,
+    level_4_between_1_1,
     risks * 0 AS whole
   FROM parent_sums
   JOIN structure ON parent_sums.segment = structure.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_207() %}with_level_3_root_0_0 AS (
+{% macro snowflake_stages_214() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -8498,15 +7356,10 @@ level_3_evidence AS (
 ),
 level_3_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_3_leads THEN level_3_unit_design_0_0 * level_3_unit_design_0_0 + level_3_unit_design_0_1 * level_3_unit_design_0_1 END) OVER (PARTITION BY segment, level_1, level_2),
       0
@@ -8538,22 +7391,14 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_208() %}level_2_parents_3 AS (
+{% macro snowflake_stages_215() %}level_2_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, one, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_2_leads THEN level_2_unit_design_0_0 * level_2_unit_design_0_0 + level_2_unit_design_0_1 * level_2_unit_design_0_1 END) OVER (PARTITION BY segment, level_1),
       0
@@ -8578,28 +7423,15 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_209() %}level_1_parents_3 AS (
+{% macro snowflake_stages_216() %}level_1_parents_3 AS (
   SELECT
-    segment, level_1, level_2, level_3, risks, within_variance, shortage, note, deepest, level_1_between_0_0,
+    segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
-    level_3_between_1_1, level_4_between_1_1, freedom, whole, one, level_3_root_0_0, level_3_leads,
-    level_3_root_1_0, level_3_reading_0, level_3_spread_0_0, level_3_root_pivot_1, level_3_spread_1_0,
-    level_3_root_1_1, level_3_reading_variance_0_0, level_3_reading_1, level_3_spread_1_1,
-    level_3_reading_variance_1_0, level_3_reading_root_0_0, level_3_reading_variance_1_1,
-    level_3_reading_root_1_0, level_3_unit_design_0_0, level_3_unit_design_1_0, level_3_unit_reading_0,
-    level_3_reading_root_pivot_1, level_3_reading_root_1_1, level_3_unit_design_0_1, level_3_unit_design_1_1,
-    level_3_unit_reading_1, level_2_root_0_0, level_2_leads, level_2_root_1_0, level_2_reading_0,
-    level_2_spread_0_0, level_2_root_pivot_1, level_2_spread_1_0, level_2_root_1_1,
-    level_2_reading_variance_0_0, level_2_reading_1, level_2_spread_1_1, level_2_reading_variance_1_0,
-    level_2_reading_root_0_0, level_2_reading_variance_1_1, level_2_reading_root_1_0, level_2_unit_design_0_0,
-    level_2_unit_design_1_0, level_2_unit_reading_0, level_2_reading_root_pivot_1, level_2_reading_root_1_1,
-    level_2_unit_design_0_1, level_2_unit_design_1_1, level_2_unit_reading_1, level_1_root_0_0, level_1_leads,
-    level_1_root_1_0, level_1_reading_0, level_1_spread_0_0, level_1_root_pivot_1, level_1_spread_1_0,
-    level_1_root_1_1, level_1_reading_variance_0_0, level_1_reading_1, level_1_spread_1_1,
-    level_1_reading_variance_1_0, level_1_reading_root_0_0, level_1_reading_variance_1_1,
-    level_1_reading_root_1_0, level_1_unit_design_0_0, level_1_unit_design_1_0, level_1_unit_reading_0,
-    level_1_reading_root_pivot_1, level_1_reading_root_1_1, level_1_unit_design_0_1, level_1_unit_design_1_1,
-    level_1_unit_reading_1,
+    level_3_between_1_1, level_4_between_1_1, level_3_unit_design_0_0, level_3_unit_design_1_0,
+    level_3_unit_reading_0, level_3_unit_design_0_1, level_3_unit_design_1_1, level_3_unit_reading_1,
+    level_2_unit_design_0_0, level_2_unit_design_1_0, level_2_unit_reading_0, level_2_unit_design_0_1,
+    level_2_unit_design_1_1, level_2_unit_reading_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
+    level_1_unit_reading_0, level_1_unit_design_0_1, level_1_unit_design_1_1, level_1_unit_reading_1,
     COALESCE(
       SUM(CASE WHEN level_1_leads THEN level_1_unit_design_0_0 * level_1_unit_design_0_0 + level_1_unit_design_0_1 * level_1_unit_design_0_1 END) OVER (PARTITION BY segment),
       0
@@ -8624,7 +7456,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_210() %}with_level_3_residual_0 AS (
+{% macro snowflake_stages_217() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8675,9 +7507,9 @@ next_period AS (
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
     structure.level_4_between_0_0, structure.level_1_between_1_1, structure.level_2_between_1_1,
-    structure.level_3_between_1_1, structure.level_4_between_1_1, structure.freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time,
+    structure.level_3_between_1_1, structure.level_4_between_1_1, collective_0, collective_1, level_1_line_0,
+    level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1, level_3_error_0_0,
+    level_3_error_1_0, level_3_error_1_1,
     last_time + 1 AS point_0
   FROM lines
   JOIN structure ON lines.segment = structure.segment
@@ -8724,7 +7556,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_211() %}with_reading_root_pivot_1_2 AS (
+{% macro snowflake_stages_218() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8734,7 +7566,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_212() %}with_residual_1 AS (
+{% macro snowflake_stages_219() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8743,7 +7575,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_213() %}with_premium_error AS (
+{% macro snowflake_stages_220() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8754,21 +7586,13 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_214() %}premiums AS (
+{% macro snowflake_stages_221() %}premiums AS (
   SELECT
-    segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
-    reading_1, root_0_0, reading_0, own_1, root_0_1, own_0, within_variance, shortage, deepest,
+    segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
-    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, freedom, collective_0, collective_1,
-    level_1_line_0, level_1_line_1, level_2_line_0, level_2_line_1, level_3_line_0, level_3_line_1,
-    level_3_error_0_0, level_3_error_1_0, level_3_error_1_1, last_time, point_0, coordinate_0, spread_0_0,
-    spread_1_0, spread_1_1, own_if_full_0, own_if_full_1, collective_line_1, coordinate_1, reading_variance_0_0,
-    reading_variance_1_0, reading_variance_1_1, premium_spread_0, individual_line_1, collective_line_0,
-    reading_root_0_0, premium_spread_1, individual_line_0, individual, collective, level_1_premium,
-    level_2_premium, level_3_premium, between_variance, reading_root_1_0, unit_design_0_0, unit_design_1_0,
-    unit_reading_0, reading_root_pivot_1, residual_0, premium_seen_0, reading_root_1_1, unit_design_0_1,
-    unit_design_1_1, unit_reading_1, residual_1, premium_seen_1, pull_0, pull_1, premium_left_0, premium_left_1,
-    premium_error, credible_0, credible_1, z, line_1, premium, mse,
+    level_2_between_1_1, level_3_between_1_1, level_4_between_1_1, point_0, collective_line_1,
+    individual_line_1, collective_line_0, individual_line_0, individual, collective, level_1_premium,
+    level_2_premium, level_3_premium, between_variance, z, line_1, premium, mse,
     credible_0 + weighted_mean - centre_0 * line_1 AS line_0,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN point_0 IS NULL THEN 'The next period cannot be told from these rows. Give at=.' END || ' ', '') || COALESCE(CASE WHEN premium < 0 AND deepest <= 0 THEN 'The premium is negative though no observation is, as a linear model allows. Do not charge it as it stands.' END || ' ', '')), '') AS note
   FROM with_line_1
@@ -8806,7 +7630,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_215() %}checked_rows AS (
+{% macro snowflake_stages_222() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -8823,7 +7647,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_216() %}risk_sums AS (
+{% macro snowflake_stages_223() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8839,7 +7663,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_217() %}fault_messages AS (
+{% macro snowflake_stages_224() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8865,7 +7689,16 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_218() %}weight_sums AS (
+{% macro snowflake_stages_225() %}risks AS (
+  SELECT
+    segment, risk, weight, top_ratio, top_weight, periods, individual,
+    CASE
+      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
+      ELSE 0
+    END AS within_squares
+  FROM with_raw_within_squares
+),
+weight_sums AS (
   SELECT
     segment,
     COALESCE(SUM(weight), 0) / NULLIF(COALESCE(SUM(periods), 0), 0) AS mean_weight
@@ -8874,7 +7707,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 mean_weights AS (
   SELECT
-    *,
+    segment,
     COALESCE(mean_weight, mean_weight) AS collective_weight
   FROM weight_sums
 ),
@@ -8977,9 +7810,7 @@ robust_risks AS (
 ),
 risks_as_cut AS (
   SELECT
-    risks.segment, risks.risk, observations, weight, individual_total, individual_cov_total,
-    individual_cov_weight, top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount,
-    cut_claim,
+    risks.segment, risks.risk, weight, periods, cut_amount, cut_claim,
     individual AS plain_mean,
     COALESCE(robust_mean, individual) AS individual,
     COALESCE(robust_squares, within_squares) AS within_squares
@@ -9004,7 +7835,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_219() %}with_within_variance AS (
+{% macro snowflake_stages_226() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -9012,16 +7843,43 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_220() %}credibility_factors AS (
+{% macro snowflake_stages_227() %}structure_notes AS (
   SELECT
-    risks_as_cut.*, within_variance, between_variance,
+    segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS FLOAT) AS VARCHAR)
+            ELSE CAST(raw_between_variance AS VARCHAR)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    risks_as_cut.segment, risk, weight, periods, plain_mean, individual, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM risks_as_cut
   JOIN structure_notes ON risks_as_cut.segment = structure_notes.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_221() %}excess_shares AS (
+{% macro snowflake_stages_228() %}structure AS (
+  SELECT
+    structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
+    COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
+    COALESCE(
+      between_variance / NULLIF(total_z, 0),
+      (within_variance + between_variance * squared_weights / NULLIF(total_weight, 0)) / NULLIF(total_weight, 0)
+    ) AS collective_mse
+  FROM structure_notes
+  JOIN credibility_sums ON structure_notes.segment = credibility_sums.segment
+),
+excess_shares AS (
   SELECT
     segment,
     COALESCE(cut_amount / NULLIF(total_weight, 0), cut_amount / NULLIF(total_weight, 0)) AS excess
@@ -9029,12 +7887,10 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_222() %}robust_premiums AS (
+{% macro snowflake_stages_229() %}robust_premiums AS (
   SELECT
-    premiums.segment, risk, observations, weight, individual_total, individual_cov_total, individual_cov_weight,
-    top_ratio, top_weight, distinct_periods, periods, raw_within_squares, cut_amount, cut_claim, plain_mean,
-    within_squares, within_variance, between_variance, z, collective, collective_mse, note, mse, excess,
-    collective_weight,
+    premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
+    excess, collective_weight,
     premium + COALESCE(excess, 0) AS premium,
     individual AS robust_individual,
     plain_mean AS individual
@@ -9052,10 +7908,8 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_223() %}top_ratios AS (
-  SELECT
-    segment,
-    MAX(ratio) AS top
+{% macro snowflake_stages_230() %}top_ratios AS (
+  SELECT segment
   FROM observed_rows
   GROUP BY segment
 ),
@@ -9067,7 +7921,7 @@ points AS (
 ),
 cut_rows AS (
   SELECT
-    observed_rows.*, point_1,
+    observed_rows.segment, risk, period, fault, observed, ratio,
     CASE WHEN ratio > point_1 THEN point_1 ELSE ratio END AS cut_1
   FROM observed_rows
   LEFT JOIN points ON observed_rows.segment = points.segment
@@ -9096,9 +7950,15 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_224() %}truncated_risks AS (
+{% macro snowflake_stages_231() %}risks AS (
   SELECT
-    risks.*, point_1,
+    *,
+    CAST(periods AS DOUBLE) AS weight
+  FROM with_periods
+),
+truncated_risks AS (
+  SELECT
+    risks.segment, risk, mean_0, mean_1, spread_0_0, spread_1_0, spread_1_1, periods, weight,
     point_1 AS truncation
   FROM risks
   LEFT JOIN points ON risks.segment = points.segment
@@ -9233,8 +8093,8 @@ structure_notes AS (
 ),
 own_coordinates AS (
   SELECT
-    truncated_risks.*, within_variance, between_variance, shortage, note, overall_0, overall_1, noise_1_0,
-    noise_0_0, signal_1_0, noise_1_1, signal_0_0, signal_1_1, mix_0_0, strength_0, link_0,
+    truncated_risks.segment, risk, mean_0, periods, weight, truncation, within_variance, between_variance,
+    shortage, note, overall_0, overall_1, signal_1_0, noise_1_1, signal_1_1, mix_0_0, link_0,
     mix_0_0 * (mean_1 - overall_1) AS coordinate_0,
     COALESCE(weight / (strength_0 * weight + 1), CAST(0.0 AS DOUBLE)) AS trust_0
   FROM truncated_risks
@@ -9252,7 +8112,7 @@ centre_sums AS (
 ),
 with_individual AS (
   SELECT
-    own_coordinates.*, centre_0, pull_0, heft_0, all_rows,
+    own_coordinates.*, centre_0,
     mean_0 AS individual,
     COALESCE(overall_0 - link_0 * (pull_0 - centre_0 * heft_0) / NULLIF(all_rows, 0), overall_0) AS collective,
     link_0 * link_0 * trust_0 AS gain,
@@ -9289,7 +8149,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_225() %}WITH input_rows AS (
+{% macro snowflake_stages_232() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "ORIGIN" AS origin,
@@ -9314,7 +8174,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_226() %}observed_rows AS (
+{% macro snowflake_stages_233() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) AS observed
@@ -9322,7 +8182,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_227() %}cells AS (
+{% macro snowflake_stages_234() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9332,18 +8192,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_228() %}origin_sums AS (
+{% macro snowflake_stages_235() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, origin
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_229() %}suspect_rows AS (
+{% macro snowflake_stages_236() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9363,7 +8222,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_230() %}fault_messages AS (
+{% macro snowflake_stages_237() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9386,15 +8245,17 @@ faults AS (
       ) AS message
   FROM faults
 ),
-origins AS (
+{% endmacro %}
+
+{% macro snowflake_stages_238() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows,
+    segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_231() %}counted_cells AS (
+{% macro snowflake_stages_239() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9412,7 +8273,6 @@ with_whole AS (
   SELECT
     *,
     origin_value * 0 AS whole,
-    0 AS origin_shift,
     CAST(NULL AS BIGINT) AS cut_month
   FROM places
 ),
@@ -9574,7 +8434,6 @@ time_sums AS (
     MAX(CASE WHEN CASE WHEN step = 1 THEN lacks_1 WHEN step = 3 THEN lacks_3 WHEN step = 6 THEN lacks_6 WHEN step = 12 THEN lacks_12 END > 0 THEN 'origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ' || COALESCE(CAST(period AS VARCHAR), 'null') END) AS short_origin,
     MAX(development_unit) AS development_unit,
     MAX(origin_months) AS origin_months,
-    MAX(origin_shift) AS origin_shift,
     MAX(CASE WHEN wraps THEN 1 ELSE 0 END) AS wraps,
     MAX(CASE WHEN numbered THEN 1 ELSE 0 END) AS numbered,
     MAX(step) AS step,
@@ -9594,8 +8453,8 @@ time_sums AS (
 with_wraps_2 AS (
   SELECT
     place_count, first_start, previous_end, earliest_end, usual_step, last_valuation, lacking_1, lacking_3,
-    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, origin_shift, step,
-    first_age, age_scale, age_offset, cut_month, last_origin, most_development, least_age, last_end,
+    lacking_6, lacking_12, lacking, short_origin, development_unit, origin_months, step, first_age, age_scale,
+    age_offset, cut_month, last_origin, most_development, least_age, last_end,
     wraps = 1 AS wraps,
     numbered = 1 AS numbered,
     is_absolute = 1 AS is_absolute,
@@ -9611,7 +8470,9 @@ with_wraps_2 AS (
 ),
 conventions AS (
   SELECT
-    *,
+    first_start, previous_end, earliest_end, usual_step, last_valuation, lacking, short_origin,
+    development_unit, origin_months, step, first_age, age_scale, age_offset, cut_month, last_origin,
+    most_development, least_age, last_end, wraps, numbered, is_absolute, in_days, even_days, opens_period,
     CASE
       WHEN NOT is_absolute AND lacking >= 3 AND fewest_lacking * 5 < lacking AND fewest_lacking * 4 <= place_count THEN CASE
         WHEN lacking_12 = fewest_lacking THEN 12
@@ -9622,9 +8483,11 @@ conventions AS (
     END AS fitting_step
   FROM with_wraps_2
 ),
-clock AS (
+{% endmacro %}
+
+{% macro snowflake_stages_240() %}clock AS (
   SELECT
-    origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
@@ -9651,37 +8514,39 @@ clock AS (
       || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
   FROM conventions
 ),
-with_whole_2 AS (
+{% endmacro %}
+
+{% macro snowflake_stages_241() %}with_whole_2 AS (
   SELECT
-    counted_cells.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days,
-    opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM counted_cells
   CROSS JOIN clock
 ),
-placed_cells AS (
+{% endmacro %}
+
+{% macro snowflake_stages_242() %}placed_cells AS (
   SELECT
-    *,
+    segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
     start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
   FROM with_whole_2
 ),
-placed_origins AS (
+{% endmacro %}
+
+{% macro snowflake_stages_243() %}placed_origins AS (
   SELECT
-    origins.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
-    origin_value * 0 AS whole,
+    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_232() %}lags AS (
+{% macro snowflake_stages_244() %}lags AS (
   SELECT
     segment, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -9690,13 +8555,13 @@ placed_origins AS (
   WHERE lag_number >= 0
   GROUP BY segment, whole, lag_number
 ),
-with_last_end AS (
+{% endmacro %}
+
+{% macro snowflake_stages_245() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
@@ -9705,7 +8570,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_233() %}with_natural_end AS (
+{% macro snowflake_stages_246() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9720,7 +8585,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_234() %}spans AS (
+{% macro snowflake_stages_247() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9728,7 +8593,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_235() %}with_lag_before AS (
+{% macro snowflake_stages_248() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9744,7 +8609,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_236() %}with_stride AS (
+{% macro snowflake_stages_249() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9754,17 +8619,36 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_237() %}lag_order AS (
+{% macro snowflake_stages_250() %}lag_order AS (
   SELECT
-    *,
+    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
+    table_active, known_until, lag_before, lag_after, records_from, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_251() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -9776,81 +8660,84 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
-with_end_month AS (
+paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_238() %}with_past AS (
+{% macro snowflake_stages_252() %}with_end_month AS (
   SELECT
     *,
-    COALESCE(end_month <= known_until, FALSE) AS past
+    start_month + first_age + lag_number * step - 1 AS end_month,
+    start_month + first_age + lag_before * step - 1 AS end_before,
+    COALESCE(start_month + first_age + lag_number * step - 1 <= known_until, FALSE) AS past
+  FROM paired_cells
+),
+grid AS (
+  SELECT
+    *,
+    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest
   FROM with_end_month
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_239() %}grid AS (
+{% macro snowflake_stages_253() %}with_to_date AS (
   SELECT
     *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro snowflake_stages_240() %}with_to_date AS (
-  SELECT
-    *,
-    CASE WHEN past AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
+    CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
-      WHEN past AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
+      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
+      WHEN end_before <= known_until AND COALESCE(end_before >= records_from, TRUE) THEN COALESCE(paid_before, 0)
+    END AS to_date_before,
+    CASE
+      WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) AND observations > 0 THEN CASE WHEN lag_number > lag_before + 1 AND NOT uneven THEN lag_before + 1 WHEN paid IS NULL THEN lag_number END
     END AS gap
   FROM grid
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_241() %}with_to_date_before AS (
+{% macro snowflake_stages_254() %}triangle AS (
   SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_242() %}differences AS (
+{% macro snowflake_stages_255() %}movements AS (
   SELECT
-    *,
-    to_date - to_date_before AS incremental_loss
-  FROM with_to_date_before
-),
-triangle AS (
-  SELECT
-    *,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN is_latest AND end_month + step <= known_until AND NOT lag_after IS NULL THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND end_month % 12 = 11 THEN CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(end_month AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(end_month % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '')
-    END AS shape_note
-  FROM differences
+    segment,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_243() %}judged_cells AS (
+{% macro snowflake_stages_256() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
+    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_257() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9862,23 +8749,48 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS VARCHAR) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-links AS (
+{% endmacro %}
+
+{% macro snowflake_stages_258() %}steps AS (
+  SELECT
+    link_sums.*,
+    CASE
+      WHEN lag_before >= 0 THEN COALESCE(
+        CASE
+          WHEN is_absolute THEN first_age + lag_before * step
+          WHEN in_days THEN CASE
+            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+          END
+        END,
+        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+      )
+    END AS step_from,
+    COALESCE(
+      CASE
+        WHEN is_absolute THEN first_age + lag_number * step
+        WHEN in_days THEN CASE
+          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
+          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
+        END
+      END,
+      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
+    ) AS step_to
+  FROM link_sums
+  CROSS JOIN clock
+  WHERE NOT lag_number IS NULL
+),
+{% endmacro %}
+
+{% macro snowflake_stages_259() %}links AS (
   SELECT
     *,
-    sum_after / NULLIF(sum_before, 0) AS individual,
-    CAST(1.0 AS DOUBLE) AS z,
-    CASE
-      WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
-      ELSE sum_after / NULLIF(sum_before, 0)
-    END AS link_ratio,
     CASE
       WHEN sum_before = 0 AND sum_after = 0 AND pairs > 0 THEN CAST(1.0 AS DOUBLE)
       ELSE sum_before / NULLIF(sum_after, 0)
@@ -9889,14 +8801,12 @@ links AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS VARCHAR) || ' to ' || CAST(step_to AS VARCHAR) || ', ' || 'origin '
         || zero_origin || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS VARCHAR) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM links
 ),
 with_later_inverses_own_log AS (
@@ -9936,44 +8846,50 @@ with_reached AS (
   FROM with_later_inverses
 ),
 pattern AS (
-  SELECT
-    *,
-    reached - COALESCE(LAG(reached) OVER (PARTITION BY segment ORDER BY lag_number), 0) AS share,
-    CAST(1.0 AS DOUBLE) / NULLIF(reached, 0) AS later_links
+  SELECT *
   FROM with_reached
 ),
 patterned AS (
-  SELECT triangle.*, reached, share, link_note, tail_factor, tail_note
+  SELECT triangle.*, reached, link_note, tail_factor
   FROM triangle
   LEFT JOIN pattern ON triangle.segment = pattern.segment AND triangle.lag_number = pattern.lag_number
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_244() %}origin_totals AS (
+{% macro snowflake_stages_260() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_245() %}origin_patterns AS (
+{% macro snowflake_stages_261() %}with_note AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_262() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9981,7 +8897,7 @@ with_note AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_246() %}chain_ladder AS (
+{% macro snowflake_stages_263() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9999,20 +8915,19 @@ with_reserve AS (
 ),
 reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note, developed,
-    tail_share, remaining, z, scale, reserve,
+    segment, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'no earlier origin had losses at this age, so there is no link ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_247() %}checks AS (
+{% macro snowflake_stages_264() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10021,7 +8936,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_248() %}with_natural_end AS (
+{% macro snowflake_stages_265() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro snowflake_stages_266() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_267() %}clock AS (
+  SELECT
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    'Column \'development\' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro snowflake_stages_268() %}placed_origins AS (
+  SELECT
+    origins.*, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_269() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10029,7 +8991,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_249() %}spans AS (
+{% macro snowflake_stages_270() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10046,56 +9008,150 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_250() %}with_stride AS (
+{% macro snowflake_stages_271() %}with_stride AS (
   SELECT
     *,
-    lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
-  SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
+{% endmacro %}
+
+{% macro snowflake_stages_272() %}with_narrows AS (
+  SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_251() %}with_incremental_loss AS (
+{% macro snowflake_stages_273() %}lag_order AS (
+  SELECT
+    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
+    lag_before, lag_after, records_from, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_274() %}segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, opens_period, step,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_275() %}amounts AS (
+  SELECT
+    segment, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, origin, lag_number
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_276() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_252() %}checks AS (
+{% macro snowflake_stages_277() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_278() %}diagonals AS (
+  SELECT
+    segment, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, end_month
+),
+movements AS (
+  SELECT
+    segment,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_279() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_280() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10108,7 +9164,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_253() %}WITH input_rows AS (
+{% macro snowflake_stages_281() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "ORIGIN" AS origin,
@@ -10135,11 +9191,10 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_254() %}origin_sums AS (
+{% macro snowflake_stages_282() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
@@ -10148,7 +9203,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_255() %}fault_messages AS (
+{% macro snowflake_stages_283() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10174,7 +9229,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_256() %}attribute_counts AS (
+{% macro snowflake_stages_284() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10182,22 +9237,33 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_257() %}origins AS (
+{% macro snowflake_stages_285() %}origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume,
+    segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_258() %}origin_totals AS (
+{% macro snowflake_stages_286() %}triangle AS (
+  SELECT
+    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_287() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN reached END) AS reached,
@@ -10205,19 +9271,27 @@ checked_rows AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_note AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
-    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
-    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed,
-    1 - 1 / tail_factor AS tail_share
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_259() %}priors AS (
+{% macro snowflake_stages_288() %}with_note AS (
   SELECT
-    *,
+    segment, origin, latest, future_cells, lags, tail_factor, volume,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
+    CASE WHEN periods = 0 AND lags > 0 THEN CAST(0.0 AS DOUBLE) ELSE reached END AS developed
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_289() %}priors AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
   FROM origin_patterns
 ),
@@ -10231,7 +9305,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_260() %}cape_cod AS (
+{% macro snowflake_stages_290() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10239,7 +9313,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_261() %}seen_ratio_rows AS (
+{% macro snowflake_stages_291() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10255,10 +9329,9 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_262() %}scales AS (
+{% macro snowflake_stages_292() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10266,16 +9339,15 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_263() %}insured_origins AS (
+{% macro snowflake_stages_293() %}insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_264() %}with_reserve AS (
+{% macro snowflake_stages_294() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10286,24 +9358,23 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_265() %}reserves AS (
+{% macro snowflake_stages_295() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded, z, scale, reserve,
+    segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_266() %}checks AS (
+{% macro snowflake_stages_296() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -10312,7 +9383,64 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_267() %}checks AS (
+{% macro snowflake_stages_297() %}origin_sums AS (
+  SELECT
+    segment, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, origin
+),
+{% endmacro %}
+
+{% macro snowflake_stages_298() %}origins AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_299() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_300() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN reached END) AS reached,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_301() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10327,7 +9455,13 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_268() %}cape_cod_sums AS (
+{% macro snowflake_stages_302() %}origin_patterns AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
+    1 - developed AS remaining
+  FROM with_note
+),
+cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10337,39 +9471,21 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_269() %}scales AS (
+{% macro snowflake_stages_303() %}scales AS (
   SELECT
-    origin_patterns.segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached,
-    link_note, developed, tail_share, remaining, loss_ratio,
+    origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
+    loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
     loss_ratio * volume AS scale,
     note AS note
   FROM origin_patterns
   JOIN cape_cod ON origin_patterns.segment = cape_cod.segment
 ),
-insured_origins AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, note,
-    CASE WHEN volume > 0 THEN scale END AS scale
-  FROM scales
-),
 {% endmacro %}
 
-{% macro snowflake_stages_270() %}reserves AS (
+{% macro snowflake_stages_304() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, z, scale, reserve,
-    latest + reserve AS ultimate,
-    NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'it has no loss ratio') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
-  FROM with_reserve
-),
-{% endmacro %}
-
-{% macro snowflake_stages_271() %}scales AS (
-  SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, reached, link_note, developed,
-    tail_share, remaining, loss_ratio, seen_ratio, as_share, seen_rounded,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
     latest + remaining * (loss_ratio * volume) AS scale,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN seen_ratio > 0 AND (loss_ratio > seen_ratio * 10 AND loss_ratio > 2 OR loss_ratio * 10 < seen_ratio) THEN 'loss_ratio= is ' || CASE WHEN ABS(loss_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(loss_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(loss_ratio AS FLOAT) AS VARCHAR) ELSE CAST(loss_ratio AS VARCHAR) END || ', but the losses are about ' || CASE WHEN seen_ratio >= CAST(0.1 AS DOUBLE) THEN CASE WHEN ABS(seen_rounded) > CAST(1e-37 AS DOUBLE) AND ABS(seen_rounded) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_rounded AS FLOAT) AS VARCHAR) ELSE CAST(seen_rounded AS VARCHAR) END WHEN ABS(seen_ratio) > CAST(1e-37 AS DOUBLE) AND ABS(seen_ratio) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(seen_ratio AS FLOAT) AS VARCHAR) ELSE CAST(seen_ratio AS VARCHAR) END || ' of the volume.' || COALESCE(CASE WHEN loss_ratio > seen_ratio * 30 AND loss_ratio < seen_ratio * 300 AND loss_ratio > 2 THEN ' If it is a percentage, pass ' || CASE WHEN ABS(as_share) > CAST(1e-37 AS DOUBLE) AND ABS(as_share) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(as_share AS FLOAT) AS VARCHAR) ELSE CAST(as_share AS VARCHAR) END || '.' END, '') END || ' ', '')), '') AS note
@@ -10377,11 +9493,75 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_272() %}pattern AS (
+{% macro snowflake_stages_305() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_306() %}with_last_end AS (
+  SELECT
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
+    age_offset, development_unit,
+    MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
+    MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
+    MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
+    MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS first_start,
+    MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment) AS last_start
+  FROM lags
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_307() %}lag_order AS (
+  SELECT
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
+    records_from, stray_note,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_308() %}triangle AS (
+  SELECT
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
+    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
+    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_309() %}segments AS (
+  SELECT
+    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
+    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_310() %}pattern AS (
   SELECT
     segment, lag_number,
-    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio,
-    MAX(CASE WHEN lag_before >= 0 THEN lag_number END) AS step_from
+    COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
   FROM triangle
   WHERE NOT lag_number IS NULL
   GROUP BY segment, lag_number
@@ -10389,25 +9569,29 @@ insured_origins AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS VARCHAR) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM pattern
 ),
-patterned AS (
+{% endmacro %}
+
+{% macro snowflake_stages_311() %}patterned AS (
   SELECT
-    triangle.*, lag_ratio, tail_factor, tail_note,
+    triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
+    to_date, incremental_loss, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
   FROM triangle
   LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
-origin_totals AS (
+{% endmacro %}
+
+{% macro snowflake_stages_312() %}origin_totals AS (
   SELECT
     segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
-    COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
@@ -10416,15 +9600,26 @@ origin_totals AS (
   FROM patterned
   GROUP BY segment, origin
 ),
-with_tail_share AS (
+noted_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
     rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_313() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
-  FROM origin_totals
+  FROM noted_origins
 ),
-origin_patterns AS (
+{% endmacro %}
+
+{% macro snowflake_stages_314() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10432,7 +9627,7 @@ origin_patterns AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_273() %}with_prior AS (
+{% macro snowflake_stages_315() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10447,36 +9642,29 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_274() %}with_ratio AS (
+{% macro snowflake_stages_316() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_275() %}against_prior AS (
+{% macro snowflake_stages_317() %}against_prior AS (
   SELECT
-    *,
+    segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
   FROM with_ratio
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_276() %}level_sums AS (
+{% macro snowflake_stages_318() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(1.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -10484,7 +9672,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_277() %}with_periods AS (
+{% macro snowflake_stages_319() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10493,13 +9681,8 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_278() %}origin_levels AS (
-  SELECT
-    *,
-    CASE
-      WHEN raw_within_squares > weight * individual * individual * CAST(1e-28 AS DOUBLE) THEN raw_within_squares
-      ELSE 0
-    END AS within_squares
+{% macro snowflake_stages_320() %}origin_levels AS (
+  SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
 residuals AS (
@@ -10510,7 +9693,7 @@ residuals AS (
 ),
 lag_residual_sums AS (
   SELECT
-    segment, lag_number,
+    segment,
     COUNT(residual) AS lag_cells,
     COALESCE(SUM(weight), 0) AS lag_weight,
     COALESCE(SUM(weight * residual), 0) AS lag_residual_total,
@@ -10561,7 +9744,6 @@ portfolio_sums AS (
     COVAR_POP(weight, individual) AS weighted_mean_cov_weight,
     COALESCE(SUM(weight * weight), 0) AS squared_weights,
     COALESCE(SUM(periods), 0) AS total_periods,
-    COALESCE(SUM(within_squares), 0) AS pooled_squares,
     MAX(residual_squares) AS residual_squares,
     MAX(used_lags) AS used_lags
   FROM origin_levels
@@ -10570,7 +9752,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_279() %}with_within_variance AS (
+{% macro snowflake_stages_321() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10580,7 +9762,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_280() %}variances AS (
+{% macro snowflake_stages_322() %}variances AS (
   SELECT
     *,
     CASE
@@ -10589,11 +9771,25 @@ portfolio_sums AS (
     END AS shortage
   FROM with_between_variance
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_281() %}credibility_factors AS (
+structure_notes AS (
   SELECT
-    origin_levels.*, residual_sums.residual_squares, residual_sums.used_lags, within_variance, between_variance,
+    segment, weighted_mean, within_variance, between_variance,
+    COALESCE(
+      'Too little data, so z = 0: ' || shortage || '.',
+      CASE
+        WHEN raw_between_variance < 0 THEN 'The between variance was estimated at '
+          || CASE
+            WHEN ABS(raw_between_variance) > CAST(1e-37 AS DOUBLE) AND ABS(raw_between_variance) < CAST(1e+37 AS DOUBLE) THEN CAST(CAST(raw_between_variance AS FLOAT) AS VARCHAR)
+            ELSE CAST(raw_between_variance AS VARCHAR)
+          END
+          || ' and set to 0.'
+      END
+    ) AS note
+  FROM variances
+),
+credibility_factors AS (
+  SELECT
+    origin_levels.*, within_variance, between_variance,
     COALESCE(between_variance * weight / NULLIF(between_variance * weight + within_variance, 0), 0) AS z
   FROM origin_levels
   LEFT JOIN residual_sums ON origin_levels.segment = residual_sums.segment
@@ -10606,9 +9802,15 @@ structure AS (
     CAST(0.0 AS DOUBLE) AS collective_mse
   FROM structure_notes
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_282() %}levels AS (
+premiums AS (
+  SELECT
+    credibility_factors.*, note,
+    collective + COALESCE(z * (individual - collective), 0) AS premium,
+    (1 - z) * (credibility_factors.between_variance + (1 - z) * collective_mse) AS mse
+  FROM credibility_factors
+  JOIN structure ON credibility_factors.segment = structure.segment
+),
+levels AS (
   SELECT
     segment, origin, z, within_variance, between_variance, future_noise, future_squares,
     premium AS level,
@@ -10628,11 +9830,10 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_283() %}scales AS (
+{% macro snowflake_stages_323() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(1.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -10642,35 +9843,32 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_284() %}insured_origins AS (
+{% macro snowflake_stages_324() %}insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, note,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective, mse, note,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM scales
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_285() %}reserves AS (
+{% macro snowflake_stages_325() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance, mse, scale, reserve,
+    segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the stored structure has no level for it') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_286() %}checks AS (
+{% macro snowflake_stages_326() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -10681,21 +9879,54 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_287() %}with_ratio AS (
+{% macro snowflake_stages_327() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(1.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
+    end_month, past, is_latest, incremental_loss,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_288() %}checks AS (
+{% macro snowflake_stages_328() %}patterned AS (
+  SELECT
+    triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
+    is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_329() %}origin_totals AS (
+  SELECT
+    segment, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    COALESCE(SUM(CASE WHEN past THEN share END), 0) AS developed,
+    COALESCE(SUM(CASE WHEN NOT past THEN share END), 0) AS future_share,
+    COUNT(lag_ratio) AS rated_lags
+  FROM patterned
+  GROUP BY segment, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share,
+    rated_lags,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment
+),
+{% endmacro %}
+
+{% macro snowflake_stages_330() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10711,28 +9942,21 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_289() %}with_ratio AS (
+{% macro snowflake_stages_331() %}with_ratio AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, to_date, gap, to_date_before, incremental_loss,
-    shape_note, lag_ratio, tail_factor, tail_note, share, prior,
+    segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
     weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
   FROM loss_ratios
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_290() %}level_sums AS (
+{% macro snowflake_stages_332() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
     COALESCE(SUM(weight), 0) AS weight,
     COALESCE(SUM(loss), 0) AS individual_total,
-    COVAR_POP(loss, ratio) AS individual_cov_total,
-    COVAR_POP(weight, ratio) AS individual_cov_weight,
     COALESCE(SUM(CASE WHEN NOT past THEN COALESCE(POWER(ABS(NULLIF(share, 0)), CAST(0.0 AS DOUBLE)), 0) END), 0) AS future_noise,
     COALESCE(SUM(CASE WHEN NOT past THEN share * share END), 0) AS future_squares
   FROM against_prior
@@ -10740,11 +9964,10 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_291() %}scales AS (
+{% macro snowflake_stages_333() %}scales AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, developed, future_share,
-    rated_lags, tail_share, remaining, z, within_variance, between_variance, future_noise, future_squares,
-    level_mse, level_note, level, collective, calendar_variance,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
+    between_variance, level, collective,
     volume * level AS scale,
     CASE
       WHEN volume > 0 THEN within_variance * volume * (future_noise + COALESCE(POWER(ABS(NULLIF(tail_share, 0)), CAST(0.0 AS DOUBLE)), 0)) + volume * volume * (calendar_variance * (future_squares + tail_share * tail_share) + remaining * remaining * level_mse)
@@ -10754,21 +9977,25 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_292() %}with_ratio AS (
+{% macro snowflake_stages_334() %}patterned AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, origin_value, origin_months, origin_shift, wraps,
-    numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age, age_scale, age_offset,
-    development_unit, clock_note, whole, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven, stray_note, segment_note, paid, valuations, end_month, paid_before, past, is_latest,
-    steps_count, rises_count, falls_count, drops_count, incremental_loss, empty_end, blank_cells, to_date,
-    first_empty, to_date_before, shape_note, lag_ratio, tail_factor, tail_note, share, prior,
-    ratio / prior AS ratio,
-    weight * POWER(prior, CAST(2.0 AS DOUBLE)) AS weight
-  FROM loss_ratios
+    triangle.*, lag_ratio, tail_factor,
+    COALESCE(lag_ratio, 0) AS share
+  FROM triangle
+  LEFT JOIN given_tail ON triangle.segment = given_tail.segment AND triangle.lag_number = given_tail.lag_number
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_293() %}with_loss_ratio AS (
+{% macro snowflake_stages_335() %}with_tail_share AS (
+  SELECT
+    segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
+    (tail_factor - 1) * (developed + future_share) AS tail_share,
+    NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN rated_lags < lags AND rated_lags > 0 AND future_cells > 0 THEN 'No origin with a positive volume has reached the last lags, so nothing is reserved for them.' END || ' ', '')), '') AS note
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_336() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10797,38 +10024,35 @@ hurlimann AS (
 ),
 shares AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, scale,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, scale,
     paid_share AS developed
   FROM hurlimann
 ),
 insured_origins AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, note, remaining, loss_ratio, paid_share, z, developed,
+    segment, origin, latest, future_cells, lags, tail_factor, volume, note, remaining, loss_ratio, z, developed,
     CASE WHEN volume > 0 THEN scale END AS scale
   FROM shares
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_294() %}reserves AS (
+{% macro snowflake_stages_337() %}reserves AS (
   SELECT
-    segment, origin, latest, periods, future_cells, lags, tail_factor, volume, future_share, rated_lags,
-    tail_share, remaining, loss_ratio, paid_share, z, developed, scale, reserve,
+    segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN remaining IS NULL THEN 'the development pattern cannot be estimated from these losses' END, 'the share that it should have developed by now is not positive') || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_295() %}checks AS (
+{% macro snowflake_stages_338() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN least_volume < volume THEN 'Column \'volume\' has several values for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null')) || '. It needs one for each origin.' END) FROM origin_sums),
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN('This method needs every past increment, and the triangle has no diagonals before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || '. Add them, or use a method that works from link ratios, such as chain_ladder or cape_cod.') FROM triangle)
     ) AS message
 )
@@ -10838,7 +10062,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_296() %}WITH input_rows AS (
+{% macro snowflake_stages_339() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -10865,7 +10089,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_297() %}cells AS (
+{% macro snowflake_stages_340() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10875,18 +10099,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_298() %}origin_sums AS (
+{% macro snowflake_stages_341() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
   FROM observed_rows
   GROUP BY segment, peer, origin
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_299() %}suspect_rows AS (
+{% macro snowflake_stages_342() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10906,7 +10129,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_300() %}fault_messages AS (
+{% macro snowflake_stages_343() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10932,18 +10155,36 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_301() %}origins AS (
+{% macro snowflake_stages_344() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows,
+    segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_302() %}lags AS (
+{% macro snowflake_stages_345() %}placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro snowflake_stages_346() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_347() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
-    MAX(end_month) AS uncut_end,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
     MIN(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_first,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN CASE WHEN paid <> 0 THEN end_month END END) AS lag_active,
@@ -10954,11 +10195,9 @@ faults AS (
 ),
 with_last_end AS (
   SELECT
-    lags.*, origin_months, origin_shift, wraps, numbered, is_absolute, in_days, even_days, opens_period,
-    cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
-    MAX(uncut_end) OVER (PARTITION BY whole) AS table_end,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
     MIN(lag_first - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS first_start,
     MAX(lag_end - (first_age + lag_number * step) + 1) OVER (PARTITION BY segment, peer) AS last_start
@@ -10967,7 +10206,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_303() %}with_natural_end AS (
+{% macro snowflake_stages_348() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10982,11 +10221,10 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_304() %}with_lag_before AS (
+{% macro snowflake_stages_349() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
-    LEAD(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS lag_after,
     CASE
       WHEN MIN(lag_first) OVER (PARTITION BY segment, peer) - (first_start + first_age - 1) >= 2 * CASE WHEN step < origin_months THEN origin_months ELSE step END THEN MIN(lag_first) OVER (PARTITION BY segment, peer)
     END AS records_from,
@@ -10998,7 +10236,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_305() %}with_stride AS (
+{% macro snowflake_stages_350() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11008,25 +10246,39 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
   FROM with_stride
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_306() %}lag_order AS (
+lag_order AS (
   SELECT
-    *,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
+    last_start, known_until, lag_before, records_from, stride, stray_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(last_end) AS last_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
+),
+segment_notes AS (
+  SELECT
+    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
+    development_unit,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
+  FROM segment_spans
+  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
-    MAX(stray_note) AS stray_note,
-    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11039,7 +10291,9 @@ peer_spans AS (
   FROM lag_order
   GROUP BY segment, peer, whole
 ),
-peer_origins AS (
+{% endmacro %}
+
+{% macro snowflake_stages_351() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11047,9 +10301,12 @@ peer_origins AS (
   FROM placed_origins
   GROUP BY segment, peer
 ),
-peers AS (
+{% endmacro %}
+
+{% macro snowflake_stages_352() %}peers AS (
   SELECT
-    peer_spans.*, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11059,10 +10316,10 @@ peers AS (
   FROM peer_spans
   JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
 ),
-pool_lag_counts AS (
-  SELECT
-    segment, whole, lag_number,
-    COUNT(*) AS holders
+{% endmacro %}
+
+{% macro snowflake_stages_353() %}pool_lag_counts AS (
+  SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
 ),
@@ -11075,7 +10332,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_307() %}amounts AS (
+{% macro snowflake_stages_354() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11086,56 +10343,59 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_308() %}matched_peers AS (
-  SELECT
-    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+{% macro snowflake_stages_355() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT
-    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
-    segment_note
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_309() %}with_end_month AS (
+{% macro snowflake_stages_356() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_310() %}grid AS (
+{% macro snowflake_stages_357() %}triangle AS (
   SELECT
-    *,
-    past AND COALESCE(start_month + first_age + lag_after * step - 1 > known_until, TRUE) AS is_latest,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer) AS steps_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS rises_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) OVER (PARTITION BY segment, peer) AS falls_count,
-    COUNT(CASE WHEN past AND paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) OVER (PARTITION BY segment, peer) AS drops_count
-  FROM with_past
-),
-{% endmacro %}
-
-{% macro snowflake_stages_311() %}with_to_date_before AS (
-  SELECT
-    *,
-    CASE
-      WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE)
-      ELSE LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number)
-    END AS to_date_before
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_312() %}with_counts_2 AS (
+{% macro snowflake_stages_358() %}movements AS (
+  SELECT
+    segment, peer,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
+    MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) END) AS absent_cell,
+    MIN(CASE WHEN valuations > 1 THEN 'by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) END) AS double_cell
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
+    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
+    double_cell,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_359() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11156,11 +10416,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11170,12 +10425,13 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro snowflake_stages_360() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11197,9 +10453,7 @@ with_paid_peers AS (
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
     COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees
   FROM step_moments
 ),
 with_paid_mean AS (
@@ -11276,24 +10530,18 @@ with_paid_collective AS (
       COALESCE(SUM(paid_precision * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_precision, 0),
       paid_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS paid_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
   SELECT
     *,
-    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
-    paid_collective AS collective
+    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_313() %}credible_links AS (
+{% macro snowflake_stages_361() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11302,8 +10550,7 @@ with_paid_ratio AS (
 given_tail AS (
   SELECT
     *,
-    CAST(@tail@ AS DOUBLE) AS tail_factor,
-    CAST(NULL AS VARCHAR) AS tail_note
+    CAST(@tail@ AS DOUBLE) AS tail_factor
   FROM credible_links
 ),
 with_later_ratios_own_log AS (
@@ -11313,18 +10560,14 @@ with_later_ratios_own_log AS (
     COALESCE(
       CASE WHEN link_ratio < 0 THEN 1 WHEN link_ratio IS NULL THEN 100000 WHEN link_ratio = 0 THEN 10000000000 END,
       0
-    ) AS later_ratios_own_marks,
-    CASE
-      WHEN paid_cells > 1 THEN (paid_squares + paid_weight * POWER(paid_own - individual, 2)) / NULLIF(paid_cells - 1, 0)
-    END AS own_noise
+    ) AS later_ratios_own_marks
   FROM given_tail
 ),
 with_later_ratios_log AS (
   SELECT
     *,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks,
-    SUM(CASE WHEN own_noise IS NULL THEN 0 ELSE 1 END) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) AS noises
+    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
 with_later_ratios AS (
@@ -11333,136 +10576,93 @@ with_later_ratios AS (
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
-    END AS later_ratios,
-    MAX(own_noise) OVER (PARTITION BY segment, peer, noises) AS last_noise
+    END AS later_ratios
   FROM with_later_ratios_log
 ),
 with_later_links AS (
   SELECT
     *,
-    later_ratios * tail_factor AS later_links,
-    CASE WHEN NOT own_noise IS NULL THEN LAG(last_noise) OVER (PARTITION BY segment, peer ORDER BY lag_number) END AS noise_above
+    later_ratios * tail_factor AS later_links
   FROM with_later_ratios
 ),
 with_noise_before AS (
-  SELECT
-    *,
-    MAX(noise_above) OVER (PARTITION BY segment, peer, noises) AS noise_before
+  SELECT *
   FROM with_later_links
 ),
 with_step_noise AS (
-  SELECT
-    *,
-    COALESCE(
-      own_noise,
-      CASE WHEN noise_before = 0 THEN CAST(0.0 AS DOUBLE) END,
-      CASE
-        WHEN CASE WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise ELSE last_noise * last_noise / NULLIF(noise_before, 0) END > noise_before THEN noise_before
-        WHEN last_noise * last_noise / NULLIF(noise_before, 0) > last_noise THEN last_noise
-        ELSE last_noise * last_noise / NULLIF(noise_before, 0)
-      END,
-      last_noise
-    ) AS step_noise
+  SELECT *
   FROM with_noise_before
 ),
 pattern AS (
-  SELECT
-    *,
-    CASE WHEN sum_before = 0 THEN CAST(0.0 AS DOUBLE) ELSE step_noise / NULLIF(ABS(sum_before), 0) END AS step_error
+  SELECT *
   FROM with_step_noise
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_314() %}step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, paid_own, raw_paid_squares,
-    paid_squares, paid_peers, paid_pool_weight, paid_pool_degrees, pool_size, individual, paid_mean, link_note,
-    paid_raw_spread, paid_spread, paid_pool_noise, paid_noise, paid_between, paid_precision,
-    paid_pool_precision, paid_z, paid_collective, paid_error, z, paid_ratio, collective, link_ratio,
-    tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise, later_ratios_log,
-    later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above, noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+{% macro snowflake_stages_362() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
-  SELECT
-    triangle.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error, pool_size,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks
+  SELECT triangle.*, later_links, tail_factor, link_note
   FROM triangle
   LEFT JOIN step_variances ON triangle.segment = step_variances.segment AND triangle.peer = step_variances.peer AND triangle.lag_number = step_variances.lag_number
 ),
 with_growth_log AS (
-  SELECT
-    *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks
+  SELECT *
   FROM with_growth_own_log
 ),
 with_growth AS (
-  SELECT
-    *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth
+  SELECT *
   FROM with_growth_log
 ),
 with_projected_start AS (
-  SELECT
-    *,
-    CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start
+  SELECT *
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_315() %}projections AS (
-  SELECT
-    *,
-    projected_start * (link_ratio - 1) AS link_payment
+{% macro snowflake_stages_363() %}projections AS (
+  SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_316() %}origin_totals AS (
+{% macro snowflake_stages_364() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
-{% endmacro %}
-
-{% macro snowflake_stages_317() %}with_has_cells AS (
+noted_origins AS (
   SELECT
-    *,
-    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
   FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_318() %}developed_shares AS (
+{% macro snowflake_stages_365() %}with_has_cells AS (
+  SELECT
+    *,
+    NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
+  FROM noted_origins
+),
+{% endmacro %}
+
+{% macro snowflake_stages_366() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11471,21 +10671,18 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_319() %}mixed_reserves AS (
+{% macro snowflake_stages_367() %}mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    (latest + by_links) * (1 - 1 / tail_factor) AS tail_share,
     CAST(1.0 AS DOUBLE) AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM developed_shares
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_320() %}with_reserve AS (
+{% macro snowflake_stages_368() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11496,24 +10693,22 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_321() %}reserves AS (
+{% macro snowflake_stages_369() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, by_links, case_share, scale, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_322() %}checks AS (
+{% macro snowflake_stages_370() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has origins of ' || CAST(own_length AS VARCHAR) || ' months, and its peers of ' || CAST(pool_length AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has steps of ' || CAST(own_stride * step AS VARCHAR) || ' months, and its peers of ' || CAST(pool_stride * step AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS VARCHAR), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11522,7 +10717,35 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_323() %}spans AS (
+{% macro snowflake_stages_371() %}origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro snowflake_stages_372() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_373() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_374() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11539,64 +10762,185 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_324() %}with_stride AS (
+{% macro snowflake_stages_375() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment, peer) AS stray_note
   FROM with_lag_before
 ),
-with_narrows AS (
+{% endmacro %}
+
+{% macro snowflake_stages_376() %}lag_order AS (
   SELECT
-    *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE('There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' || ' ', '')), '') AS segment_note
-  FROM with_stride
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
+    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+  FROM with_narrows
+),
+segment_spans AS (
+  SELECT
+    segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(records_from) AS records_from,
+    MAX(last_end) AS last_end,
+    MAX(last_active) AS last_active,
+    MAX(natural_end) AS natural_end,
+    MAX(table_active) AS table_active,
+    MAX(stray_note) AS stray_note
+  FROM lag_order
+  GROUP BY segment, peer
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_325() %}with_incremental_loss AS (
+{% macro snowflake_stages_377() %}peer_spans AS (
+  SELECT
+    segment, peer, whole,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(last_start) AS last_start,
+    MAX(first_age) AS first_age,
+    COUNT(CASE WHEN numbered THEN 1 END) AS is_numbered,
+    COUNT(*) AS own_lags,
+    MIN(CASE WHEN lag_before >= 0 THEN stride END) AS own_stride,
+    MAX(lag_number) AS own_last
+  FROM lag_order
+  GROUP BY segment, peer, whole
+),
+{% endmacro %}
+
+{% macro snowflake_stages_378() %}peers AS (
+  SELECT
+    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
+    own_lags, own_stride, own_origins, own_length,
+    is_numbered > 0 AS numbered,
+    MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
+    MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
+    MIN(own_length) OVER (PARTITION BY peer_spans.segment, whole) AS pool_length,
+    MAX(own_last) OVER (PARTITION BY peer_spans.segment, whole) AS pool_last
+  FROM peer_spans
+  JOIN peer_origins ON peer_spans.segment = peer_origins.segment AND peer_spans.peer = peer_origins.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_379() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_380() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+  FROM peers
+  JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
+),
+frame AS (
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  FROM placed_origins
+  LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_381() %}paired_cells AS (
+  SELECT
+    frame.*, paid,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_382() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
-      WHEN past AND COUNT(*) OVER (PARTITION BY segment, peer, end_month) >= 3 AND COUNT(paid) OVER (PARTITION BY segment, peer, end_month) = 0 AND end_month < known_until THEN end_month
-    END AS empty_end,
-    CASE
-      WHEN COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin) > valid_rows - observations THEN valid_rows - observations
-      ELSE COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) OVER (PARTITION BY segment, peer, origin)
-    END AS blank_cells
+      WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
+      ELSE CAST(0.0 AS DOUBLE)
+    END AS to_date_before
   FROM grid
-),
-with_to_date AS (
-  SELECT
-    *,
-    CASE
-      WHEN past THEN SUM(incremental_loss) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
-    END AS to_date,
-    MIN(empty_end) OVER (PARTITION BY segment, peer) AS first_empty
-  FROM with_incremental_loss
-),
-triangle AS (
-  SELECT
-    *,
-    COALESCE(LAG(to_date) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number), 0) AS to_date_before,
-    CASE
-      WHEN is_latest OR lag_before < 0 THEN NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE('No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' || ' ', '') || COALESCE(CASE WHEN blank_cells > 0 AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '')
-    END AS shape_note
-  FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_326() %}with_has_cells AS (
+{% macro snowflake_stages_383() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_384() %}diagonals AS (
+  SELECT
+    segment, peer, end_month,
+    COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
+    COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
+  FROM triangle
+  WHERE past
+  GROUP BY segment, peer, end_month
+),
+movements AS (
+  SELECT
+    segment, peer,
+    MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    COALESCE(SUM(steps_count), 0) AS steps_count,
+    COALESCE(SUM(rises_count), 0) AS rises_count,
+    COALESCE(SUM(falls_count), 0) AS falls_count
+  FROM diagonals
+  GROUP BY segment, peer
+),
+segments AS (
+  SELECT
+    segment_notes.*, first_empty,
+    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
+  FROM segment_notes
+  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_385() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_386() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
-  FROM origin_totals
+  FROM noted_origins
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_327() %}checks AS (
+{% macro snowflake_stages_387() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11610,7 +10954,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_328() %}WITH input_rows AS (
+{% macro snowflake_stages_388() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11639,11 +10983,10 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_329() %}origin_sums AS (
+{% macro snowflake_stages_389() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
-    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
     MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
     MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
     COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
@@ -11652,7 +10995,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_330() %}fault_messages AS (
+{% macro snowflake_stages_390() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11679,38 +11022,69 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_331() %}origins AS (
+{% macro snowflake_stages_391() %}origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume,
+    segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
   FROM origin_sums
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_332() %}origin_totals AS (
+{% macro snowflake_stages_392() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_393() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
+    is_latest, to_date, to_date_before, gap
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_394() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro snowflake_stages_333() %}with_whole_3 AS (
+{% macro snowflake_stages_395() %}developed_shares AS (
   SELECT
     *,
-    start_month * 0 AS whole,
+    CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
+  FROM with_has_cells
+),
+with_whole_3 AS (
+  SELECT
+    *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE) ELSE CAST(0.023973506037648407 AS DOUBLE) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE))) AS rising
   FROM developed_shares
 ),
@@ -11735,41 +11109,35 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_334() %}benktander AS (
+{% macro snowflake_stages_396() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    pool_size, start_month, observations, link_note, has_cells, developed, whole, rising, near_losses,
-    near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
+    has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
 mixed_reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links,
-    CAST(0.0 AS DOUBLE) AS case_share,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, has_cells, developed,
+    loss_ratio,
     CAST(1.0 AS DOUBLE) AS scale,
     by_links AS remaining,
-    prior_ultimate * (1 - 1 / tail_factor) AS tail_share,
     developed AS z,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note
   FROM benktander
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_335() %}reserves AS (
+{% macro snowflake_stages_397() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, pool_size,
-    start_month, observations, link_note, has_cells, developed, whole, rising, near_losses, near_volume,
-    loss_ratio, prior_ultimate, by_links, case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_336() %}checks AS (
+{% macro snowflake_stages_398() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11777,7 +11145,7 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has origins of ' || CAST(own_length AS VARCHAR) || ' months, and its peers of ' || CAST(pool_length AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has steps of ' || CAST(own_stride * step AS VARCHAR) || ' months, and its peers of ' || CAST(pool_stride * step AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS VARCHAR), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences)
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments)
     ) AS message
 )
 SELECT
@@ -11786,7 +11154,74 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_337() %}checks AS (
+{% macro snowflake_stages_399() %}origin_sums AS (
+  SELECT
+    segment, peer, origin,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COUNT(CASE WHEN fault IS NULL THEN 1 END) AS valid_rows,
+    MIN(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS least_volume,
+    MAX(CASE WHEN fault IS NULL AND NOT (volume IS NULL OR volume = CAST('NaN' AS DOUBLE)) THEN volume END) AS volume,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, peer, origin
+),
+{% endmacro %}
+
+{% macro snowflake_stages_400() %}origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume,
+    CAST(origin AS BIGINT) AS origin_value
+  FROM origin_sums
+),
+{% endmacro %}
+
+{% macro snowflake_stages_401() %}placed_origins AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro snowflake_stages_402() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, paid_before, end_month, past, is_latest, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_403() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_404() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11802,7 +11237,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_338() %}WITH input_rows AS (
+{% macro snowflake_stages_405() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -11831,7 +11266,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_339() %}cells AS (
+{% macro snowflake_stages_406() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) THEN loss END), 0) AS paid,
@@ -11844,7 +11279,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_340() %}fault_messages AS (
+{% macro snowflake_stages_407() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11871,7 +11306,16 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_341() %}amounts AS (
+{% macro snowflake_stages_408() %}placed_cells AS (
+  SELECT
+    segment, peer, origin, paid, incurred, cut_month, whole,
+    CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
+    start_month + (CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END) - 1 AS end_month
+  FROM with_whole_2
+),
+{% endmacro %}
+
+{% macro snowflake_stages_409() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11885,17 +11329,26 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_342() %}with_end_month AS (
+{% macro snowflake_stages_410() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
-    start_month + first_age + frame.lag_number * step - 1 AS end_month,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
   FROM frame
   LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_343() %}with_outstanding AS (
+{% macro snowflake_stages_411() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_412() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11904,13 +11357,16 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_344() %}case_reserves AS (
+{% macro snowflake_stages_413() %}case_reserves AS (
   SELECT
-    *,
+    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
+    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
-incurred_form AS (
+{% endmacro %}
+
+{% macro snowflake_stages_414() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -11941,11 +11397,6 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
-    COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
-    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     MAX(lag_before) AS lag_before,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
@@ -11965,14 +11416,15 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-with_paid_own AS (
+{% endmacro %}
+
+{% macro snowflake_stages_415() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM link_sums
-  WHERE NOT lag_number IS NULL
+  FROM steps
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11999,7 +11451,9 @@ step_moments AS (
     END AS open_squares
   FROM with_raw_paid_squares
 ),
-with_paid_peers AS (
+{% endmacro %}
+
+{% macro snowflake_stages_416() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12010,12 +11464,12 @@ with_paid_peers AS (
     CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
     COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
     COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
-    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
-    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size,
-    paid_own AS individual
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees
   FROM step_moments
 ),
-with_paid_mean AS (
+{% endmacro %}
+
+{% macro snowflake_stages_417() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12136,23 +11590,16 @@ with_paid_collective AS (
       paid_mean,
       CAST(1.0 AS DOUBLE)
     ) AS paid_collective,
-    (1 - paid_z) * (paid_between + (1 - paid_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(paid_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS paid_error,
     COALESCE(
       COALESCE(SUM(settled_precision * settled_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_precision, 0),
       settled_mean,
       CAST(0.0 AS DOUBLE)
     ) AS settled_collective,
-    (1 - settled_z) * (settled_between + (1 - settled_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(settled_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS settled_error,
     COALESCE(
       COALESCE(SUM(open_precision * open_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_precision, 0),
       open_mean,
       CAST(1.0 AS DOUBLE)
-    ) AS open_collective,
-    (1 - open_z) * (open_between + (1 - open_z) * COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(open_pool_precision, 0), CAST(0.0 AS DOUBLE))) AS open_error,
-    CASE
-      WHEN paid_peers = 1 THEN CAST(CASE WHEN paid_cells > 1 THEN 1 ELSE paid_cells END AS DOUBLE)
-      ELSE paid_z
-    END AS z
+    ) AS open_collective
   FROM with_paid_pool_precision
 ),
 with_paid_ratio AS (
@@ -12160,46 +11607,18 @@ with_paid_ratio AS (
     *,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
     settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
-    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio,
-    paid_collective AS collective
+    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
   FROM with_paid_collective
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_345() %}step_variances AS (
-  SELECT
-    segment, peer, lag_number, pairs, sum_before, sum_after, step_from, step_to, lag_before, paid_cells,
-    paid_weight, paid_own_total, paid_own_cov_total, paid_own_cov_weight, settled_cells, settled_weight,
-    settled_own_total, settled_own_cov_total, settled_own_cov_weight, open_cells, open_weight, open_own_total,
-    open_own_cov_total, open_own_cov_weight, paid_own, settled_own, open_own, raw_paid_squares,
-    raw_settled_squares, raw_open_squares, paid_squares, settled_squares, open_squares, paid_peers,
-    paid_pool_weight, paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers,
-    open_pool_weight, open_pool_degrees, pool_size, individual, paid_mean, settled_mean, open_mean, link_note,
-    paid_raw_spread, settled_raw_spread, open_raw_spread, paid_spread, settled_spread, open_spread,
-    paid_pool_noise, settled_pool_noise, open_pool_noise, paid_noise, settled_noise, open_noise, paid_between,
-    settled_between, open_between, paid_precision, settled_precision, open_precision, paid_pool_precision,
-    paid_z, settled_pool_precision, settled_z, open_pool_precision, open_z, paid_collective, paid_error,
-    settled_collective, settled_error, open_collective, open_error, z, paid_ratio, settled_ratio, open_ratio,
-    collective, link_ratio, tail_factor, tail_note, later_ratios_own_log, later_ratios_own_marks, own_noise,
-    later_ratios_log, later_ratios_marks, noises, later_ratios, last_noise, later_links, noise_above,
-    noise_before,
-    CASE WHEN pool_size = 1 THEN step_noise ELSE paid_noise END AS step_noise,
-    CASE WHEN pool_size = 1 THEN step_error ELSE paid_error END AS step_error
+{% macro snowflake_stages_418() %}step_variances AS (
+  SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 with_growth_own_log AS (
   SELECT
-    case_reserves.*, link_ratio, later_links, tail_factor, tail_note, link_note, step_noise, step_error,
-    pool_size, settled_ratio, open_ratio,
-    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END, 0))), 0) AS growth_own_log,
-    COALESCE(
-      CASE
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END < 0 THEN 1
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END IS NULL THEN 100000
-        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE link_ratio END = 0 THEN 10000000000
-      END,
-      0
-    ) AS growth_own_marks,
+    case_reserves.*, later_links, tail_factor, link_note, settled_ratio,
     COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
     COALESCE(
       CASE
@@ -12212,11 +11631,11 @@ with_growth_own_log AS (
   FROM case_reserves
   LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
 ),
-with_growth_log AS (
+{% endmacro %}
+
+{% macro snowflake_stages_419() %}with_growth_log AS (
   SELECT
     *,
-    SUM(growth_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_log AS growth_log,
-    SUM(growth_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - growth_own_marks AS growth_marks,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
     SUM(still_open_own_marks) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_marks AS still_open_marks
   FROM with_growth_own_log
@@ -12224,10 +11643,6 @@ with_growth_log AS (
 with_growth AS (
   SELECT
     *,
-    CASE
-      WHEN CAST(growth_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
-      WHEN CAST(growth_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN growth_log < -700 THEN -700 ELSE growth_log END > 700 THEN 700 WHEN growth_log < -700 THEN -700 ELSE growth_log END) * (1 - 2 * (CAST(growth_marks AS BIGINT) % 2))
-    END AS growth,
     CASE
       WHEN CAST(still_open_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE)
       WHEN CAST(still_open_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN still_open_log < -700 THEN -700 ELSE still_open_log END > 700 THEN 700 WHEN still_open_log < -700 THEN -700 ELSE still_open_log END) * (1 - 2 * (CAST(still_open_marks AS BIGINT) % 2))
@@ -12238,40 +11653,44 @@ with_projected_start AS (
   SELECT
     *,
     CASE
-      WHEN NOT past THEN MAX(CASE WHEN is_latest THEN to_date END) OVER (PARTITION BY segment, peer, origin) * growth
-    END AS projected_start,
-    CASE
       WHEN NOT past THEN MAX(CASE WHEN is_latest THEN outstanding END) OVER (PARTITION BY segment, peer, origin) * still_open * settled_ratio
     END AS case_payment
   FROM with_growth
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_346() %}origin_totals AS (
+{% macro snowflake_stages_420() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
-    MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro snowflake_stages_347() %}with_by_case AS (
+{% macro snowflake_stages_421() %}with_by_case AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
+    developed, by_links,
     CASE WHEN has_cells AND NOT case_reserve IS NULL THEN (latest + case_payments) * tail_factor - latest END AS by_case,
     CAST(1.0 AS DOUBLE) AS case_share,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -12286,13 +11705,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN (latest + by_links) * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * ((latest + by_links) * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN CAST(1.0 AS DOUBLE) WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * CAST(1.0 AS DOUBLE)
     ) AS z
@@ -12300,24 +11712,22 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_348() %}reserves AS (
+{% macro snowflake_stages_422() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, by_links, by_case,
-    case_share, scale, remaining, tail_share, z, reserve,
+    segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_349() %}checks AS (
+{% macro snowflake_stages_423() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has origins of ' || CAST(own_length AS VARCHAR) || ' months, and its peers of ' || CAST(pool_length AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has steps of ' || CAST(own_stride * step AS VARCHAR) || ' months, and its peers of ' || CAST(pool_stride * step AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS VARCHAR), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -12327,7 +11737,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_350() %}observed_rows AS (
+{% macro snowflake_stages_424() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE))) AS observed
@@ -12335,7 +11745,38 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_351() %}with_outstanding AS (
+{% macro snowflake_stages_425() %}amounts AS (
+  SELECT
+    segment, peer, origin, lag_number,
+    COALESCE(SUM(paid), 0) AS paid,
+    CASE
+      WHEN COUNT(CASE WHEN NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE)) THEN incurred END) > 0 THEN COALESCE(SUM(CASE WHEN NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE)) THEN incurred END), 0)
+    END AS incurred
+  FROM placed_cells
+  WHERE lag_number >= 0
+  GROUP BY segment, peer, origin, lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_426() %}paired_cells AS (
+  SELECT
+    frame.*, paid, incurred,
+    LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
+  FROM frame
+  LEFT JOIN amounts ON frame.segment = amounts.segment AND frame.peer = amounts.peer AND frame.origin = amounts.origin AND frame.lag_number = amounts.lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_427() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
+    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_428() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12344,7 +11785,45 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_352() %}checks AS (
+{% macro snowflake_stages_429() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
+    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro snowflake_stages_430() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor,
+    to_ultimate, case_reserve, case_payments, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_431() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12359,7 +11838,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_353() %}WITH input_rows AS (
+{% macro snowflake_stages_432() %}WITH input_rows AS (
   SELECT
     "BY" AS segment,
     "PEER" AS peer,
@@ -12390,7 +11869,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_354() %}fault_messages AS (
+{% macro snowflake_stages_433() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12418,33 +11897,97 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_355() %}origin_totals AS (
+{% macro snowflake_stages_434() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
+    end_month, past, is_latest, to_date, to_date_before, gap,
+    to_date - to_date_before AS incremental_loss
+  FROM with_to_date
+),
+{% endmacro %}
+
+{% macro snowflake_stages_435() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
+    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro snowflake_stages_436() %}with_paid_peers AS (
+  SELECT
+    *,
+    COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
+    COALESCE(SUM(paid_weight) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS paid_pool_degrees,
+    COUNT(CASE WHEN settled_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS settled_peers,
+    COALESCE(SUM(settled_weight) OVER (PARTITION BY segment, lag_number), 0) AS settled_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN settled_cells - 1 < 0 THEN 0 ELSE settled_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS settled_pool_degrees,
+    COUNT(CASE WHEN open_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS open_peers,
+    COALESCE(SUM(open_weight) OVER (PARTITION BY segment, lag_number), 0) AS open_pool_weight,
+    CAST(COALESCE(SUM(CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END) OVER (PARTITION BY segment, lag_number), 0) AS DOUBLE) AS open_pool_degrees,
+    COUNT(*) OVER (PARTITION BY segment, lag_number) AS pool_size
+  FROM step_moments
+),
+{% endmacro %}
+
+{% macro snowflake_stages_437() %}step_variances AS (
+  SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
+  FROM pattern
+),
+with_growth_own_log AS (
+  SELECT
+    case_reserves.*, later_links, tail_factor, link_note, pool_size, settled_ratio,
+    COALESCE(LN(ABS(NULLIF(CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END, 0))), 0) AS still_open_own_log,
+    COALESCE(
+      CASE
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END < 0 THEN 1
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END IS NULL THEN 100000
+        WHEN CASE WHEN past THEN CAST(1.0 AS DOUBLE) ELSE open_ratio END = 0 THEN 10000000000
+      END,
+      0
+    ) AS still_open_own_marks
+  FROM case_reserves
+  LEFT JOIN step_variances ON case_reserves.segment = step_variances.segment AND case_reserves.peer = step_variances.peer AND case_reserves.lag_number = step_variances.lag_number
+),
+{% endmacro %}
+
+{% macro snowflake_stages_438() %}origin_totals AS (
   SELECT
     segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(CASE WHEN is_latest AND NOT lag_after IS NULL THEN end_month END) AS open_end,
     COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
     COUNT(CASE WHEN past THEN 1 END) AS periods,
     COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
     COUNT(lag_number) AS lags,
-    MAX(shape_note) AS note,
     MAX(tail_factor) AS tail_factor,
     MAX(volume) AS volume,
     MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
     MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
     COALESCE(SUM(case_payment), 0) AS case_payments,
     MAX(pool_size) AS pool_size,
-    MAX(start_month) AS start_month,
-    MAX(observations) AS observations,
     MIN(CASE WHEN NOT past THEN link_note END) AS link_note
   FROM projections
   GROUP BY segment, peer, origin
 ),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN open_end + step <= known_until THEN 'Its last cell is from ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND open_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(open_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(open_end % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what has been paid since.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
 {% endmacro %}
 
-{% macro snowflake_stages_356() %}benktander AS (
+{% macro snowflake_stages_439() %}benktander AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, note, tail_factor, volume, to_ultimate,
-    case_reserve, case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole,
-    rising, near_losses, near_volume, loss_ratio, prior_ultimate,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
     (1 - developed) * prior_ultimate AS by_links
   FROM with_prior_ultimate
 ),
@@ -12457,9 +12000,8 @@ with_by_case AS (
 ),
 with_case_share AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale,
+    segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
+    has_cells, developed, loss_ratio, by_links, by_case, scale,
     COALESCE(
       CASE
         WHEN pool_size < 3 OR by_case IS NULL THEN CAST(0.0 AS DOUBLE)
@@ -12478,13 +12020,6 @@ mixed_reserves AS (
       case_share * by_case + (1 - case_share) * by_links
     ) AS remaining,
     COALESCE(
-      CASE
-        WHEN case_share = 0 THEN prior_ultimate * (1 - 1 / tail_factor)
-        WHEN case_share = 1 THEN (latest + by_case) * (1 - 1 / tail_factor)
-      END,
-      case_share * ((latest + by_case) * (1 - 1 / tail_factor)) + (1 - case_share) * (prior_ultimate * (1 - 1 / tail_factor))
-    ) AS tail_share,
-    COALESCE(
       CASE WHEN case_share = 0 THEN developed WHEN case_share = 1 THEN CAST(1.0 AS DOUBLE) END,
       case_share * CAST(1.0 AS DOUBLE) + (1 - case_share) * developed
     ) AS z
@@ -12492,19 +12027,16 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_357() %}reserves AS (
+{% macro snowflake_stages_440() %}reserves AS (
   SELECT
-    segment, peer, origin, latest, periods, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
-    case_payments, pool_size, start_month, observations, link_note, has_cells, developed, whole, rising,
-    near_losses, near_volume, loss_ratio, prior_ultimate, by_links, by_case, scale, case_share, remaining,
-    tail_share, z, reserve,
+    segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
     NULLIF(TRIM(COALESCE(CASE WHEN reserve IS NULL THEN 'No reserve: ' || COALESCE(CASE WHEN lags = 0 THEN 'the triangle has no cells' END, COALESCE(CASE WHEN NOT COALESCE(volume > 0, FALSE) THEN 'its \'volume\' is missing, zero or negative' WHEN NOT has_cells THEN 'it has no cell yet' WHEN to_ultimate <= 0 THEN 'its link ratios multiply to zero or less' WHEN case_reserve IS NULL THEN 'its latest \'incurred\' is missing' END, 'it has no loss ratio to go by')) || '.' END || ' ', '') || COALESCE(note || ' ', '')), '') AS note
   FROM with_reserve
 ),
 {% endmacro %}
 
-{% macro snowflake_stages_358() %}checks AS (
+{% macro snowflake_stages_441() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12512,7 +12044,7 @@ mixed_reserves AS (
       (SELECT MIN(CASE WHEN volume = 0 AND origins > 0 THEN 'Column \'volume\' is empty, and volume= needs a number for each origin.' END) FROM attribute_counts),
       (SELECT MIN(CASE WHEN last_origin > 9999 THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN most_development > 9999 AND NOT in_days THEN 'A time above 9999 looks like yyyymm, which does not count evenly. Make it a date.' WHEN least_age <= 0 THEN 'A development lies before its origin. Check the two columns, and development_unit=.' WHEN first_start > cut_month THEN 'valuation=None is before the first origin.' WHEN earliest_end < previous_end AND (last_end - previous_end) % usual_step <> 0 THEN 'The last valuation, \'development\' = ' || last_valuation || ', is ' || CAST(last_end - previous_end AS VARCHAR) || ' months after the one before it, and the others are ' || CAST(usual_step AS VARCHAR) || ' months apart. Value every diagonal in the same month, or pass valuation=' || ' with ' || (CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || ' to leave it out.' WHEN NOT fitting_step IS NULL AND (development_unit <> 'periods' OR FALSE) THEN 'Column \'development\' is read as ' || development_unit || ', ' || CAST(step AS VARCHAR) || ' months a step, and each origin as ' || CAST(origin_months AS VARCHAR) || ' months. Then ' || CAST(lacking AS VARCHAR) || ' past cells are absent, such as those after ' || short_origin || '. The shape fits steps of ' || CAST(fitting_step AS VARCHAR) || ' months. Correct development_unit= or origin_unit=, or add the cells.' END) FROM conventions),
       (SELECT MIN(CASE WHEN own_length > CASE WHEN pool_length < origin_months THEN origin_months ELSE pool_length END AND own_origins >= 3 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has origins of ' || CAST(own_length AS VARCHAR) || ' months, and its peers of ' || CAST(pool_length AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN own_stride > pool_stride AND own_lags >= 2 THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' has steps of ' || CAST(own_stride * step AS VARCHAR) || ' months, and its peers of ' || CAST(pool_stride * step AS VARCHAR) || '. Peers must be on one grain: regroup it, or reserve it apart with by=.' WHEN known_until < pool_known AND last_start + first_age + pool_last * step - 1 > known_until THEN 'The triangle of ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null')) || ' is valued at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and its peers at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND pool_known % 12 = 11 THEN CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(pool_known AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(pool_known % 12 + 101 AS VARCHAR), 2, 2)) || '. Peers need one valuation date: add its later cells, or pass valuation= with the earlier date.' || '' END) FROM peers),
-      (SELECT MIN(CASE WHEN NOT gap IS NULL THEN 'The cumulative triangle has no cell for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END) WHEN valuations > 1 THEN 'The cumulative triangle has two valuations in one month, for ' || ('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', peer = ' || COALESCE(CAST(peer AS VARCHAR), 'null') || ', origin = ' || COALESCE(CAST(origin AS VARCHAR), 'null') || ', development = ') || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + lag_number * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS VARCHAR) || '. Keep one.' END) FROM differences),
+      (SELECT MIN(COALESCE('The cumulative triangle has no cell for ' || absent_cell || '. ' || COALESCE(stray_note, CASE WHEN drops_count * 4 > steps_count THEN 'Add it, or pass cumulative=False if the losses are increments.' ELSE 'Add it.' END), 'The cumulative triangle has two valuations in one month, for ' || double_cell || '. Keep one.')) FROM segments),
       (SELECT MIN(CASE WHEN compared_cells >= 3 AND odd_cells > compared_cells * CAST(0.4 AS DOUBLE) THEN 'Column \'incurred\' is mostly well below the paid in column \'loss\'. incurred= takes paid plus case reserves, in the same form as the paid: running totals.' END) FROM incurred_form)
     ) AS message
 )
@@ -12522,7 +12054,56 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro snowflake_stages_359() %}checks AS (
+{% macro snowflake_stages_442() %}triangle AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
+    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    to_date_before + incremental_loss AS to_date
+  FROM with_incremental_loss
+),
+{% endmacro %}
+
+{% macro snowflake_stages_443() %}case_reserves AS (
+  SELECT
+    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
+    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
+  FROM with_outstanding
+),
+{% endmacro %}
+
+{% macro snowflake_stages_444() %}origin_totals AS (
+  SELECT
+    segment, peer, origin,
+    MAX(start_month) AS start_month,
+    MAX(observations) AS observations,
+    MAX(valid_rows) AS valid_rows,
+    COUNT(CASE WHEN past AND paid IS NULL THEN 1 END) AS absent_cells,
+    COALESCE(SUM(CASE WHEN is_latest THEN to_date END), 0) AS latest,
+    COUNT(CASE WHEN past THEN 1 END) AS periods,
+    COUNT(CASE WHEN NOT past THEN 1 END) AS future_cells,
+    COUNT(lag_number) AS lags,
+    MAX(tail_factor) AS tail_factor,
+    MAX(volume) AS volume,
+    MAX(CASE WHEN is_latest THEN later_links END) AS to_ultimate,
+    MAX(CASE WHEN is_latest THEN outstanding END) AS case_reserve,
+    COALESCE(SUM(case_payment), 0) AS case_payments,
+    MAX(pool_size) AS pool_size,
+    MIN(CASE WHEN NOT past THEN link_note END) AS link_note
+  FROM projections
+  GROUP BY segment, peer, origin
+),
+noted_origins AS (
+  SELECT
+    origin_totals.segment, origin_totals.peer, origin, latest, periods, future_cells, lags, tail_factor, volume,
+    to_ultimate, case_reserve, case_payments, pool_size, start_month, observations, link_note,
+    NULLIF(TRIM(COALESCE(shared_note || ' ', '') || COALESCE(CASE WHEN known_until - start_month + 1 > 0 AND known_until - start_month + 1 < origin_months AND NOT opens_period THEN 'Origin ' || CAST(origin AS VARCHAR) || ' is ' || CAST(known_until - start_month + 1 AS VARCHAR) || ' months old, so its reserve includes claims yet to occur.' END || ' ', '') || COALESCE(CASE WHEN NOT first_empty IS NULL THEN 'No origin has a row for ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND first_empty % 12 = 11 THEN CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(first_empty AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTRING(CAST(first_empty % 12 + 101 AS VARCHAR), 2, 2)) || ', whose cells count as zeros.' END || ' ', '') || COALESCE(CASE WHEN absent_cells > 0 AND valid_rows > observations AND observations > 0 THEN 'A blank among its past cells counts as zero.' END || ' ', '')), '') AS note
+  FROM origin_totals
+  LEFT JOIN segments ON origin_totals.segment = segments.segment AND origin_totals.peer = segments.peer
+),
+{% endmacro %}
+
+{% macro snowflake_stages_445() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12542,191 +12123,191 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 {% macro snowflake_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."H" AS "H", fitted."EXPONENTIAL_PREMIUM" AS "EXPONENTIAL_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_4() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_11() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_13()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_4() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."LEVEL1_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.snowflake_stages_14() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_16() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_23() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_25() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_27() ~ credframe.snowflake_stages_28() ~ credframe.snowflake_stages_29() ~ credframe.snowflake_stages_30() ~ credframe.snowflake_stages_31() ~ credframe.snowflake_stages_32()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.snowflake_stages_11() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_13() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_16() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_23() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_25() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_27() ~ credframe.snowflake_stages_28()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."LEVEL1_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_VARIANCE", fitted."LEVEL2_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_VARIANCE", fitted."LEVEL1_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_Z", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.snowflake_stages_33() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_34() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_35() ~ credframe.snowflake_stages_36() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_23() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_37() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_38() ~ credframe.snowflake_stages_39() ~ credframe.snowflake_stages_40() ~ credframe.snowflake_stages_41() ~ credframe.snowflake_stages_42() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_44() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_46() ~ credframe.snowflake_stages_47() ~ credframe.snowflake_stages_48() ~ credframe.snowflake_stages_49() ~ credframe.snowflake_stages_50()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.snowflake_stages_29() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_30() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_31() ~ credframe.snowflake_stages_32() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_33() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_34() ~ credframe.snowflake_stages_35() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_36() ~ credframe.snowflake_stages_37() ~ credframe.snowflake_stages_38() ~ credframe.snowflake_stages_39() ~ credframe.snowflake_stages_40() ~ credframe.snowflake_stages_41() ~ credframe.snowflake_stages_42() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_44() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_46()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."LEVEL1_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_VARIANCE", fitted."LEVEL2_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_VARIANCE", fitted."LEVEL3_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_VARIANCE", fitted."LEVEL1_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_Z", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted."LEVEL2_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_Z", fitted."LEVEL2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.snowflake_stages_51() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_52() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_53() ~ credframe.snowflake_stages_54() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_23() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_57() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_59() ~ credframe.snowflake_stages_60() ~ credframe.snowflake_stages_61() ~ credframe.snowflake_stages_62() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_63() ~ credframe.snowflake_stages_64() ~ credframe.snowflake_stages_65() ~ credframe.snowflake_stages_49() ~ credframe.snowflake_stages_66() ~ credframe.snowflake_stages_67()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.snowflake_stages_47() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_48() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_49() ~ credframe.snowflake_stages_50() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_51() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_34() ~ credframe.snowflake_stages_52() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_53() ~ credframe.snowflake_stages_54() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_57() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_59() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_60() ~ credframe.snowflake_stages_61() ~ credframe.snowflake_stages_62() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_63() ~ credframe.snowflake_stages_64()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."LEVEL1_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_VARIANCE", fitted."LEVEL2_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_VARIANCE", fitted."LEVEL3_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_VARIANCE", fitted."LEVEL4_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[3])[1:-1] }}_VARIANCE", fitted."LEVEL1_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_Z", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted."LEVEL2_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_Z", fitted."LEVEL2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PREMIUM", fitted."LEVEL3_Z" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_Z", fitted."LEVEL3_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.snowflake_stages_68() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_69() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_70() ~ credframe.snowflake_stages_71() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_23() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_72() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_73() ~ credframe.snowflake_stages_74() ~ credframe.snowflake_stages_75() ~ credframe.snowflake_stages_76() ~ credframe.snowflake_stages_77() ~ credframe.snowflake_stages_78() ~ credframe.snowflake_stages_79() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_80() ~ credframe.snowflake_stages_81() ~ credframe.snowflake_stages_82() ~ credframe.snowflake_stages_49() ~ credframe.snowflake_stages_66() ~ credframe.snowflake_stages_83()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.snowflake_stages_65() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_66() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_67() ~ credframe.snowflake_stages_68() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_69() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_34() ~ credframe.snowflake_stages_70() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_71() ~ credframe.snowflake_stages_72() ~ credframe.snowflake_stages_73() ~ credframe.snowflake_stages_74() ~ credframe.snowflake_stages_75() ~ credframe.snowflake_stages_76() ~ credframe.snowflake_stages_77() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_78() ~ credframe.snowflake_stages_79() ~ credframe.snowflake_stages_80() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_63() ~ credframe.snowflake_stages_81()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT", {% if claims is none %}{{ '1' if weight is none else credframe.snowflake_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.snowflake_name(claims) }}{% endif %} AS "CLAIMS"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."CLAIMS" AS "CLAIMS", fitted."STANDARD" AS "STANDARD", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_84() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_85() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_88() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_22() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_89()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_82() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_83() ~ credframe.snowflake_stages_84() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_85() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_88()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."PURE_PREMIUM" AS "PURE_PREMIUM", fitted."VARIANCE_Z" AS "VARIANCE_Z", fitted."PROCESS_VARIANCE" AS "PROCESS_VARIANCE", fitted."FLUCTUATION" AS "FLUCTUATION", fitted."SAFETY_LOADING" AS "SAFETY_LOADING", fitted."NEXT_WEIGHT" AS "NEXT_WEIGHT", fitted."TOTAL_PREMIUM" AS "TOTAL_PREMIUM", fitted."PROCESS_BETWEEN_VARIANCE" AS "PROCESS_BETWEEN_VARIANCE", fitted."PROCESS_WITHIN_VARIANCE" AS "PROCESS_WITHIN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_90() ~ credframe.snowflake_stages_91() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_93() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_94() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_95() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_96() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_97() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_99()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_89() ~ credframe.snowflake_stages_90() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_91() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_84() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_93() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_94() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_7() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_95() ~ credframe.snowflake_stages_96() ~ credframe.snowflake_stages_97() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_99()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.snowflake_name(weights) }} AS "WEIGHTS", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {{ credframe.snowflake_name(ratios[0]) }} AS "RATIO1", {{ credframe.snowflake_name(ratios[1]) }} AS "RATIO2"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."RATIO1_WEIGHT" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_WEIGHT", fitted."RATIO1_INDIVIDUAL" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_INDIVIDUAL", fitted."RATIO1_Z" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_Z", fitted."RATIO1_COLLECTIVE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_COLLECTIVE", fitted."RATIO1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_PREMIUM", fitted."RATIO1_MSE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_MSE", fitted."RATIO1_WITHIN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_WITHIN_VARIANCE", fitted."RATIO1_BETWEEN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_BETWEEN_VARIANCE", fitted."RATIO2_WEIGHT" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_WEIGHT", fitted."RATIO2_INDIVIDUAL" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_INDIVIDUAL", fitted."RATIO2_Z" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_Z", fitted."RATIO2_COLLECTIVE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_COLLECTIVE", fitted."RATIO2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_PREMIUM", fitted."RATIO2_MSE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_MSE", fitted."RATIO2_WITHIN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_WITHIN_VARIANCE", fitted."RATIO2_BETWEEN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_BETWEEN_VARIANCE", fitted."RATIO1_X_RATIO2_COVARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_X_{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_COVARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_100() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_101() ~ credframe.snowflake_stages_102() ~ credframe.snowflake_stages_103() ~ credframe.snowflake_stages_104() ~ credframe.snowflake_stages_105() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_107() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_109() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_111() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_113() ~ credframe.snowflake_stages_114()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_100() ~ credframe.snowflake_stages_84() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_101() ~ credframe.snowflake_stages_102() ~ credframe.snowflake_stages_103() ~ credframe.snowflake_stages_104() ~ credframe.snowflake_stages_105() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_107() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_109() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_111() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_113() ~ credframe.snowflake_stages_114()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.snowflake_name(weights) }} AS "WEIGHTS", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {{ credframe.snowflake_name(ratios[0]) }} AS "RATIO1", {{ credframe.snowflake_name(ratios[1]) }} AS "RATIO2", {{ credframe.snowflake_name(ratios[2]) }} AS "RATIO3"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."RATIO1_WEIGHT" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_WEIGHT", fitted."RATIO1_INDIVIDUAL" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_INDIVIDUAL", fitted."RATIO1_Z" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_Z", fitted."RATIO1_COLLECTIVE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_COLLECTIVE", fitted."RATIO1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_PREMIUM", fitted."RATIO1_MSE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_MSE", fitted."RATIO1_WITHIN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_WITHIN_VARIANCE", fitted."RATIO1_BETWEEN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_BETWEEN_VARIANCE", fitted."RATIO2_WEIGHT" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_WEIGHT", fitted."RATIO2_INDIVIDUAL" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_INDIVIDUAL", fitted."RATIO2_Z" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_Z", fitted."RATIO2_COLLECTIVE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_COLLECTIVE", fitted."RATIO2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_PREMIUM", fitted."RATIO2_MSE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_MSE", fitted."RATIO2_WITHIN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_WITHIN_VARIANCE", fitted."RATIO2_BETWEEN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_BETWEEN_VARIANCE", fitted."RATIO3_WEIGHT" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_WEIGHT", fitted."RATIO3_INDIVIDUAL" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_INDIVIDUAL", fitted."RATIO3_Z" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_Z", fitted."RATIO3_COLLECTIVE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_COLLECTIVE", fitted."RATIO3_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_PREMIUM", fitted."RATIO3_MSE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_MSE", fitted."RATIO3_WITHIN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_WITHIN_VARIANCE", fitted."RATIO3_BETWEEN_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_BETWEEN_VARIANCE", fitted."RATIO1_X_RATIO2_COVARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_X_{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_COVARIANCE", fitted."RATIO1_X_RATIO3_COVARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[0])[1:-1] }}_X_{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_COVARIANCE", fitted."RATIO2_X_RATIO3_COVARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(ratios)[1])[1:-1] }}_X_{{ credframe.snowflake_name(credframe.listed(ratios)[2])[1:-1] }}_COVARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_115() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_116() ~ credframe.snowflake_stages_102() ~ credframe.snowflake_stages_117() ~ credframe.snowflake_stages_104() ~ credframe.snowflake_stages_118() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_119() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_120() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_121() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_122()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_115() ~ credframe.snowflake_stages_84() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_116() ~ credframe.snowflake_stages_102() ~ credframe.snowflake_stages_117() ~ credframe.snowflake_stages_104() ~ credframe.snowflake_stages_118() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_119() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_120() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_121() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_122()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."AT_PERIOD" AS "AT_PERIOD", fitted."INTERCEPT" AS "INTERCEPT", fitted."PERIOD_SLOPE" AS "PERIOD_SLOPE", fitted."INDIVIDUAL_INTERCEPT" AS "INDIVIDUAL_INTERCEPT", fitted."INDIVIDUAL_PERIOD_SLOPE" AS "INDIVIDUAL_PERIOD_SLOPE", fitted."COLLECTIVE_INTERCEPT" AS "COLLECTIVE_INTERCEPT", fitted."COLLECTIVE_PERIOD_SLOPE" AS "COLLECTIVE_PERIOD_SLOPE", fitted."LEVEL_VARIANCE" AS "LEVEL_VARIANCE", fitted."PERIOD_SLOPE_VARIANCE" AS "PERIOD_SLOPE_VARIANCE", fitted."PERIOD_CENTRE" AS "PERIOD_CENTRE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_90() ~ credframe.snowflake_stages_91() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_94() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_111() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_113() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_143()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_89() ~ credframe.snowflake_stages_90() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_91() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_93() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_135() ~ credframe.snowflake_stages_110() ~ credframe.snowflake_stages_111() ~ credframe.snowflake_stages_112() ~ credframe.snowflake_stages_113() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_143() ~ credframe.snowflake_stages_144()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."AT_PERIOD" AS "AT_PERIOD", fitted."INTERCEPT" AS "INTERCEPT", fitted."PERIOD_SLOPE" AS "PERIOD_SLOPE", fitted."INDIVIDUAL_INTERCEPT" AS "INDIVIDUAL_INTERCEPT", fitted."INDIVIDUAL_PERIOD_SLOPE" AS "INDIVIDUAL_PERIOD_SLOPE", fitted."COLLECTIVE_INTERCEPT" AS "COLLECTIVE_INTERCEPT", fitted."COLLECTIVE_PERIOD_SLOPE" AS "COLLECTIVE_PERIOD_SLOPE", fitted."PERIOD_CENTRE" AS "PERIOD_CENTRE", fitted."LEVEL1_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL1_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.snowflake_stages_14() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_16() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_144() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_145() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_146() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_147() ~ credframe.snowflake_stages_148() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_27() ~ credframe.snowflake_stages_149() ~ credframe.snowflake_stages_29() ~ credframe.snowflake_stages_150() ~ credframe.snowflake_stages_31() ~ credframe.snowflake_stages_151() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_152() ~ credframe.snowflake_stages_153() ~ credframe.snowflake_stages_154() ~ credframe.snowflake_stages_155() ~ credframe.snowflake_stages_156() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_157() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_158()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.snowflake_stages_11() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_13() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_145() ~ credframe.snowflake_stages_16() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_146() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_147() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_148() ~ credframe.snowflake_stages_149() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_150() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_25() ~ credframe.snowflake_stages_151() ~ credframe.snowflake_stages_27() ~ credframe.snowflake_stages_152() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_153() ~ credframe.snowflake_stages_154() ~ credframe.snowflake_stages_155() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_156() ~ credframe.snowflake_stages_143() ~ credframe.snowflake_stages_157()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."AT_PERIOD" AS "AT_PERIOD", fitted."INTERCEPT" AS "INTERCEPT", fitted."PERIOD_SLOPE" AS "PERIOD_SLOPE", fitted."INDIVIDUAL_INTERCEPT" AS "INDIVIDUAL_INTERCEPT", fitted."INDIVIDUAL_PERIOD_SLOPE" AS "INDIVIDUAL_PERIOD_SLOPE", fitted."COLLECTIVE_INTERCEPT" AS "COLLECTIVE_INTERCEPT", fitted."COLLECTIVE_PERIOD_SLOPE" AS "COLLECTIVE_PERIOD_SLOPE", fitted."PERIOD_CENTRE" AS "PERIOD_CENTRE", fitted."LEVEL1_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL1_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL2_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL2_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.snowflake_stages_33() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_34() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_159() ~ credframe.snowflake_stages_36() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_160() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_146() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_147() ~ credframe.snowflake_stages_161() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_38() ~ credframe.snowflake_stages_162() ~ credframe.snowflake_stages_40() ~ credframe.snowflake_stages_163() ~ credframe.snowflake_stages_42() ~ credframe.snowflake_stages_164() ~ credframe.snowflake_stages_44() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_165() ~ credframe.snowflake_stages_47() ~ credframe.snowflake_stages_166() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_167() ~ credframe.snowflake_stages_153() ~ credframe.snowflake_stages_168() ~ credframe.snowflake_stages_169() ~ credframe.snowflake_stages_170() ~ credframe.snowflake_stages_171() ~ credframe.snowflake_stages_155() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_173() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_174() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_175() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_176() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_177()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.snowflake_stages_29() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_30() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_158() ~ credframe.snowflake_stages_32() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_159() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_160() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_148() ~ credframe.snowflake_stages_161() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_162() ~ credframe.snowflake_stages_163() ~ credframe.snowflake_stages_164() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_36() ~ credframe.snowflake_stages_165() ~ credframe.snowflake_stages_38() ~ credframe.snowflake_stages_166() ~ credframe.snowflake_stages_40() ~ credframe.snowflake_stages_167() ~ credframe.snowflake_stages_42() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_168() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_169() ~ credframe.snowflake_stages_170() ~ credframe.snowflake_stages_171() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_173() ~ credframe.snowflake_stages_174() ~ credframe.snowflake_stages_154() ~ credframe.snowflake_stages_175() ~ credframe.snowflake_stages_176() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_177() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_178() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_179() ~ credframe.snowflake_stages_143() ~ credframe.snowflake_stages_180()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."AT_PERIOD" AS "AT_PERIOD", fitted."INTERCEPT" AS "INTERCEPT", fitted."PERIOD_SLOPE" AS "PERIOD_SLOPE", fitted."INDIVIDUAL_INTERCEPT" AS "INDIVIDUAL_INTERCEPT", fitted."INDIVIDUAL_PERIOD_SLOPE" AS "INDIVIDUAL_PERIOD_SLOPE", fitted."COLLECTIVE_INTERCEPT" AS "COLLECTIVE_INTERCEPT", fitted."COLLECTIVE_PERIOD_SLOPE" AS "COLLECTIVE_PERIOD_SLOPE", fitted."PERIOD_CENTRE" AS "PERIOD_CENTRE", fitted."LEVEL1_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL1_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL2_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL2_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL3_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL3_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted."LEVEL2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.snowflake_stages_51() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_52() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_178() ~ credframe.snowflake_stages_54() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_179() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_146() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_147() ~ credframe.snowflake_stages_180() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_56() ~ credframe.snowflake_stages_181() ~ credframe.snowflake_stages_58() ~ credframe.snowflake_stages_182() ~ credframe.snowflake_stages_60() ~ credframe.snowflake_stages_183() ~ credframe.snowflake_stages_62() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_184() ~ credframe.snowflake_stages_64() ~ credframe.snowflake_stages_185() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_186() ~ credframe.snowflake_stages_153() ~ credframe.snowflake_stages_187() ~ credframe.snowflake_stages_188() ~ credframe.snowflake_stages_189() ~ credframe.snowflake_stages_190() ~ credframe.snowflake_stages_169() ~ credframe.snowflake_stages_191() ~ credframe.snowflake_stages_171() ~ credframe.snowflake_stages_155() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_192() ~ credframe.snowflake_stages_193() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_194() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_195() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_196() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_197()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.snowflake_stages_47() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_48() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_181() ~ credframe.snowflake_stages_50() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_182() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_183() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_148() ~ credframe.snowflake_stages_161() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_184() ~ credframe.snowflake_stages_163() ~ credframe.snowflake_stages_185() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_53() ~ credframe.snowflake_stages_186() ~ credframe.snowflake_stages_55() ~ credframe.snowflake_stages_187() ~ credframe.snowflake_stages_57() ~ credframe.snowflake_stages_188() ~ credframe.snowflake_stages_59() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_189() ~ credframe.snowflake_stages_61() ~ credframe.snowflake_stages_190() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_191() ~ credframe.snowflake_stages_170() ~ credframe.snowflake_stages_192() ~ credframe.snowflake_stages_193() ~ credframe.snowflake_stages_194() ~ credframe.snowflake_stages_195() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_196() ~ credframe.snowflake_stages_174() ~ credframe.snowflake_stages_154() ~ credframe.snowflake_stages_175() ~ credframe.snowflake_stages_197() ~ credframe.snowflake_stages_198() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_199() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_200() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_201() ~ credframe.snowflake_stages_143() ~ credframe.snowflake_stages_202()), outputs, by is none) }}
 {% endif %}{% if (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."AT_PERIOD" AS "AT_PERIOD", fitted."INTERCEPT" AS "INTERCEPT", fitted."PERIOD_SLOPE" AS "PERIOD_SLOPE", fitted."INDIVIDUAL_INTERCEPT" AS "INDIVIDUAL_INTERCEPT", fitted."INDIVIDUAL_PERIOD_SLOPE" AS "INDIVIDUAL_PERIOD_SLOPE", fitted."COLLECTIVE_INTERCEPT" AS "COLLECTIVE_INTERCEPT", fitted."COLLECTIVE_PERIOD_SLOPE" AS "COLLECTIVE_PERIOD_SLOPE", fitted."PERIOD_CENTRE" AS "PERIOD_CENTRE", fitted."LEVEL1_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL1_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL2_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL2_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL3_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL3_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL4_LEVEL_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[3])[1:-1] }}_LEVEL_VARIANCE", fitted."LEVEL4_PERIOD_SLOPE_VARIANCE" AS "{{ credframe.snowflake_name(credframe.listed(levels)[3])[1:-1] }}_PERIOD_SLOPE_VARIANCE", fitted."LEVEL1_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[0])[1:-1] }}_PREMIUM", fitted."LEVEL2_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[1])[1:-1] }}_PREMIUM", fitted."LEVEL3_PREMIUM" AS "{{ credframe.snowflake_name(credframe.listed(levels)[2])[1:-1] }}_PREMIUM", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.snowflake_stages_68() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_69() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_123() ~ credframe.snowflake_stages_198() ~ credframe.snowflake_stages_71() ~ credframe.snowflake_stages_125() ~ credframe.snowflake_stages_199() ~ credframe.snowflake_stages_127() ~ credframe.snowflake_stages_146() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_129() ~ credframe.snowflake_stages_147() ~ credframe.snowflake_stages_200() ~ credframe.snowflake_stages_26() ~ credframe.snowflake_stages_73() ~ credframe.snowflake_stages_201() ~ credframe.snowflake_stages_75() ~ credframe.snowflake_stages_202() ~ credframe.snowflake_stages_77() ~ credframe.snowflake_stages_203() ~ credframe.snowflake_stages_79() ~ credframe.snowflake_stages_45() ~ credframe.snowflake_stages_204() ~ credframe.snowflake_stages_81() ~ credframe.snowflake_stages_205() ~ credframe.snowflake_stages_131() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_206() ~ credframe.snowflake_stages_153() ~ credframe.snowflake_stages_207() ~ credframe.snowflake_stages_188() ~ credframe.snowflake_stages_208() ~ credframe.snowflake_stages_190() ~ credframe.snowflake_stages_169() ~ credframe.snowflake_stages_209() ~ credframe.snowflake_stages_171() ~ credframe.snowflake_stages_155() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_192() ~ credframe.snowflake_stages_210() ~ credframe.snowflake_stages_136() ~ credframe.snowflake_stages_211() ~ credframe.snowflake_stages_138() ~ credframe.snowflake_stages_212() ~ credframe.snowflake_stages_140() ~ credframe.snowflake_stages_213() ~ credframe.snowflake_stages_142() ~ credframe.snowflake_stages_214()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.snowflake_stages_65() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_66() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_203() ~ credframe.snowflake_stages_68() ~ credframe.snowflake_stages_124() ~ credframe.snowflake_stages_204() ~ credframe.snowflake_stages_126() ~ credframe.snowflake_stages_205() ~ credframe.snowflake_stages_128() ~ credframe.snowflake_stages_148() ~ credframe.snowflake_stages_161() ~ credframe.snowflake_stages_130() ~ credframe.snowflake_stages_206() ~ credframe.snowflake_stages_163() ~ credframe.snowflake_stages_207() ~ credframe.snowflake_stages_24() ~ credframe.snowflake_stages_71() ~ credframe.snowflake_stages_208() ~ credframe.snowflake_stages_73() ~ credframe.snowflake_stages_209() ~ credframe.snowflake_stages_75() ~ credframe.snowflake_stages_210() ~ credframe.snowflake_stages_77() ~ credframe.snowflake_stages_43() ~ credframe.snowflake_stages_211() ~ credframe.snowflake_stages_79() ~ credframe.snowflake_stages_212() ~ credframe.snowflake_stages_132() ~ credframe.snowflake_stages_106() ~ credframe.snowflake_stages_133() ~ credframe.snowflake_stages_108() ~ credframe.snowflake_stages_134() ~ credframe.snowflake_stages_213() ~ credframe.snowflake_stages_170() ~ credframe.snowflake_stages_214() ~ credframe.snowflake_stages_193() ~ credframe.snowflake_stages_215() ~ credframe.snowflake_stages_195() ~ credframe.snowflake_stages_172() ~ credframe.snowflake_stages_216() ~ credframe.snowflake_stages_174() ~ credframe.snowflake_stages_154() ~ credframe.snowflake_stages_175() ~ credframe.snowflake_stages_197() ~ credframe.snowflake_stages_217() ~ credframe.snowflake_stages_137() ~ credframe.snowflake_stages_218() ~ credframe.snowflake_stages_139() ~ credframe.snowflake_stages_219() ~ credframe.snowflake_stages_141() ~ credframe.snowflake_stages_220() ~ credframe.snowflake_stages_143() ~ credframe.snowflake_stages_221()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.snowflake_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS", {{ '1' if weight is none else credframe.snowflake_name(weight) }} AS "WEIGHT"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."ROBUST_INDIVIDUAL" AS "ROBUST_INDIVIDUAL", fitted."EXCESS" AS "EXCESS", fitted."COLLECTIVE_WEIGHT" AS "COLLECTIVE_WEIGHT", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_90() ~ credframe.snowflake_stages_215() ~ credframe.snowflake_stages_15() ~ credframe.snowflake_stages_92() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_216() ~ credframe.snowflake_stages_87() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_217() ~ credframe.snowflake_stages_19() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_21() ~ credframe.snowflake_stages_218() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_219() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_220() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_221() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_222()), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_89() ~ credframe.snowflake_stages_222() ~ credframe.snowflake_stages_12() ~ credframe.snowflake_stages_91() ~ credframe.snowflake_stages_14() ~ credframe.snowflake_stages_223() ~ credframe.snowflake_stages_84() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_224() ~ credframe.snowflake_stages_17() ~ credframe.snowflake_stages_18() ~ credframe.snowflake_stages_225() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_9() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_96() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_229()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.snowflake_name(period) }} AS "PERIOD", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.snowflake_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.snowflake_name(loss) }}{% endif %} AS "LOSS"{% endset %}
 {% set outputs %}fitted."PERIODS" AS "PERIODS", fitted."WEIGHT" AS "WEIGHT", fitted."INDIVIDUAL" AS "INDIVIDUAL", fitted."Z" AS "Z", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."PREMIUM" AS "PREMIUM", fitted."MSE" AS "MSE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted."TRUNCATION" AS "TRUNCATION", fitted."TRUNCATED_MEAN" AS "TRUNCATED_MEAN", fitted."TRUNCATED_NOISE" AS "TRUNCATED_NOISE", fitted."TRUNCATED_SIGNAL" AS "TRUNCATED_SIGNAL", fitted."TRUNCATED_LINK" AS "TRUNCATED_LINK", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_1() ~ credframe.snowflake_stages_223() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_4() ~ credframe.snowflake_stages_224()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.snowflake_stages_0() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_2() ~ credframe.snowflake_stages_3() ~ credframe.snowflake_stages_231()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_225() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_228() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_230() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_252()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_266() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_280()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_267()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_266()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_267()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_266()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_286() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_296()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_243() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_260() ~ credframe.snowflake_stages_261() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_263() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_265() ~ credframe.snowflake_stages_267()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_259() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_288() ~ credframe.snowflake_stages_262() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295() ~ credframe.snowflake_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_287() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_289() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_286()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."MSE" AS "MSE", fitted."VOLUME" AS "VOLUME", fitted."LEVEL" AS "LEVEL", fitted."COLLECTIVE" AS "COLLECTIVE", fitted."WITHIN_VARIANCE" AS "WITHIN_VARIANCE", fitted."BETWEEN_VARIANCE" AS "BETWEEN_VARIANCE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_292() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_290() ~ credframe.snowflake_stages_277() ~ credframe.snowflake_stages_20() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_279() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_280() ~ credframe.snowflake_stages_10() ~ credframe.snowflake_stages_281() ~ credframe.snowflake_stages_98() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_291() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_288()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_328() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_86() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_5() ~ credframe.snowflake_stages_6() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_8() ~ credframe.snowflake_stages_322() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_295()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_282() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_285() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_246() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_253() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_227() ~ credframe.snowflake_stages_254() ~ credframe.snowflake_stages_229() ~ credframe.snowflake_stages_255() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_257() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_232() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_249() ~ credframe.snowflake_stages_235() ~ credframe.snowflake_stages_250() ~ credframe.snowflake_stages_237() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_251() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_293() ~ credframe.snowflake_stages_264() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_267()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.snowflake_stages_281() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_236() ~ credframe.snowflake_stages_283() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_268() ~ credframe.snowflake_stages_244() ~ credframe.snowflake_stages_245() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_270() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_271() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_273() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_275() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_276() ~ credframe.snowflake_stages_327() ~ credframe.snowflake_stages_278() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_336() ~ credframe.snowflake_stages_294() ~ credframe.snowflake_stages_337() ~ credframe.snowflake_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_296() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_322()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_339() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_364() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_296() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_300() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_316() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_319() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_321() ~ credframe.snowflake_stages_327()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_339() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_375() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_383() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_385() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_367() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_369() ~ credframe.snowflake_stages_387()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_328() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_388() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_393() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_394() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_328() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_297() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_330() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_307() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_309() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_312() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_314() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_332() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_334() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_335() ~ credframe.snowflake_stages_337()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_388() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_390() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_375() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_379() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_381() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_402() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_359() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_360() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_362() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_403() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_396() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_397() ~ credframe.snowflake_stages_404()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_338() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_405() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_411() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_413() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_418() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_420() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_423()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_338() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_298() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_340() ~ credframe.snowflake_stages_301() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_346() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_405() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_371() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_407() ~ credframe.snowflake_stages_372() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_373() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_375() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_427() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_429() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_416() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_418() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_430() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_366() ~ credframe.snowflake_stages_421() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_422() ~ credframe.snowflake_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
 
 {% macro snowflake_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_353() ~ credframe.snowflake_stages_226() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_303() ~ credframe.snowflake_stages_234() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_305() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_311() ~ credframe.snowflake_stages_242() ~ credframe.snowflake_stages_343() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_317() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_358()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_432() ~ credframe.snowflake_stages_233() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_389() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_391() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_240() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_392() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_348() ~ credframe.snowflake_stages_247() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_352() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_409() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_410() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_253() ~ credframe.snowflake_stages_434() ~ credframe.snowflake_stages_358() ~ credframe.snowflake_stages_412() ~ credframe.snowflake_stages_435() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_438() ~ credframe.snowflake_stages_365() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_441()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% if cumulative == False %}
 {% set columns %}{{ 'NULL' if development is none else credframe.snowflake_name(development) }} AS "DEVELOPMENT", {{ 'NULL' if loss is none else credframe.snowflake_name(loss) }} AS "LOSS", {{ 'NULL' if incurred is none else credframe.snowflake_name(incurred) }} AS "INCURRED", {{ 'NULL' if volume is none else credframe.snowflake_name(volume) }} AS "VOLUME"{% endset %}
 {% set outputs %}fitted."LATEST" AS "LATEST", fitted."Z" AS "Z", fitted."RESERVE" AS "RESERVE", fitted."ULTIMATE" AS "ULTIMATE", fitted."DEVELOPED" AS "DEVELOPED", fitted."VOLUME" AS "VOLUME", fitted."LOSS_RATIO" AS "LOSS_RATIO", fitted."CASE_RESERVE" AS "CASE_RESERVE", fitted.note AS "NOTE"{% endset %}
-{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_353() ~ credframe.snowflake_stages_350() ~ credframe.snowflake_stages_339() ~ credframe.snowflake_stages_329() ~ credframe.snowflake_stages_299() ~ credframe.snowflake_stages_354() ~ credframe.snowflake_stages_256() ~ credframe.snowflake_stages_331() ~ credframe.snowflake_stages_231() ~ credframe.snowflake_stages_302() ~ credframe.snowflake_stages_248() ~ credframe.snowflake_stages_323() ~ credframe.snowflake_stages_304() ~ credframe.snowflake_stages_324() ~ credframe.snowflake_stages_306() ~ credframe.snowflake_stages_341() ~ credframe.snowflake_stages_308() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_238() ~ credframe.snowflake_stages_310() ~ credframe.snowflake_stages_325() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_344() ~ credframe.snowflake_stages_313() ~ credframe.snowflake_stages_345() ~ credframe.snowflake_stages_315() ~ credframe.snowflake_stages_355() ~ credframe.snowflake_stages_326() ~ credframe.snowflake_stages_318() ~ credframe.snowflake_stages_333() ~ credframe.snowflake_stages_356() ~ credframe.snowflake_stages_320() ~ credframe.snowflake_stages_357() ~ credframe.snowflake_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.snowflake_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.snowflake_stages_432() ~ credframe.snowflake_stages_424() ~ credframe.snowflake_stages_406() ~ credframe.snowflake_stages_399() ~ credframe.snowflake_stages_342() ~ credframe.snowflake_stages_433() ~ credframe.snowflake_stages_284() ~ credframe.snowflake_stages_400() ~ credframe.snowflake_stages_239() ~ credframe.snowflake_stages_267() ~ credframe.snowflake_stages_241() ~ credframe.snowflake_stages_408() ~ credframe.snowflake_stages_401() ~ credframe.snowflake_stages_347() ~ credframe.snowflake_stages_269() ~ credframe.snowflake_stages_374() ~ credframe.snowflake_stages_349() ~ credframe.snowflake_stages_375() ~ credframe.snowflake_stages_272() ~ credframe.snowflake_stages_376() ~ credframe.snowflake_stages_274() ~ credframe.snowflake_stages_377() ~ credframe.snowflake_stages_351() ~ credframe.snowflake_stages_378() ~ credframe.snowflake_stages_353() ~ credframe.snowflake_stages_425() ~ credframe.snowflake_stages_380() ~ credframe.snowflake_stages_426() ~ credframe.snowflake_stages_252() ~ credframe.snowflake_stages_382() ~ credframe.snowflake_stages_442() ~ credframe.snowflake_stages_384() ~ credframe.snowflake_stages_428() ~ credframe.snowflake_stages_443() ~ credframe.snowflake_stages_414() ~ credframe.snowflake_stages_258() ~ credframe.snowflake_stages_415() ~ credframe.snowflake_stages_436() ~ credframe.snowflake_stages_417() ~ credframe.snowflake_stages_361() ~ credframe.snowflake_stages_437() ~ credframe.snowflake_stages_419() ~ credframe.snowflake_stages_363() ~ credframe.snowflake_stages_444() ~ credframe.snowflake_stages_386() ~ credframe.snowflake_stages_395() ~ credframe.snowflake_stages_439() ~ credframe.snowflake_stages_368() ~ credframe.snowflake_stages_440() ~ credframe.snowflake_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
 {% endif %}{% endmacro %}
