@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 from uuid import uuid4
 
@@ -14,11 +14,11 @@ from sqlglot import exp
 
 from credframe._errors import CredframeError, DataError
 from credframe.engines.dialects import Dialect
-from credframe.engines.expressions import ROWS, Expr, col, lit, when
+from credframe.engines.expressions import REMEMBERED, ROWS, Expr, col, lit, when
 from credframe.engines.sql_expressions import binary, case, cast, literal, translate
-from credframe.engines.sql_layout import layout
+from credframe.engines.sql_layout import formula, layout
 from credframe.engines.sql_reduction import distinct_periods, needing_all
-from credframe.engines.sql_stages import Stage, stages_used, trimmed
+from credframe.engines.sql_stages import COLUMNS, Stage, stages_used, trimmed
 from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, cannot_be_sql, types_of
 
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
@@ -51,7 +51,16 @@ def _alias(node: exp.Expr, name: str) -> exp.Expr:
 
 
 def _all(conditions: Sequence[exp.Expr]) -> exp.Expr:
-    return reduce(lambda left, right: binary(exp.And, left, right), conditions)
+    if len(conditions) > 1:  # ready-made text may hold an OR
+        conditions = [exp.Paren(this=each) if isinstance(each, exp.Var) else each for each in conditions]
+    return reduce(partial(binary, exp.And), conditions)
+
+
+@lru_cache(REMEMBERED)
+def _written(expression: Expr, dialect: Dialect, owners: frozenset[tuple[str, str | None]], laid_out: bool) -> str:
+    """A formula's text. Writing it is most of the cost of building a query, and many calls share it."""
+    node = translate(expression, dialect, lambda name: _column(name, dict(owners)[name]))
+    return formula(node, dialect.name) if laid_out else node.sql(dialect.name, copy=False)
 
 
 def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
@@ -65,6 +74,9 @@ def values_of(frame: pl.DataFrame, dialect: Dialect) -> exp.Expr:
 
 class SqlSource(Source):
     """A table known by its name alone. It collects the stages, and `deliver` gives their text."""
+
+    is_read = True
+    """Whether anyone sees the text. Laying it out doubles the time to write it."""
 
     def __init__(
         self,
@@ -254,15 +266,22 @@ class SqlTable(Table):
     conditions: tuple[exp.Expr | Expr, ...] = ()
 
     def column(self, name: str) -> exp.Expr:
+        return _column(name, self._owner(name))
+
+    def _owner(self, name: str) -> str | None:
+        """The stage to name before a column, if more than one has it."""
         assert name in self.columns, f"{self.name} has no column {name}"
         holders = [table for table in (self, *(join.table for join in self.joins)) if name in table.stored]
         owner = next((join.table for join in self.joins if name in join.columns), self)
-        return _column(name, owner.name if len(holders) > 1 else None)
+        return owner.name if len(holders) > 1 else None
 
     def _translate(self, expression: exp.Expr | Expr) -> exp.Expr:
-        if isinstance(expression, Expr):
-            return translate(expression, self.source.dialect, self.column)
-        return expression.copy()
+        if not isinstance(expression, Expr):
+            return expression.copy()
+        owners = frozenset((name, self._owner(name)) for name in expression.columns)
+        written = exp.Var(this=_written(expression, self.source.dialect, owners, self.source.is_read))
+        written.meta[COLUMNS] = [_RENAMED.get(name, name) for name in expression.columns]
+        return written
 
     def query(self, columns: list[exp.Expr]) -> exp.Select:
         select = exp.Select(expressions=columns).from_(_table(self.name), copy=False)
@@ -361,6 +380,8 @@ class SqlTable(Table):
 class ConnectedSource(SqlSource):
     """A table in a running engine. The SQL reads it, and any small table, through a temporary name."""
 
+    is_read = False
+
     def __init__(self, data: Any, dialect: Dialect) -> None:
         super().__init__(_table(f"credframe_{uuid4().hex}"), dialect)
         self.data = data
@@ -369,9 +390,6 @@ class ConnectedSource(SqlSource):
 
     def must_run(self, what: str, alternative: str) -> None:
         pass
-
-    def _text(self, select: exp.Select, indent: str = "") -> str:
-        return select.sql(self.dialect.name)  # nobody reads it, and the layout would double the time to build it
 
     def small_table(self, frame: pl.DataFrame) -> exp.Expr:
         name = f"{self.table.name}_{len(self.small_tables)}"

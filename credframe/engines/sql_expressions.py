@@ -1,7 +1,7 @@
 """Our expressions as sqlglot trees, with the meaning that they have on Polars."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 from sqlglot import exp
@@ -43,8 +43,13 @@ def binary(operator: type[exp.Binary], left: exp.Expr, right: exp.Expr) -> exp.E
     return node
 
 
+@cache
+def _type(name: str) -> exp.DataType:
+    return exp.DataType.build(name)
+
+
 def cast(node: exp.Expr, to: str) -> exp.Expr:
-    return exp.Cast(this=node, to=exp.DataType.build(to))
+    return exp.Cast(this=node, to=_type(to).copy())
 
 
 def case(condition: exp.Expr, then: exp.Expr, otherwise: exp.Expr | None = None) -> exp.Expr:

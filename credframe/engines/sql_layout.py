@@ -1,9 +1,12 @@
 """SQL laid out for an auditor: one formula a line. sqlglot's own layout gives each bracket a line."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import groupby
 
 from sqlglot import exp
+
+from credframe.engines.expressions import REMEMBERED
 
 _WIDTH = 116
 
@@ -18,6 +21,21 @@ def layout(select: exp.Select, dialect: str, indent: str = "") -> str:
     return indent + f"\n{indent}".join(lines)
 
 
+def formula(node: exp.Expr, dialect: str) -> str:
+    """As it stands in a CTE's list of columns."""
+    return _broken(node, dialect, "    ")
+
+
+@lru_cache(REMEMBERED)
+def _name(table: str, column: str, dialect: str) -> str:
+    return exp.column(column, table or None, quoted=False).sql(dialect)
+
+
+def _plain(node: exp.Expr, dialect: str) -> str:
+    ours = isinstance(node, exp.Column) and isinstance(node.this, exp.Identifier) and not node.this.quoted
+    return _name(node.text("table"), node.name, dialect) if ours else node.sql(dialect)
+
+
 def _clause(clause: exp.Expr, dialect: str, indent: str) -> str:
     text = clause.sql(dialect).strip()
     if isinstance(clause.this, exp.Values):
@@ -29,7 +47,7 @@ def _clause(clause: exp.Expr, dialect: str, indent: str) -> str:
 def _items(nodes: list[exp.Expr], dialect: str, indent: str) -> Iterator[str]:
     for plain, run in groupby(nodes, lambda node: isinstance(node, exp.Column | exp.Star)):
         if plain:
-            yield _packed([node.sql(dialect) for node in run], ", ", f",\n{indent}")
+            yield _packed([_plain(node, dialect) for node in run], ", ", f",\n{indent}")
         else:
             yield from (_broken(node, dialect, indent) for node in run)
 
@@ -45,6 +63,8 @@ def _packed(parts: list[str], separator: str, line_break: str) -> str:
 
 
 def _broken(node: exp.Expr, dialect: str, indent: str) -> str:
+    if isinstance(node, exp.Alias) and isinstance(node.this, exp.Var) and not node.args["alias"].quoted:
+        return f"{node.this.name} AS {_name('', node.alias, dialect)}"
     text, inner = node.sql(dialect), indent + "  "
     if len(indent + text) <= _WIDTH:
         return text

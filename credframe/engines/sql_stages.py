@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 
 from sqlglot import exp
 
+COLUMNS = "columns"
+"""Where a node of ready-made text lists the columns that it reads. Without a list, each word counts as one."""
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -32,11 +35,13 @@ def stages_used(select: exp.Select, stages: Mapping[str, Stage]) -> dict[str, in
 
 
 def _names_in(nodes: Iterable[exp.Expr]) -> tuple[set[str], set[str]]:
-    """The columns and the tables. Every word of ready-made text counts as a column."""
+    """The columns and the tables."""
     columns, tables = set[str](), set[str]()
     for node in (node for each in nodes for node in each.walk()):
-        if isinstance(node, exp.Column | exp.Var):
-            columns.update(re.findall(r"\w+", node.name))
+        if isinstance(node, exp.Column):
+            columns.add(node.name)
+        elif isinstance(node, exp.Var):
+            columns.update(node.meta[COLUMNS] if COLUMNS in node.meta else re.findall(r"\w+", node.name))
         elif isinstance(node, exp.Table):
             tables.add(node.name)
     return columns, tables
