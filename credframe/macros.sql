@@ -12,8 +12,8 @@ CREATE OR REPLACE MACRO credframe_list(names) AS CASE
   ELSE [names::VARCHAR] END;
 CREATE OR REPLACE MACRO credframe_joined(parts, separator) AS coalesce(list_aggr(parts, 'string_agg', separator), '');
 CREATE OR REPLACE MACRO credframe_column(name, absent) AS if(name IS NULL, absent, credframe_name(name));
-CREATE OR REPLACE MACRO credframe_number(value, name) AS
-  if(coalesce(value::DOUBLE > 0 AND isfinite(value::DOUBLE), false), value::DOUBLE::VARCHAR, error('credframe: ' || name || ' takes a number above 0'));
+CREATE OR REPLACE MACRO credframe_number(value, least, whole, problem) AS
+  if(coalesce(value::DOUBLE > least::DOUBLE AND isfinite(value::DOUBLE) AND (NOT whole OR value::DOUBLE % 1 = 0), false), value::DOUBLE::VARCHAR, error('credframe: ' || problem));
 CREATE OR REPLACE MACRO credframe_packed(names) AS CASE len(names) WHEN 0 THEN '''all''' WHEN 1 THEN credframe_name(names[1])
   ELSE credframe_joined(list_transform(names, lambda name: 'replace(' || credframe_name(name) || '::VARCHAR, ''/'', ''//'')'), ' || '' / '' || ') END;
 
@@ -859,6 +859,950 @@ CREATE OR REPLACE MACRO credframe_stages_0() AS $$WITH input_rows AS NOT MATERIA
     "by" AS segment,
     "risk" AS risk,
     "period" AS period,
+    CAST("ratio" AS DOUBLE) AS ratio,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_1() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_2() AS $$with_observed AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
+  FROM checked_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_3() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN ratio END AS ratio
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_4() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed, weight,
+    weight * ratio AS loss
+  FROM with_weight
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_5() AS $$risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_6() AS $$suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_7() AS $$faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_8() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_9() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + total AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + weight AS posterior_rate,
+    weight / (weight + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_10() AS $$with_premium AS (
+  SELECT
+    *,
+    posterior_shape / posterior_rate AS premium,
+    posterior_shape / (posterior_rate * posterior_rate) AS mse,
+    between_variance * CAST(@rate@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_11() AS $$premiums AS (
+  SELECT
+    *,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_12() AS $$checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_shape, posterior_rate, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_13() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_14() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_15() AS $$with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_16() AS $$observed_rows AS NOT MATERIALIZED (
+  SELECT *
+  FROM with_weight
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_17() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_18() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_19() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_20() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_21() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_22() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_23() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio <= 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_24() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value that is not positive in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_25() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(@likelihood_shape@ AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS z,
+    CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_26() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss <= 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_27() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value that is not positive in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_28() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(1.0 AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_29() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above 1 for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_30() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(1.0 AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(1.0 AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_31() AS $$checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_alpha, posterior_beta, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_32() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(1.0 AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_33() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above 1 for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_34() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(@size@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_35() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above @size@ for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_36() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(@size@ AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(@size@ AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_37() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(@size@ AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_38() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above @size@ for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_39() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_40() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(@size@ AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_41() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_42() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_43() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) * CAST(@mean@ AS DOUBLE) + total) / (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_mean,
+    CAST(@likelihood_sd@ AS DOUBLE) / SQRT(POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_sd,
+    weight / (weight + POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2)) AS z,
+    CAST(@mean@ AS DOUBLE) AS collective,
+    CAST(@sd@ AS DOUBLE) * CAST(@sd@ AS DOUBLE) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    posterior_mean AS premium,
+    posterior_sd * posterior_sd AS mse,
+    between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) AS within_variance
+  FROM with_periods
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_44() AS $$checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_mean, posterior_sd, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_45() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_46() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_47() AS $$with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@x0@ AS DOUBLE) + total AS posterior_x0,
+    CAST(@t0@ AS DOUBLE) + weight AS posterior_t0,
+    weight / (weight + CAST(@t0@ AS DOUBLE)) AS z,
+    CAST(@x0@ AS DOUBLE) / CAST(@t0@ AS DOUBLE) AS collective,
+    CAST(NULL AS DOUBLE) AS mse,
+    CAST(NULL AS DOUBLE) AS between_variance,
+    CAST(NULL AS TEXT) AS note
+  FROM risk_sums
+),
+premiums AS (
+  SELECT
+    *,
+    posterior_x0 / posterior_t0 AS premium,
+    between_variance * CAST(@t0@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_x0, posterior_t0, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
+
+CREATE OR REPLACE MACRO credframe_stages_48() AS $$checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < CAST(@minimum@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_49() AS $$risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * LN(ratio / CAST(@minimum@ AS DOUBLE))), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_50() AS $$fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below @minimum@ in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    weight / NULLIF(total, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    total / (total + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_51() AS $$WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
     CAST("loss" AS DOUBLE) AS loss
   FROM prepared
 ),
@@ -894,7 +1838,7 @@ observed_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_1() AS $$top_ratios AS (
+CREATE OR REPLACE MACRO credframe_stages_52() AS $$top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -940,18 +1884,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_2() AS $$faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL OR observations > 1
-  GROUP BY fault
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_3() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_53() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -979,7 +1912,7 @@ with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_4() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_54() AS $$risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -1024,7 +1957,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_5() AS $$with_weighted_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_55() AS $$with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -1032,7 +1965,7 @@ CREATE OR REPLACE MACRO credframe_stages_5() AS $$with_weighted_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_6() AS $$with_raw_between_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_56() AS $$with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -1049,7 +1982,7 @@ portfolio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_7() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_57() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -1057,7 +1990,7 @@ CREATE OR REPLACE MACRO credframe_stages_7() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_8() AS $$with_raw_between_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_58() AS $$with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -1073,7 +2006,7 @@ with_between_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_9() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_59() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -1085,7 +2018,7 @@ CREATE OR REPLACE MACRO credframe_stages_9() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_10() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_60() AS $$structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -1161,7 +2094,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_11() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_61() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1186,15 +2119,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_12() AS $$with_observed AS NOT MATERIALIZED (
-  SELECT
-    *,
-    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
-  FROM checked_rows
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_13() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1203,7 +2128,7 @@ CREATE OR REPLACE MACRO credframe_stages_13() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_14() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_63() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -1211,7 +2136,7 @@ CREATE OR REPLACE MACRO credframe_stages_14() AS $$observed_rows AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_15() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_64() AS $$plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1231,7 +2156,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_16() AS $$rounding_check AS (
+CREATE OR REPLACE MACRO credframe_stages_65() AS $$rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -1240,7 +2165,7 @@ CREATE OR REPLACE MACRO credframe_stages_16() AS $$rounding_check AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_17() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_66() AS $$second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1268,7 +2193,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_18() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_67() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1302,7 +2227,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_19() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_68() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -1311,7 +2236,7 @@ CREATE OR REPLACE MACRO credframe_stages_19() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_20() AS $$with_raw_within_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_69() AS $$with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -1319,7 +2244,7 @@ CREATE OR REPLACE MACRO credframe_stages_20() AS $$with_raw_within_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_21() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_70() AS $$risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -1330,7 +2255,7 @@ CREATE OR REPLACE MACRO credframe_stages_21() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_22() AS $$portfolio_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_71() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -1345,7 +2270,7 @@ with_weighted_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_23() AS $$with_raw_between_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_72() AS $$with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -1355,7 +2280,7 @@ portfolio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_24() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_73() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -1367,7 +2292,7 @@ CREATE OR REPLACE MACRO credframe_stages_24() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_25() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_74() AS $$structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1395,7 +2320,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_26() AS $$with_raw_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_75() AS $$with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -1403,7 +2328,7 @@ CREATE OR REPLACE MACRO credframe_stages_26() AS $$with_raw_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_1_families AS (
   SELECT
     *,
     CASE
@@ -1414,7 +2339,7 @@ CREATE OR REPLACE MACRO credframe_stages_27() AS $$level_1_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_28() AS $$level_1_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1475,7 +2400,7 @@ with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_29() AS $$level_1_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -1485,7 +2410,7 @@ leaders AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_30() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_79() AS $$with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -1520,7 +2445,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_31() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_80() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1547,7 +2472,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_32() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1556,7 +2481,7 @@ CREATE OR REPLACE MACRO credframe_stages_32() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_33() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_82() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1576,7 +2501,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_34() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_83() AS $$second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1604,7 +2529,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_35() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_84() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1639,7 +2564,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_36() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_85() AS $$risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -1650,7 +2575,7 @@ CREATE OR REPLACE MACRO credframe_stages_36() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_37() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_86() AS $$structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -1658,7 +2583,7 @@ CREATE OR REPLACE MACRO credframe_stages_37() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_38() AS $$level_2_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_87() AS $$level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1680,7 +2605,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_39() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_88() AS $$level_2_families AS (
   SELECT
     *,
     CASE
@@ -1691,7 +2616,7 @@ CREATE OR REPLACE MACRO credframe_stages_39() AS $$level_2_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_40() AS $$level_2_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_89() AS $$level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1736,7 +2661,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_90() AS $$level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1746,7 +2671,7 @@ CREATE OR REPLACE MACRO credframe_stages_41() AS $$level_2_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_42() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_91() AS $$with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -1757,7 +2682,7 @@ CREATE OR REPLACE MACRO credframe_stages_42() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_43() AS $$level_2_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_92() AS $$level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1781,7 +2706,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_44() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_93() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -1792,7 +2717,7 @@ CREATE OR REPLACE MACRO credframe_stages_44() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_45() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_94() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1803,7 +2728,7 @@ CREATE OR REPLACE MACRO credframe_stages_45() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_46() AS $$with_family_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_family_squares AS (
   SELECT
     *,
     CASE
@@ -1814,7 +2739,7 @@ CREATE OR REPLACE MACRO credframe_stages_46() AS $$with_family_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_47() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_96() AS $$level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1885,7 +2810,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_level_1_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_97() AS $$with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1894,7 +2819,7 @@ CREATE OR REPLACE MACRO credframe_stages_48() AS $$with_level_1_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_49() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_98() AS $$parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1925,7 +2850,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_50() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_99() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1954,7 +2879,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_51() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_100() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1963,7 +2888,7 @@ CREATE OR REPLACE MACRO credframe_stages_51() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_52() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_101() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1983,7 +2908,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_53() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_102() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2012,7 +2937,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_54() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_103() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2048,7 +2973,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_55() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_104() AS $$risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -2059,7 +2984,7 @@ CREATE OR REPLACE MACRO credframe_stages_55() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_56() AS $$level_3_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_105() AS $$level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2081,7 +3006,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_57() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_106() AS $$level_3_families AS (
   SELECT
     *,
     CASE
@@ -2092,7 +3017,7 @@ CREATE OR REPLACE MACRO credframe_stages_57() AS $$level_3_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_58() AS $$level_3_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_107() AS $$level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2137,7 +3062,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_59() AS $$level_3_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_108() AS $$level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2147,7 +3072,7 @@ CREATE OR REPLACE MACRO credframe_stages_59() AS $$level_3_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_60() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_109() AS $$with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -2158,7 +3083,7 @@ CREATE OR REPLACE MACRO credframe_stages_60() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_61() AS $$level_3_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_110() AS $$level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2183,7 +3108,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -2194,7 +3119,7 @@ CREATE OR REPLACE MACRO credframe_stages_62() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2205,7 +3130,7 @@ CREATE OR REPLACE MACRO credframe_stages_63() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_64() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_113() AS $$level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -2246,7 +3171,7 @@ with_level_2_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_65() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_114() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -2254,7 +3179,7 @@ CREATE OR REPLACE MACRO credframe_stages_65() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_66() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -2388,7 +3313,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_67() AS $$with_level_2_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -2397,7 +3322,7 @@ CREATE OR REPLACE MACRO credframe_stages_67() AS $$with_level_2_premium AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_68() AS $$parent_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_117() AS $$parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -2433,7 +3358,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_69() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_118() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -2464,7 +3389,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2473,7 +3398,7 @@ CREATE OR REPLACE MACRO credframe_stages_70() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_71() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_120() AS $$plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2493,7 +3418,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_72() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_121() AS $$second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2522,7 +3447,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_73() AS $$faults AS (
+CREATE OR REPLACE MACRO credframe_stages_122() AS $$faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -2559,7 +3484,7 @@ fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_74() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_123() AS $$risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -2570,7 +3495,7 @@ CREATE OR REPLACE MACRO credframe_stages_74() AS $$risks AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_75() AS $$level_4_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_124() AS $$level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -2592,7 +3517,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_4_families AS (
+CREATE OR REPLACE MACRO credframe_stages_125() AS $$level_4_families AS (
   SELECT
     *,
     CASE
@@ -2603,7 +3528,7 @@ CREATE OR REPLACE MACRO credframe_stages_76() AS $$level_4_families AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_77() AS $$level_4_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_126() AS $$level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -2649,7 +3574,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_127() AS $$level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -2659,7 +3584,7 @@ CREATE OR REPLACE MACRO credframe_stages_78() AS $$level_4_parent_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_79() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -2670,7 +3595,7 @@ CREATE OR REPLACE MACRO credframe_stages_79() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_80() AS $$level_4_parents AS (
+CREATE OR REPLACE MACRO credframe_stages_129() AS $$level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -2696,7 +3621,7 @@ with_children AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -2707,7 +3632,7 @@ CREATE OR REPLACE MACRO credframe_stages_81() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_82() AS $$with_raw_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -2718,7 +3643,7 @@ CREATE OR REPLACE MACRO credframe_stages_82() AS $$with_raw_squares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_83() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_132() AS $$level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -2759,7 +3684,7 @@ with_level_3_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_passed AS (
+CREATE OR REPLACE MACRO credframe_stages_133() AS $$with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -2767,7 +3692,7 @@ CREATE OR REPLACE MACRO credframe_stages_84() AS $$with_passed AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_85() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_134() AS $$with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -3017,7 +3942,7 @@ with_collective AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_86() AS $$with_level_3_premium AS (
+CREATE OR REPLACE MACRO credframe_stages_135() AS $$with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -3064,7 +3989,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_87() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_136() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3092,7 +4017,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_88() AS $$with_weight AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -3102,7 +4027,7 @@ CREATE OR REPLACE MACRO credframe_stages_88() AS $$with_weight AS NOT MATERIALIZ
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_89() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_138() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3123,7 +4048,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_90() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_139() AS $$second_try AS (
   SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
@@ -3136,7 +4061,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_91() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_140() AS $$suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -3147,7 +4072,7 @@ CREATE OR REPLACE MACRO credframe_stages_91() AS $$suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_92() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_141() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3174,13 +4099,13 @@ CREATE OR REPLACE MACRO credframe_stages_92() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_93() AS $$with_raw_within_squares AS (
+CREATE OR REPLACE MACRO credframe_stages_142() AS $$with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_94() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_143() AS $$risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -3194,7 +4119,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_95() AS $$with_collective AS (
+CREATE OR REPLACE MACRO credframe_stages_144() AS $$with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -3239,43 +4164,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_96() AS $$WITH input_rows AS NOT MATERIALIZED (
-  SELECT
-    "by" AS segment,
-    "risk" AS risk,
-    "period" AS period,
-    CAST("loss" AS DOUBLE) AS loss,
-    CAST("weight" AS DOUBLE) AS weight
-  FROM prepared
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_97() AS $$checked_rows AS NOT MATERIALIZED (
-  SELECT
-    *,
-    CASE
-      WHEN segment IS NULL THEN 1
-      WHEN risk IS NULL THEN 2
-      WHEN period IS NULL THEN 3
-      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
-      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
-      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
-      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
-    END AS fault
-  FROM input_rows
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_98() AS $$with_weight AS NOT MATERIALIZED (
-  SELECT
-    segment, risk, period, fault, observed,
-    CASE WHEN observed THEN weight END AS weight,
-    CASE WHEN observed THEN loss END AS loss
-  FROM with_observed
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_99() AS $$plain_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_145() AS $$plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -3296,7 +4185,7 @@ first_try AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_100() AS $$second_try AS (
+CREATE OR REPLACE MACRO credframe_stages_146() AS $$second_try AS (
   SELECT
     segment, risk,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -3315,32 +4204,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_101() AS $$fault_messages AS (
-  SELECT
-    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column ''by'''
-        WHEN fault = 2 THEN 'a missing key in column ''risk'''
-        WHEN fault = 3 THEN 'a missing key in column ''period'''
-        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
-        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
-        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
-        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
-        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
-      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_102() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_147() AS $$risks AS (
   SELECT
     *,
     CASE
@@ -3376,7 +4240,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_103() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_148() AS $$structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -3403,7 +4267,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_104() AS $$credibility_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_149() AS $$credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -3413,7 +4277,7 @@ CREATE OR REPLACE MACRO credframe_stages_104() AS $$credibility_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_105() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_150() AS $$structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -3458,7 +4322,7 @@ process_structure AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_106() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_151() AS $$premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -3468,7 +4332,7 @@ CREATE OR REPLACE MACRO credframe_stages_106() AS $$premiums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_107() AS $$next_weights AS (
+CREATE OR REPLACE MACRO credframe_stages_152() AS $$next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
@@ -3521,7 +4385,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_108() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_153() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3587,18 +4451,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_109() AS $$suspect_rows AS (
-  SELECT
-    segment, risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-  GROUP BY segment, risk, period, fault
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_110() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_154() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3753,7 +4606,7 @@ with_raw_between_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_kept_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_155() AS $$with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -3761,7 +4614,7 @@ CREATE OR REPLACE MACRO credframe_stages_111() AS $$with_kept_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_kept_root_1_raw_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_156() AS $$with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3770,7 +4623,7 @@ CREATE OR REPLACE MACRO credframe_stages_112() AS $$with_kept_root_1_raw_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_113() AS $$with_kept_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_157() AS $$with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -3787,7 +4640,7 @@ with_kept_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_114() AS $$with_kept_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_158() AS $$with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -3838,7 +4691,7 @@ with_reading_variance_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_reading_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_159() AS $$with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -3846,7 +4699,7 @@ CREATE OR REPLACE MACRO credframe_stages_115() AS $$with_reading_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_160() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3856,7 +4709,7 @@ CREATE OR REPLACE MACRO credframe_stages_116() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_117() AS $$with_reading_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_161() AS $$with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3870,7 +4723,7 @@ with_reading_root_1_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_118() AS $$evidence AS (
+CREATE OR REPLACE MACRO credframe_stages_162() AS $$evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -3896,7 +4749,7 @@ precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_estimate_error_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -3904,7 +4757,7 @@ CREATE OR REPLACE MACRO credframe_stages_119() AS $$with_estimate_error_root_0_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_120() AS $$with_estimate_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_164() AS $$with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3913,7 +4766,7 @@ CREATE OR REPLACE MACRO credframe_stages_120() AS $$with_estimate_error_root_1_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_121() AS $$with_estimate_error_root_pivot_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3927,7 +4780,7 @@ with_estimate_error_root_1_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_122() AS $$with_estimate_error_half_0_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_166() AS $$with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3955,7 +4808,7 @@ collective_estimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_123() AS $$with_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_167() AS $$with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -4043,7 +4896,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_124() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_168() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -4123,7 +4976,7 @@ risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_125() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_169() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -4344,7 +5197,7 @@ with_raw_between_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_126() AS $$with_kept_root_1_raw_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_170() AS $$with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -4354,7 +5207,7 @@ CREATE OR REPLACE MACRO credframe_stages_126() AS $$with_kept_root_1_raw_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_127() AS $$with_kept_root_2_raw_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_171() AS $$with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -4440,7 +5293,7 @@ with_reading_variance_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_172() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4451,7 +5304,7 @@ CREATE OR REPLACE MACRO credframe_stages_128() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_129() AS $$with_reading_root_2_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_173() AS $$with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -4516,7 +5369,7 @@ precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_estimate_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_174() AS $$with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -4526,7 +5379,7 @@ CREATE OR REPLACE MACRO credframe_stages_130() AS $$with_estimate_error_root_1_0
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_131() AS $$with_estimate_error_root_2_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -4708,7 +5561,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_132() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_176() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4743,7 +5596,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_133() AS $$with_risk_mean_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_177() AS $$with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -4793,7 +5646,7 @@ with_own_root_pivot_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_134() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_178() AS $$own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4802,7 +5655,7 @@ CREATE OR REPLACE MACRO credframe_stages_134() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_135() AS $$portfolio_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_179() AS $$portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4890,7 +5743,7 @@ own_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_136() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_180() AS $$lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4898,7 +5751,7 @@ CREATE OR REPLACE MACRO credframe_stages_136() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4906,7 +5759,7 @@ CREATE OR REPLACE MACRO credframe_stages_137() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_138() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_182() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -4925,7 +5778,7 @@ structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_139() AS $$with_inverse_half_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4942,7 +5795,7 @@ with_inverse_half_0_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_140() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_184() AS $$precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5027,7 +5880,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_variance_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_185() AS $$with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -5037,7 +5890,7 @@ CREATE OR REPLACE MACRO credframe_stages_141() AS $$with_reading_variance_0_0 AS
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_142() AS $$with_reading_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5048,7 +5901,7 @@ CREATE OR REPLACE MACRO credframe_stages_142() AS $$with_reading_root_1_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_143() AS $$evidence AS (
+CREATE OR REPLACE MACRO credframe_stages_187() AS $$evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5058,7 +5911,7 @@ CREATE OR REPLACE MACRO credframe_stages_143() AS $$evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_144() AS $$precision_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_188() AS $$precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5071,7 +5924,7 @@ CREATE OR REPLACE MACRO credframe_stages_144() AS $$precision_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_145() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_189() AS $$structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -5125,7 +5978,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_1_0_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_190() AS $$with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -5136,7 +5989,7 @@ CREATE OR REPLACE MACRO credframe_stages_146() AS $$with_reading_root_1_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_147() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_191() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5146,7 +5999,7 @@ CREATE OR REPLACE MACRO credframe_stages_147() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_148() AS $$with_reading_root_1_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_192() AS $$with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -5162,7 +6015,7 @@ with_unit_design_0_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_193() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -5171,7 +6024,7 @@ CREATE OR REPLACE MACRO credframe_stages_149() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_pull_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_194() AS $$with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -5182,7 +6035,7 @@ CREATE OR REPLACE MACRO credframe_stages_150() AS $$with_pull_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_195() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -5193,7 +6046,7 @@ CREATE OR REPLACE MACRO credframe_stages_151() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_152() AS $$with_line_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -5203,7 +6056,7 @@ CREATE OR REPLACE MACRO credframe_stages_152() AS $$with_line_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_153() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_197() AS $$premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5232,7 +6085,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_154() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_198() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5267,7 +6120,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_155() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_199() AS $$own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5276,7 +6129,7 @@ CREATE OR REPLACE MACRO credframe_stages_155() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_156() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_200() AS $$lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -5284,7 +6137,7 @@ CREATE OR REPLACE MACRO credframe_stages_156() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_157() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_201() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -5298,7 +6151,7 @@ CREATE OR REPLACE MACRO credframe_stages_157() AS $$variances AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_158() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_202() AS $$structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5306,7 +6159,7 @@ CREATE OR REPLACE MACRO credframe_stages_158() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_159() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_203() AS $$precisions AS (
   SELECT
     segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5345,7 +6198,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_160() AS $$level_1_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_204() AS $$level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5392,7 +6245,7 @@ with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_161() AS $$level_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -5533,7 +6386,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_162() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_206() AS $$parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5561,7 +6414,7 @@ with_root_error_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_163() AS $$with_root_error_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_207() AS $$with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -5610,7 +6463,7 @@ root AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_164() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_208() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -5658,7 +6511,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -5669,7 +6522,7 @@ CREATE OR REPLACE MACRO credframe_stages_165() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_166() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_210() AS $$premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -5699,7 +6552,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_167() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_211() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5734,7 +6587,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_168() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_212() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5743,7 +6596,7 @@ CREATE OR REPLACE MACRO credframe_stages_168() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_169() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_213() AS $$lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5751,7 +6604,7 @@ CREATE OR REPLACE MACRO credframe_stages_169() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_170() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_214() AS $$structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -5759,7 +6612,7 @@ CREATE OR REPLACE MACRO credframe_stages_170() AS $$structure_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_171() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5767,7 +6620,7 @@ CREATE OR REPLACE MACRO credframe_stages_171() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_172() AS $$within_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_216() AS $$within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5775,7 +6628,7 @@ CREATE OR REPLACE MACRO credframe_stages_172() AS $$within_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_173() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_217() AS $$coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5804,7 +6657,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_174() AS $$level_2_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_218() AS $$level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5843,7 +6696,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5854,7 +6707,7 @@ CREATE OR REPLACE MACRO credframe_stages_175() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_176() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_220() AS $$with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5868,7 +6721,7 @@ CREATE OR REPLACE MACRO credframe_stages_176() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_177() AS $$level_1_families AS (
+CREATE OR REPLACE MACRO credframe_stages_221() AS $$level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -6147,7 +7000,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_178() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_222() AS $$parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6169,7 +7022,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_179() AS $$parents AS (
+CREATE OR REPLACE MACRO credframe_stages_223() AS $$parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -6177,7 +7030,7 @@ CREATE OR REPLACE MACRO credframe_stages_179() AS $$parents AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_224() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6186,7 +7039,7 @@ CREATE OR REPLACE MACRO credframe_stages_180() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_181() AS $$with_level_1_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_225() AS $$with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -6255,7 +7108,7 @@ level_1_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_182() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_226() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -6284,7 +7137,7 @@ CREATE OR REPLACE MACRO credframe_stages_182() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_root_error_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -6292,7 +7145,7 @@ CREATE OR REPLACE MACRO credframe_stages_183() AS $$with_root_error_root_0_0 AS 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_184() AS $$with_level_1_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -6340,7 +7193,7 @@ level_1_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_185() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_229() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -6390,7 +7243,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_230() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6400,7 +7253,7 @@ CREATE OR REPLACE MACRO credframe_stages_186() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_187() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_231() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -6409,7 +7262,7 @@ CREATE OR REPLACE MACRO credframe_stages_187() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_188() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_232() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -6420,7 +7273,7 @@ CREATE OR REPLACE MACRO credframe_stages_188() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_189() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_233() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -6455,7 +7308,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_190() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_234() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6490,7 +7343,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_191() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_235() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6499,7 +7352,7 @@ CREATE OR REPLACE MACRO credframe_stages_191() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_192() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_236() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6507,7 +7360,7 @@ CREATE OR REPLACE MACRO credframe_stages_192() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_193() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_237() AS $$precisions AS (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6515,7 +7368,7 @@ CREATE OR REPLACE MACRO credframe_stages_193() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_194() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_238() AS $$coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -6544,7 +7397,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_195() AS $$level_3_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_239() AS $$level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6583,7 +7436,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_240() AS $$with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6594,7 +7447,7 @@ CREATE OR REPLACE MACRO credframe_stages_196() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_241() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6608,7 +7461,7 @@ CREATE OR REPLACE MACRO credframe_stages_197() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_198() AS $$level_2_families AS (
+CREATE OR REPLACE MACRO credframe_stages_242() AS $$level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -6642,7 +7495,7 @@ with_level_2_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_199() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_243() AS $$with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -7079,7 +7932,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_200() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_244() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7101,7 +7954,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_201() AS $$with_level_2_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_245() AS $$with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -7110,7 +7963,7 @@ CREATE OR REPLACE MACRO credframe_stages_201() AS $$with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_202() AS $$with_level_2_root_1_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_246() AS $$with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -7179,7 +8032,7 @@ level_2_evidence AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_203() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_247() AS $$level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7209,7 +8062,7 @@ CREATE OR REPLACE MACRO credframe_stages_203() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_level_1_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_248() AS $$with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -7218,7 +8071,7 @@ CREATE OR REPLACE MACRO credframe_stages_204() AS $$with_level_1_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_249() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7249,7 +8102,7 @@ CREATE OR REPLACE MACRO credframe_stages_205() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_206() AS $$with_level_2_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -7297,7 +8150,7 @@ level_2_lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_207() AS $$next_period AS (
+CREATE OR REPLACE MACRO credframe_stages_251() AS $$next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -7349,7 +8202,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_208() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_252() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7359,7 +8212,7 @@ CREATE OR REPLACE MACRO credframe_stages_208() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_253() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -7368,7 +8221,7 @@ CREATE OR REPLACE MACRO credframe_stages_209() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_210() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -7379,7 +8232,7 @@ CREATE OR REPLACE MACRO credframe_stages_210() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_211() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_255() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7418,7 +8271,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_212() AS $$timed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_256() AS $$timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -7453,7 +8306,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_213() AS $$own_fits AS (
+CREATE OR REPLACE MACRO credframe_stages_257() AS $$own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7462,7 +8315,7 @@ CREATE OR REPLACE MACRO credframe_stages_213() AS $$own_fits AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_214() AS $$lines AS (
+CREATE OR REPLACE MACRO credframe_stages_258() AS $$lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -7470,7 +8323,7 @@ CREATE OR REPLACE MACRO credframe_stages_214() AS $$lines AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
+CREATE OR REPLACE MACRO credframe_stages_259() AS $$precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7478,7 +8331,7 @@ CREATE OR REPLACE MACRO credframe_stages_215() AS $$precisions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_216() AS $$coefficients AS (
+CREATE OR REPLACE MACRO credframe_stages_260() AS $$coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7507,7 +8360,7 @@ with_family_mean AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_217() AS $$level_4_estimates AS (
+CREATE OR REPLACE MACRO credframe_stages_261() AS $$level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7546,7 +8399,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_218() AS $$with_whole AS (
+CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7557,7 +8410,7 @@ CREATE OR REPLACE MACRO credframe_stages_218() AS $$with_whole AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_family_mean_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_263() AS $$with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7571,7 +8424,7 @@ CREATE OR REPLACE MACRO credframe_stages_219() AS $$with_family_mean_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_220() AS $$level_3_families AS (
+CREATE OR REPLACE MACRO credframe_stages_264() AS $$level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -7605,7 +8458,7 @@ with_level_3_individual AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_221() AS $$with_total AS (
+CREATE OR REPLACE MACRO credframe_stages_265() AS $$with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -8264,7 +9117,7 @@ with_spread_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_222() AS $$parent_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_266() AS $$parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -8287,7 +9140,7 @@ with_whole_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_223() AS $$with_level_3_root_0_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_267() AS $$with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -8398,7 +9251,7 @@ with_level_2_root_0_0 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_224() AS $$level_2_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_268() AS $$level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8430,7 +9283,7 @@ CREATE OR REPLACE MACRO credframe_stages_224() AS $$level_2_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_225() AS $$level_1_parents_3 AS (
+CREATE OR REPLACE MACRO credframe_stages_269() AS $$level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8463,7 +9316,7 @@ CREATE OR REPLACE MACRO credframe_stages_225() AS $$level_1_parents_3 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_226() AS $$with_level_3_residual_0 AS (
+CREATE OR REPLACE MACRO credframe_stages_270() AS $$with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -8563,7 +9416,7 @@ with_reading_root_0_0_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_reading_root_pivot_1_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_271() AS $$with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8573,7 +9426,7 @@ CREATE OR REPLACE MACRO credframe_stages_227() AS $$with_reading_root_pivot_1_2 
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_residual_1 AS (
+CREATE OR REPLACE MACRO credframe_stages_272() AS $$with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8582,7 +9435,7 @@ CREATE OR REPLACE MACRO credframe_stages_228() AS $$with_residual_1 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_229() AS $$with_premium_error AS (
+CREATE OR REPLACE MACRO credframe_stages_273() AS $$with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -8593,7 +9446,7 @@ CREATE OR REPLACE MACRO credframe_stages_229() AS $$with_premium_error AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_230() AS $$premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_274() AS $$premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8637,7 +9490,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_231() AS $$checked_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_275() AS $$checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -8654,7 +9507,7 @@ CREATE OR REPLACE MACRO credframe_stages_231() AS $$checked_rows AS NOT MATERIAL
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_232() AS $$risk_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_276() AS $$risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8670,7 +9523,7 @@ CREATE OR REPLACE MACRO credframe_stages_232() AS $$risk_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_233() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_277() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8696,7 +9549,7 @@ CREATE OR REPLACE MACRO credframe_stages_233() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_234() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_278() AS $$risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8842,7 +9695,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_235() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_279() AS $$with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8850,7 +9703,7 @@ CREATE OR REPLACE MACRO credframe_stages_235() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_236() AS $$structure_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_280() AS $$structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -8875,7 +9728,7 @@ credibility_factors AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_237() AS $$structure AS (
+CREATE OR REPLACE MACRO credframe_stages_281() AS $$structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8894,7 +9747,7 @@ excess_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_238() AS $$robust_premiums AS (
+CREATE OR REPLACE MACRO credframe_stages_282() AS $$robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8915,7 +9768,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_239() AS $$top_ratios AS (
+CREATE OR REPLACE MACRO credframe_stages_283() AS $$top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8957,7 +9810,7 @@ suspect_rows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_240() AS $$risks AS (
+CREATE OR REPLACE MACRO credframe_stages_284() AS $$risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -9156,7 +10009,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_241() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_285() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9181,7 +10034,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_242() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_286() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -9189,7 +10042,7 @@ CREATE OR REPLACE MACRO credframe_stages_242() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_243() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_287() AS $$cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9199,7 +10052,7 @@ CREATE OR REPLACE MACRO credframe_stages_243() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_244() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_288() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9209,7 +10062,7 @@ CREATE OR REPLACE MACRO credframe_stages_244() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_245() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_289() AS $$suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9229,7 +10082,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_246() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_290() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9254,7 +10107,7 @@ CREATE OR REPLACE MACRO credframe_stages_246() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_247() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_291() AS $$origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -9262,7 +10115,7 @@ CREATE OR REPLACE MACRO credframe_stages_247() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_248() AS $$counted_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_292() AS $$counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9492,7 +10345,7 @@ conventions AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_249() AS $$clock AS (
+CREATE OR REPLACE MACRO credframe_stages_293() AS $$clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9523,7 +10376,7 @@ CREATE OR REPLACE MACRO credframe_stages_249() AS $$clock AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_whole_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_294() AS $$with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9533,7 +10386,7 @@ CREATE OR REPLACE MACRO credframe_stages_250() AS $$with_whole_2 AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_251() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_295() AS $$placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -9542,7 +10395,7 @@ CREATE OR REPLACE MACRO credframe_stages_251() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_252() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_296() AS $$placed_origins AS (
   SELECT
     origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9551,7 +10404,7 @@ CREATE OR REPLACE MACRO credframe_stages_252() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_253() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_297() AS $$lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9564,7 +10417,7 @@ CREATE OR REPLACE MACRO credframe_stages_253() AS $$lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
@@ -9577,7 +10430,7 @@ CREATE OR REPLACE MACRO credframe_stages_254() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_255() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_299() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9592,7 +10445,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_256() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_300() AS $$spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9600,7 +10453,7 @@ CREATE OR REPLACE MACRO credframe_stages_256() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_301() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9616,7 +10469,7 @@ CREATE OR REPLACE MACRO credframe_stages_257() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_258() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9631,7 +10484,7 @@ with_narrows AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_259() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$lag_order AS (
   SELECT
     segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
     table_active, known_until, lag_before, lag_after, records_from, stray_note,
@@ -9650,7 +10503,7 @@ segment_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_260() AS $$segment_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
@@ -9680,7 +10533,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_261() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9696,7 +10549,7 @@ grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_to_date AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9711,7 +10564,7 @@ CREATE OR REPLACE MACRO credframe_stages_262() AS $$with_to_date AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_263() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$triangle AS (
   SELECT
     segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
     lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
@@ -9721,7 +10574,7 @@ CREATE OR REPLACE MACRO credframe_stages_263() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_264() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$movements AS (
   SELECT
     segment,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -9734,7 +10587,7 @@ CREATE OR REPLACE MACRO credframe_stages_264() AS $$movements AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_265() AS $$segments AS (
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$segments AS (
   SELECT
     segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
     cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -9744,7 +10597,7 @@ CREATE OR REPLACE MACRO credframe_stages_265() AS $$segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_266() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9764,7 +10617,7 @@ link_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_267() AS $$steps AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$steps AS (
   SELECT
     link_sums.*,
     CASE
@@ -9795,7 +10648,7 @@ CREATE OR REPLACE MACRO credframe_stages_267() AS $$steps AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_268() AS $$links AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$links AS (
   SELECT
     *,
     CASE
@@ -9863,7 +10716,7 @@ patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_269() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9887,7 +10740,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_270() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9896,7 +10749,7 @@ CREATE OR REPLACE MACRO credframe_stages_270() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_271() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9904,7 +10757,7 @@ CREATE OR REPLACE MACRO credframe_stages_271() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_272() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9929,7 +10782,7 @@ reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_273() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9943,7 +10796,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_274() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9954,7 +10807,7 @@ CREATE OR REPLACE MACRO credframe_stages_274() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_275() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9962,7 +10815,7 @@ CREATE OR REPLACE MACRO credframe_stages_275() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_276() AS $$clock AS (
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9981,7 +10834,7 @@ CREATE OR REPLACE MACRO credframe_stages_276() AS $$clock AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_277() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$placed_origins AS (
   SELECT
     origins.*, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9990,7 +10843,7 @@ CREATE OR REPLACE MACRO credframe_stages_277() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_278() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9998,7 +10851,7 @@ CREATE OR REPLACE MACRO credframe_stages_278() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_279() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -10015,7 +10868,7 @@ CREATE OR REPLACE MACRO credframe_stages_279() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_280() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -10023,13 +10876,13 @@ CREATE OR REPLACE MACRO credframe_stages_280() AS $$with_stride AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_281() AS $$with_narrows AS (
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_narrows AS (
   SELECT *
   FROM with_stride
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_282() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$lag_order AS (
   SELECT
     segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
     lag_before, lag_after, records_from, stray_note
@@ -10050,7 +10903,7 @@ segment_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_283() AS $$segment_notes AS (
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, opens_period, step,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
@@ -10059,7 +10912,7 @@ CREATE OR REPLACE MACRO credframe_stages_283() AS $$segment_notes AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_284() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10081,7 +10934,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10093,7 +10946,7 @@ CREATE OR REPLACE MACRO credframe_stages_285() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_286() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -10102,7 +10955,7 @@ CREATE OR REPLACE MACRO credframe_stages_286() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_287() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10132,7 +10985,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_288() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10158,7 +11011,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_289() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10171,7 +11024,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_290() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10198,7 +11051,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_291() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10210,7 +11063,7 @@ CREATE OR REPLACE MACRO credframe_stages_291() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_292() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10236,7 +11089,7 @@ CREATE OR REPLACE MACRO credframe_stages_292() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_293() AS $$attribute_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10244,7 +11097,7 @@ CREATE OR REPLACE MACRO credframe_stages_293() AS $$attribute_counts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_294() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10252,7 +11105,7 @@ CREATE OR REPLACE MACRO credframe_stages_294() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_295() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$triangle AS (
   SELECT
     segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -10262,7 +11115,7 @@ CREATE OR REPLACE MACRO credframe_stages_295() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_296() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10287,7 +11140,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10296,7 +11149,7 @@ CREATE OR REPLACE MACRO credframe_stages_297() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_298() AS $$priors AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10312,7 +11165,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_299() AS $$cape_cod AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10320,7 +11173,7 @@ CREATE OR REPLACE MACRO credframe_stages_299() AS $$cape_cod AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_300() AS $$seen_ratio_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10336,7 +11189,7 @@ plausible_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_301() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10346,7 +11199,7 @@ CREATE OR REPLACE MACRO credframe_stages_301() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_302() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10354,7 +11207,7 @@ CREATE OR REPLACE MACRO credframe_stages_302() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -10365,7 +11218,7 @@ CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10374,7 +11227,7 @@ CREATE OR REPLACE MACRO credframe_stages_304() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10390,7 +11243,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10403,7 +11256,7 @@ CREATE OR REPLACE MACRO credframe_stages_306() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10411,7 +11264,7 @@ CREATE OR REPLACE MACRO credframe_stages_307() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -10420,7 +11273,7 @@ CREATE OR REPLACE MACRO credframe_stages_308() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10447,7 +11300,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10462,7 +11315,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10478,7 +11331,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10490,7 +11343,7 @@ CREATE OR REPLACE MACRO credframe_stages_312() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10500,7 +11353,7 @@ CREATE OR REPLACE MACRO credframe_stages_313() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -10510,7 +11363,7 @@ CREATE OR REPLACE MACRO credframe_stages_314() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -10524,7 +11377,7 @@ CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$lag_order AS (
   SELECT
     segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
     age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
@@ -10545,7 +11398,7 @@ segment_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
     first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
@@ -10555,7 +11408,7 @@ CREATE OR REPLACE MACRO credframe_stages_317() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$segments AS (
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$segments AS (
   SELECT
     segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
     opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -10565,7 +11418,7 @@ CREATE OR REPLACE MACRO credframe_stages_318() AS $$segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_319() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10581,7 +11434,7 @@ given_tail AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_320() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10591,7 +11444,7 @@ CREATE OR REPLACE MACRO credframe_stages_320() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_321() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10617,7 +11470,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10626,7 +11479,7 @@ CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_323() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10634,7 +11487,7 @@ CREATE OR REPLACE MACRO credframe_stages_323() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_324() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10649,7 +11502,7 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_369() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10658,7 +11511,7 @@ CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_326() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_370() AS $$against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10666,7 +11519,7 @@ CREATE OR REPLACE MACRO credframe_stages_326() AS $$against_prior AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_327() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_371() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10679,7 +11532,7 @@ CREATE OR REPLACE MACRO credframe_stages_327() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_372() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10688,7 +11541,7 @@ CREATE OR REPLACE MACRO credframe_stages_328() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_329() AS $$origin_levels AS (
+CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10759,7 +11612,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10769,7 +11622,7 @@ CREATE OR REPLACE MACRO credframe_stages_330() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_375() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -10837,7 +11690,7 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_376() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10850,7 +11703,7 @@ CREATE OR REPLACE MACRO credframe_stages_332() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_377() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10859,7 +11712,7 @@ CREATE OR REPLACE MACRO credframe_stages_333() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10868,7 +11721,7 @@ CREATE OR REPLACE MACRO credframe_stages_334() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_379() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10886,7 +11739,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_380() AS $$triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
     end_month, past, is_latest, incremental_loss,
@@ -10895,7 +11748,7 @@ CREATE OR REPLACE MACRO credframe_stages_336() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_381() AS $$patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10905,7 +11758,7 @@ CREATE OR REPLACE MACRO credframe_stages_337() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_382() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10933,7 +11786,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_383() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10949,7 +11802,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10958,7 +11811,7 @@ CREATE OR REPLACE MACRO credframe_stages_340() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_385() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10971,7 +11824,7 @@ CREATE OR REPLACE MACRO credframe_stages_341() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_386() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10984,7 +11837,7 @@ CREATE OR REPLACE MACRO credframe_stages_342() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_387() AS $$patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10993,7 +11846,7 @@ CREATE OR REPLACE MACRO credframe_stages_343() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_388() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11002,7 +11855,7 @@ CREATE OR REPLACE MACRO credframe_stages_344() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$with_loss_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_389() AS $$with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11043,7 +11896,7 @@ insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_390() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -11052,7 +11905,7 @@ CREATE OR REPLACE MACRO credframe_stages_346() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_391() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11069,7 +11922,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_392() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11096,7 +11949,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_393() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11106,7 +11959,7 @@ CREATE OR REPLACE MACRO credframe_stages_349() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_394() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11116,7 +11969,7 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_395() AS $$suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11136,7 +11989,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_396() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11162,7 +12015,7 @@ CREATE OR REPLACE MACRO credframe_stages_352() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_397() AS $$origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11170,7 +12023,7 @@ CREATE OR REPLACE MACRO credframe_stages_353() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_398() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11179,7 +12032,7 @@ CREATE OR REPLACE MACRO credframe_stages_354() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_399() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -11189,7 +12042,7 @@ CREATE OR REPLACE MACRO credframe_stages_355() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_400() AS $$lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11213,7 +12066,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_401() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11228,7 +12081,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_402() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11243,7 +12096,7 @@ CREATE OR REPLACE MACRO credframe_stages_358() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_403() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11300,7 +12153,7 @@ peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$peer_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_404() AS $$peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11310,7 +12163,7 @@ CREATE OR REPLACE MACRO credframe_stages_360() AS $$peer_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_405() AS $$peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11325,7 +12178,7 @@ CREATE OR REPLACE MACRO credframe_stages_361() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$pool_lag_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_406() AS $$pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11339,7 +12192,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11350,7 +12203,7 @@ CREATE OR REPLACE MACRO credframe_stages_363() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11362,7 +12215,7 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11371,7 +12224,7 @@ CREATE OR REPLACE MACRO credframe_stages_365() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -11380,7 +12233,7 @@ CREATE OR REPLACE MACRO credframe_stages_366() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$movements AS (
   SELECT
     segment, peer,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -11402,7 +12255,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_368() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11434,7 +12287,7 @@ link_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_369() AS $$with_paid_own AS (
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
@@ -11548,7 +12401,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_370() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11606,7 +12459,7 @@ pattern AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_371() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11629,13 +12482,13 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_372() AS $$projections AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$projections AS (
   SELECT *
   FROM with_projected_start
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11661,7 +12514,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_418() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11669,7 +12522,7 @@ CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_375() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_419() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11678,7 +12531,7 @@ CREATE OR REPLACE MACRO credframe_stages_375() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_376() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_420() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11689,7 +12542,7 @@ CREATE OR REPLACE MACRO credframe_stages_376() AS $$mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_377() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -11700,7 +12553,7 @@ CREATE OR REPLACE MACRO credframe_stages_377() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_422() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11709,7 +12562,7 @@ CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_379() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_423() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11724,7 +12577,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_380() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11735,7 +12588,7 @@ CREATE OR REPLACE MACRO credframe_stages_380() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_381() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11743,7 +12596,7 @@ CREATE OR REPLACE MACRO credframe_stages_381() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_382() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_426() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11752,7 +12605,7 @@ CREATE OR REPLACE MACRO credframe_stages_382() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_383() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_427() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -11769,7 +12622,7 @@ CREATE OR REPLACE MACRO credframe_stages_383() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_428() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11778,7 +12631,7 @@ CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_stride AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_385() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_429() AS $$lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
     table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
@@ -11799,7 +12652,7 @@ segment_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_386() AS $$peer_spans AS (
+CREATE OR REPLACE MACRO credframe_stages_430() AS $$peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -11816,7 +12669,7 @@ CREATE OR REPLACE MACRO credframe_stages_386() AS $$peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_387() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_431() AS $$peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
     own_lags, own_stride, own_origins, own_length,
@@ -11830,7 +12683,7 @@ CREATE OR REPLACE MACRO credframe_stages_387() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_388() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_432() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11840,7 +12693,7 @@ CREATE OR REPLACE MACRO credframe_stages_388() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_389() AS $$matched_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_433() AS $$matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11852,7 +12705,7 @@ frame AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_390() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11861,7 +12714,7 @@ CREATE OR REPLACE MACRO credframe_stages_390() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_391() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11873,7 +12726,7 @@ CREATE OR REPLACE MACRO credframe_stages_391() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_392() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, to_date_before,
@@ -11882,7 +12735,7 @@ CREATE OR REPLACE MACRO credframe_stages_392() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_393() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11912,7 +12765,7 @@ segments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_394() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11939,7 +12792,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_395() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11947,7 +12800,7 @@ CREATE OR REPLACE MACRO credframe_stages_395() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_396() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11961,7 +12814,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_397() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11990,7 +12843,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_398() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12002,7 +12855,7 @@ CREATE OR REPLACE MACRO credframe_stages_398() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_399() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12029,7 +12882,7 @@ CREATE OR REPLACE MACRO credframe_stages_399() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_400() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12037,7 +12890,7 @@ CREATE OR REPLACE MACRO credframe_stages_400() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_401() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -12047,7 +12900,7 @@ CREATE OR REPLACE MACRO credframe_stages_401() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -12056,7 +12909,7 @@ CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_403() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12083,7 +12936,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_404() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12116,7 +12969,7 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_405() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12135,7 +12988,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_406() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12144,7 +12997,7 @@ CREATE OR REPLACE MACRO credframe_stages_406() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_407() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_451() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12161,7 +13014,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_408() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_452() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12174,7 +13027,7 @@ CREATE OR REPLACE MACRO credframe_stages_408() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_409() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12182,7 +13035,7 @@ CREATE OR REPLACE MACRO credframe_stages_409() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_410() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -12191,7 +13044,7 @@ CREATE OR REPLACE MACRO credframe_stages_410() AS $$placed_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_411() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_455() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, paid_before, end_month, past, is_latest, to_date_before,
@@ -12200,7 +13053,7 @@ CREATE OR REPLACE MACRO credframe_stages_411() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_412() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_456() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12228,7 +13081,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_413() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_457() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12244,7 +13097,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_414() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_458() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12273,7 +13126,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_415() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_459() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12286,7 +13139,7 @@ CREATE OR REPLACE MACRO credframe_stages_415() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_416() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_460() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12313,7 +13166,7 @@ CREATE OR REPLACE MACRO credframe_stages_416() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_461() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12322,7 +13175,7 @@ CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_418() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_462() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12336,7 +13189,7 @@ CREATE OR REPLACE MACRO credframe_stages_418() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_419() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_463() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12345,7 +13198,7 @@ CREATE OR REPLACE MACRO credframe_stages_419() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_420() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_464() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -12355,7 +13208,7 @@ CREATE OR REPLACE MACRO credframe_stages_420() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_465() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12364,7 +13217,7 @@ CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_422() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_466() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
     past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -12373,7 +13226,7 @@ CREATE OR REPLACE MACRO credframe_stages_422() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_423() AS $$incurred_form AS (
+CREATE OR REPLACE MACRO credframe_stages_467() AS $$incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12425,7 +13278,7 @@ link_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_424() AS $$with_paid_own AS (
+CREATE OR REPLACE MACRO credframe_stages_468() AS $$with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
@@ -12460,7 +13313,7 @@ step_moments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_469() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12476,7 +13329,7 @@ CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_426() AS $$with_paid_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_470() AS $$with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12619,7 +13472,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_427() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_471() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12640,7 +13493,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_428() AS $$with_growth_log AS (
+CREATE OR REPLACE MACRO credframe_stages_472() AS $$with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12666,7 +13519,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_429() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_473() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12694,7 +13547,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_430() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_474() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12719,7 +13572,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_431() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_475() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12728,7 +13581,7 @@ CREATE OR REPLACE MACRO credframe_stages_431() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_432() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_476() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12744,7 +13597,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_433() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_477() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12752,7 +13605,7 @@ CREATE OR REPLACE MACRO credframe_stages_433() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_434() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_478() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12765,7 +13618,7 @@ CREATE OR REPLACE MACRO credframe_stages_434() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_435() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_479() AS $$paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12774,7 +13627,7 @@ CREATE OR REPLACE MACRO credframe_stages_435() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_480() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -12783,7 +13636,7 @@ CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_437() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_481() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12792,7 +13645,7 @@ CREATE OR REPLACE MACRO credframe_stages_437() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_438() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_482() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
     is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -12801,7 +13654,7 @@ CREATE OR REPLACE MACRO credframe_stages_438() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_439() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_483() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12830,7 +13683,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_440() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_484() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12845,7 +13698,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_441() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_485() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12876,7 +13729,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_442() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_486() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12904,7 +13757,7 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_487() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -12914,7 +13767,7 @@ CREATE OR REPLACE MACRO credframe_stages_443() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_444() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_488() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
     end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -12923,7 +13776,7 @@ CREATE OR REPLACE MACRO credframe_stages_444() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_445() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_489() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12940,7 +13793,7 @@ CREATE OR REPLACE MACRO credframe_stages_445() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_446() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_490() AS $$step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12961,7 +13814,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_447() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_491() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12991,7 +13844,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_448() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_492() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13034,7 +13887,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_449() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_493() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13043,7 +13896,7 @@ CREATE OR REPLACE MACRO credframe_stages_449() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_450() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_494() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13061,7 +13914,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_451() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_495() AS $$triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -13070,7 +13923,7 @@ CREATE OR REPLACE MACRO credframe_stages_451() AS $$triangle AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_452() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_496() AS $$case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
     incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -13079,7 +13932,7 @@ CREATE OR REPLACE MACRO credframe_stages_452() AS $$case_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_453() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_497() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13110,7 +13963,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_454() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_498() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13127,108 +13980,131 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
+CREATE OR REPLACE MACRO bayes(source, "likelihood" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "shape" := NULL, "rate" := NULL, "alpha" := NULL, "beta" := NULL, "mean" := NULL, "sd" := NULL, "x0" := NULL, "t0" := NULL, "likelihood_shape" := NULL, "likelihood_sd" := NULL, "size" := NULL, "minimum" := NULL) AS TABLE
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE "likelihood" || if("loss" IS NULL, '', ' with loss')
+  WHEN 'poisson' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '0', False, 'shape takes a number above 0')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), error('credframe: this likelihood takes only shape and rate')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'poisson with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_13(), credframe_stages_14(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_17(), credframe_stages_9(), credframe_stages_10(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '0', False, 'shape takes a number above 0')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), error('credframe: this likelihood takes only shape and rate')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'exponential' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_0(), credframe_stages_18(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_19(), credframe_stages_20(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '1', False, 'shape takes a number above 1')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), error('credframe: this likelihood takes only shape and rate')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'exponential with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_13(), credframe_stages_21(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_22(), credframe_stages_20(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '1', False, 'shape takes a number above 1')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), error('credframe: this likelihood takes only shape and rate')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'gamma' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_0(), credframe_stages_23(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_24(), credframe_stages_25(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '1', False, 'shape takes a number above 1')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), '@likelihood_shape@', credframe_number("likelihood_shape", '0', False, 'likelihood_shape takes a number above 0')), error('credframe: this likelihood takes only shape and rate and likelihood_shape')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'gamma with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_13(), credframe_stages_26(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_27(), credframe_stages_25(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '1', False, 'shape takes a number above 1')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), '@likelihood_shape@', credframe_number("likelihood_shape", '0', False, 'likelihood_shape takes a number above 0')), error('credframe: this likelihood takes only shape and rate and likelihood_shape')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'bernoulli' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_0(), credframe_stages_28(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_29(), credframe_stages_30(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '0', False, 'alpha takes a number above 0')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), error('credframe: this likelihood takes only alpha and beta')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'bernoulli with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_13(), credframe_stages_32(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_33(), credframe_stages_30(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '0', False, 'alpha takes a number above 0')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), error('credframe: this likelihood takes only alpha and beta')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'binomial' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_0(), credframe_stages_34(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_35(), credframe_stages_36(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '0', False, 'alpha takes a number above 0')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), '@size@', credframe_number("size", '0', True, 'size takes a whole number above 0')), error('credframe: this likelihood takes only alpha and beta and size')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'binomial with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_13(), credframe_stages_37(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_38(), credframe_stages_36(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '0', False, 'alpha takes a number above 0')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), '@size@', credframe_number("size", '0', True, 'size takes a whole number above 0')), error('credframe: this likelihood takes only alpha and beta and size')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'geometric' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_39(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '1', False, 'alpha takes a number above 1')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), error('credframe: this likelihood takes only alpha and beta')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'geometric with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_13(), credframe_stages_14(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_17(), credframe_stages_39(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '1', False, 'alpha takes a number above 1')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), error('credframe: this likelihood takes only alpha and beta')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'negative_binomial' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_40(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '1', False, 'alpha takes a number above 1')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), '@size@', credframe_number("size", '0', False, 'size takes a number above 0')), error('credframe: this likelihood takes only alpha and beta and size')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'negative_binomial with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_13(), credframe_stages_14(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_17(), credframe_stages_40(), credframe_stages_11(), credframe_stages_31()), '@alpha@', credframe_number("alpha", '1', False, 'alpha takes a number above 1')), '@beta@', credframe_number("beta", '0', False, 'beta takes a number above 0')), '@size@', credframe_number("size", '0', False, 'size takes a number above 0')), error('credframe: this likelihood takes only alpha and beta and size')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'normal' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "alpha", "beta", "x0", "t0", "likelihood_shape", "size", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_0(), credframe_stages_41(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_42(), credframe_stages_43(), credframe_stages_11(), credframe_stages_44()), '@mean@', credframe_number("mean", '-inf', False, 'mean takes a number')), '@sd@', credframe_number("sd", '0', False, 'sd takes a number above 0')), '@likelihood_sd@', credframe_number("likelihood_sd", '0', False, 'likelihood_sd takes a number above 0')), error('credframe: this likelihood takes only mean and sd and likelihood_sd')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'normal with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "alpha", "beta", "x0", "t0", "likelihood_shape", "size", "minimum") IS NULL, replace(replace(replace(concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_46(), credframe_stages_43(), credframe_stages_11(), credframe_stages_44()), '@mean@', credframe_number("mean", '-inf', False, 'mean takes a number')), '@sd@', credframe_number("sd", '0', False, 'sd takes a number above 0')), '@likelihood_sd@', credframe_number("likelihood_sd", '0', False, 'likelihood_sd takes a number above 0')), error('credframe: this likelihood takes only mean and sd and likelihood_sd')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'exponential_family' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "alpha", "beta", "mean", "sd", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_0(), credframe_stages_41(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_42(), credframe_stages_47()), '@x0@', credframe_number("x0", '-inf', False, 'x0 takes a number')), '@t0@', credframe_number("t0", '0', False, 't0 takes a number above 0')), error('credframe: this likelihood takes only x0 and t0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'exponential_family with loss' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("shape", "rate", "alpha", "beta", "mean", "sd", "likelihood_shape", "likelihood_sd", "size", "minimum") IS NULL, replace(replace(concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_16(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_46(), credframe_stages_47()), '@x0@', credframe_number("x0", '-inf', False, 'x0 takes a number')), '@t0@', credframe_number("t0", '0', False, 't0 takes a number above 0')), error('credframe: this likelihood takes only x0 and t0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 'pareto' THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$$$, $$NULL$$) || $$ AS "ratio"$$, if(coalesce("alpha", "beta", "mean", "sd", "x0", "t0", "likelihood_shape", "likelihood_sd", "size") IS NULL, replace(replace(replace(concat(credframe_stages_0(), credframe_stages_48(), credframe_stages_2(), credframe_stages_3(), credframe_stages_16(), credframe_stages_49(), credframe_stages_6(), credframe_stages_7(), credframe_stages_50(), credframe_stages_10(), credframe_stages_11(), credframe_stages_12()), '@shape@', credframe_number("shape", '0', False, 'shape takes a number above 0')), '@rate@', credframe_number("rate", '0', False, 'rate takes a number above 0')), '@minimum@', credframe_number("minimum", '0', False, 'minimum takes a number above 0')), error('credframe: this likelihood takes only shape and rate and minimum')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"$$, "by" IS NULL)
+  ELSE error('credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone') END));
+
 CREATE OR REPLACE MACRO esscher(source, "h" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_1(), credframe_stages_2(), credframe_stages_3(), credframe_stages_4(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_10()), '@h@', credframe_number("h", 'h')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_52(), credframe_stages_7(), credframe_stages_53(), credframe_stages_54(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60()), '@h@', credframe_number("h", '0', False, 'h takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_11(), credframe_stages_12(), credframe_stages_13(), credframe_stages_14(), credframe_stages_15(), credframe_stages_16(), credframe_stages_17(), credframe_stages_18(), credframe_stages_19(), credframe_stages_20(), credframe_stages_21(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_25(), credframe_stages_26(), credframe_stages_27(), credframe_stages_28(), credframe_stages_29(), credframe_stages_30()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_31(), credframe_stages_12(), credframe_stages_32(), credframe_stages_14(), credframe_stages_33(), credframe_stages_16(), credframe_stages_34(), credframe_stages_35(), credframe_stages_19(), credframe_stages_20(), credframe_stages_36(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_38(), credframe_stages_26(), credframe_stages_39(), credframe_stages_40(), credframe_stages_41(), credframe_stages_42(), credframe_stages_43(), credframe_stages_44(), credframe_stages_45(), credframe_stages_46(), credframe_stages_47(), credframe_stages_48(), credframe_stages_49()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_50(), credframe_stages_12(), credframe_stages_51(), credframe_stages_14(), credframe_stages_52(), credframe_stages_16(), credframe_stages_53(), credframe_stages_54(), credframe_stages_19(), credframe_stages_20(), credframe_stages_55(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_56(), credframe_stages_26(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_60(), credframe_stages_61(), credframe_stages_62(), credframe_stages_63(), credframe_stages_46(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_48(), credframe_stages_67(), credframe_stages_68()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_69(), credframe_stages_12(), credframe_stages_70(), credframe_stages_14(), credframe_stages_71(), credframe_stages_16(), credframe_stages_72(), credframe_stages_73(), credframe_stages_19(), credframe_stages_20(), credframe_stages_74(), credframe_stages_22(), credframe_stages_23(), credframe_stages_7(), credframe_stages_24(), credframe_stages_37(), credframe_stages_75(), credframe_stages_26(), credframe_stages_76(), credframe_stages_77(), credframe_stages_78(), credframe_stages_79(), credframe_stages_80(), credframe_stages_81(), credframe_stages_82(), credframe_stages_46(), credframe_stages_83(), credframe_stages_84(), credframe_stages_85(), credframe_stages_48(), credframe_stages_67(), credframe_stages_86()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_61(), credframe_stages_2(), credframe_stages_62(), credframe_stages_63(), credframe_stages_64(), credframe_stages_65(), credframe_stages_66(), credframe_stages_67(), credframe_stages_68(), credframe_stages_69(), credframe_stages_70(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_74(), credframe_stages_75(), credframe_stages_76(), credframe_stages_77(), credframe_stages_78(), credframe_stages_79()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_80(), credframe_stages_2(), credframe_stages_81(), credframe_stages_63(), credframe_stages_82(), credframe_stages_65(), credframe_stages_83(), credframe_stages_84(), credframe_stages_68(), credframe_stages_69(), credframe_stages_85(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_87(), credframe_stages_75(), credframe_stages_88(), credframe_stages_89(), credframe_stages_90(), credframe_stages_91(), credframe_stages_92(), credframe_stages_93(), credframe_stages_94(), credframe_stages_95(), credframe_stages_96(), credframe_stages_97(), credframe_stages_98()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_99(), credframe_stages_2(), credframe_stages_100(), credframe_stages_63(), credframe_stages_101(), credframe_stages_65(), credframe_stages_102(), credframe_stages_103(), credframe_stages_68(), credframe_stages_69(), credframe_stages_104(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_105(), credframe_stages_75(), credframe_stages_106(), credframe_stages_107(), credframe_stages_108(), credframe_stages_109(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_95(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_97(), credframe_stages_116(), credframe_stages_117()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_118(), credframe_stages_2(), credframe_stages_119(), credframe_stages_63(), credframe_stages_120(), credframe_stages_65(), credframe_stages_121(), credframe_stages_122(), credframe_stages_68(), credframe_stages_69(), credframe_stages_123(), credframe_stages_71(), credframe_stages_72(), credframe_stages_57(), credframe_stages_73(), credframe_stages_86(), credframe_stages_124(), credframe_stages_75(), credframe_stages_125(), credframe_stages_126(), credframe_stages_127(), credframe_stages_128(), credframe_stages_129(), credframe_stages_130(), credframe_stages_131(), credframe_stages_95(), credframe_stages_132(), credframe_stages_133(), credframe_stages_134(), credframe_stages_97(), credframe_stages_116(), credframe_stages_135()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_variance", fitted."level2_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_variance", fitted."level3_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_variance", fitted."level4_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_variance", fitted."level1_z" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_z", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_z" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_z", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_z" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_z", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO limited_fluctuation(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL, "claims" := NULL, "standard" := 1082.217381638164) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_87(), credframe_stages_12(), credframe_stages_88(), credframe_stages_14(), credframe_stages_89(), credframe_stages_16(), credframe_stages_90(), credframe_stages_91(), credframe_stages_2(), credframe_stages_92(), credframe_stages_19(), credframe_stages_93(), credframe_stages_94(), credframe_stages_5(), credframe_stages_23(), credframe_stages_95()), '@standard@', credframe_number("standard", 'standard')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight", $$ || if("claims" IS NULL, $$$$ || credframe_column("weight", '1') || $$$$, $$$$ || credframe_column("claims", 'NULL') || $$$$) || $$ AS "claims"$$, replace(concat(credframe_stages_136(), credframe_stages_2(), credframe_stages_137(), credframe_stages_63(), credframe_stages_138(), credframe_stages_65(), credframe_stages_139(), credframe_stages_140(), credframe_stages_7(), credframe_stages_141(), credframe_stages_68(), credframe_stages_142(), credframe_stages_143(), credframe_stages_55(), credframe_stages_72(), credframe_stages_144()), '@standard@', credframe_number("standard", '0', False, 'standard takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO loaded(source, "loading" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_96(), credframe_stages_97(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_99(), credframe_stages_16(), credframe_stages_100(), credframe_stages_91(), credframe_stages_2(), credframe_stages_101(), credframe_stages_19(), credframe_stages_20(), credframe_stages_102(), credframe_stages_5(), credframe_stages_6(), credframe_stages_7(), credframe_stages_8(), credframe_stages_9(), credframe_stages_103(), credframe_stages_104(), credframe_stages_105(), credframe_stages_106(), credframe_stages_107()), '@loading@', credframe_number("loading", 'loading')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, replace(concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_145(), credframe_stages_65(), credframe_stages_146(), credframe_stages_140(), credframe_stages_7(), credframe_stages_46(), credframe_stages_68(), credframe_stages_69(), credframe_stages_147(), credframe_stages_55(), credframe_stages_56(), credframe_stages_57(), credframe_stages_58(), credframe_stages_59(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152()), '@loading@', credframe_number("loading", '0', False, 'loading takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO multidimensional(source, "ratios" := NULL, "weights" := 'weight', "risk" := 'risk', "period" := 'period', "by" := NULL) AS TABLE
 FROM query(CASE len(credframe_list("ratios"))
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_108(), credframe_stages_109(), credframe_stages_2(), credframe_stages_110(), credframe_stages_111(), credframe_stages_112(), credframe_stages_113(), credframe_stages_114(), credframe_stages_115(), credframe_stages_116(), credframe_stages_117(), credframe_stages_118(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_123()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_124(), credframe_stages_109(), credframe_stages_2(), credframe_stages_125(), credframe_stages_111(), credframe_stages_126(), credframe_stages_113(), credframe_stages_127(), credframe_stages_115(), credframe_stages_128(), credframe_stages_117(), credframe_stages_129(), credframe_stages_119(), credframe_stages_130(), credframe_stages_121(), credframe_stages_131()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2"$$, concat(credframe_stages_153(), credframe_stages_6(), credframe_stages_7(), credframe_stages_154(), credframe_stages_155(), credframe_stages_156(), credframe_stages_157(), credframe_stages_158(), credframe_stages_159(), credframe_stages_160(), credframe_stages_161(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_167()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("weights", '1') || $$ AS "weights", $$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$" AS "ratio1", "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$" AS "ratio2", "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$" AS "ratio3"$$, concat(credframe_stages_168(), credframe_stages_6(), credframe_stages_7(), credframe_stages_169(), credframe_stages_155(), credframe_stages_170(), credframe_stages_157(), credframe_stages_171(), credframe_stages_159(), credframe_stages_172(), credframe_stages_161(), credframe_stages_173(), credframe_stages_163(), credframe_stages_174(), credframe_stages_165(), credframe_stages_175()), $$fitted."periods" AS "periods", fitted."ratio1_weight" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_weight", fitted."ratio1_individual" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_individual", fitted."ratio1_z" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_z", fitted."ratio1_collective" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_collective", fitted."ratio1_premium" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_premium", fitted."ratio1_mse" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_mse", fitted."ratio1_within_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_within_variance", fitted."ratio1_between_variance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_between_variance", fitted."ratio2_weight" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_weight", fitted."ratio2_individual" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_individual", fitted."ratio2_z" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_z", fitted."ratio2_collective" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_collective", fitted."ratio2_premium" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_premium", fitted."ratio2_mse" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_mse", fitted."ratio2_within_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_within_variance", fitted."ratio2_between_variance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_between_variance", fitted."ratio3_weight" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_weight", fitted."ratio3_individual" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_individual", fitted."ratio3_z" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_z", fitted."ratio3_collective" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_collective", fitted."ratio3_premium" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_premium", fitted."ratio3_mse" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_mse", fitted."ratio3_within_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_within_variance", fitted."ratio3_between_variance" AS "$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_between_variance", fitted."ratio1_x_ratio2_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_covariance", fitted."ratio1_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[1], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted."ratio2_x_ratio3_covariance" AS "$$ || replace(credframe_list("ratios")[2], '"', '""') || $$_x_$$ || replace(credframe_list("ratios")[3], '"', '""') || $$_covariance", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: ratios takes 2 or 3 columns') END);
 
 CREATE OR REPLACE MACRO regression(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_96(), credframe_stages_97(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_132(), credframe_stages_2(), credframe_stages_101(), credframe_stages_133(), credframe_stages_134(), credframe_stages_135(), credframe_stages_136(), credframe_stages_137(), credframe_stages_138(), credframe_stages_139(), credframe_stages_140(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_144(), credframe_stages_119(), credframe_stages_120(), credframe_stages_121(), credframe_stages_122(), credframe_stages_145(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_151(), credframe_stages_152(), credframe_stages_153()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_45(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_176(), credframe_stages_7(), credframe_stages_46(), credframe_stages_177(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_181(), credframe_stages_182(), credframe_stages_183(), credframe_stages_184(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_188(), credframe_stages_163(), credframe_stages_164(), credframe_stages_165(), credframe_stages_166(), credframe_stages_189(), credframe_stages_190(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_195(), credframe_stages_196(), credframe_stages_197()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO hierarchical_regression(source, "levels" := NULL, "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
 FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), CASE len(credframe_list("levels"))
-  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_11(), credframe_stages_12(), credframe_stages_13(), credframe_stages_14(), credframe_stages_154(), credframe_stages_18(), credframe_stages_133(), credframe_stages_155(), credframe_stages_135(), credframe_stages_156(), credframe_stages_137(), credframe_stages_157(), credframe_stages_158(), credframe_stages_139(), credframe_stages_159(), credframe_stages_26(), credframe_stages_27(), credframe_stages_160(), credframe_stages_29(), credframe_stages_161(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_162(), credframe_stages_163(), credframe_stages_164(), credframe_stages_146(), credframe_stages_147(), credframe_stages_148(), credframe_stages_149(), credframe_stages_150(), credframe_stages_165(), credframe_stages_152(), credframe_stages_166()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_31(), credframe_stages_12(), credframe_stages_32(), credframe_stages_14(), credframe_stages_167(), credframe_stages_35(), credframe_stages_133(), credframe_stages_168(), credframe_stages_135(), credframe_stages_169(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_171(), credframe_stages_172(), credframe_stages_173(), credframe_stages_26(), credframe_stages_39(), credframe_stages_174(), credframe_stages_41(), credframe_stages_175(), credframe_stages_43(), credframe_stages_176(), credframe_stages_45(), credframe_stages_46(), credframe_stages_177(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_178(), credframe_stages_179(), credframe_stages_180(), credframe_stages_181(), credframe_stages_182(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_185(), credframe_stages_146(), credframe_stages_186(), credframe_stages_148(), credframe_stages_187(), credframe_stages_150(), credframe_stages_188(), credframe_stages_152(), credframe_stages_189()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_50(), credframe_stages_12(), credframe_stages_51(), credframe_stages_14(), credframe_stages_190(), credframe_stages_54(), credframe_stages_133(), credframe_stages_191(), credframe_stages_135(), credframe_stages_192(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_193(), credframe_stages_172(), credframe_stages_194(), credframe_stages_26(), credframe_stages_57(), credframe_stages_195(), credframe_stages_59(), credframe_stages_196(), credframe_stages_61(), credframe_stages_197(), credframe_stages_63(), credframe_stages_46(), credframe_stages_198(), credframe_stages_65(), credframe_stages_199(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_200(), credframe_stages_179(), credframe_stages_201(), credframe_stages_202(), credframe_stages_203(), credframe_stages_204(), credframe_stages_181(), credframe_stages_205(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_206(), credframe_stages_207(), credframe_stages_146(), credframe_stages_208(), credframe_stages_148(), credframe_stages_209(), credframe_stages_150(), credframe_stages_210(), credframe_stages_152(), credframe_stages_211()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
-  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_69(), credframe_stages_12(), credframe_stages_70(), credframe_stages_14(), credframe_stages_212(), credframe_stages_73(), credframe_stages_133(), credframe_stages_213(), credframe_stages_135(), credframe_stages_214(), credframe_stages_137(), credframe_stages_157(), credframe_stages_170(), credframe_stages_139(), credframe_stages_215(), credframe_stages_172(), credframe_stages_216(), credframe_stages_26(), credframe_stages_76(), credframe_stages_217(), credframe_stages_78(), credframe_stages_218(), credframe_stages_80(), credframe_stages_219(), credframe_stages_82(), credframe_stages_46(), credframe_stages_220(), credframe_stages_84(), credframe_stages_221(), credframe_stages_141(), credframe_stages_115(), credframe_stages_142(), credframe_stages_117(), credframe_stages_143(), credframe_stages_222(), credframe_stages_179(), credframe_stages_223(), credframe_stages_202(), credframe_stages_224(), credframe_stages_204(), credframe_stages_181(), credframe_stages_225(), credframe_stages_183(), credframe_stages_163(), credframe_stages_184(), credframe_stages_206(), credframe_stages_226(), credframe_stages_146(), credframe_stages_227(), credframe_stages_148(), credframe_stages_228(), credframe_stages_150(), credframe_stages_229(), credframe_stages_152(), credframe_stages_230()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 1 THEN credframe_wrapped(source, ['by', 'level1'], [credframe_list("by"), credframe_list("levels")[1:1]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_61(), credframe_stages_2(), credframe_stages_62(), credframe_stages_63(), credframe_stages_198(), credframe_stages_67(), credframe_stages_177(), credframe_stages_199(), credframe_stages_179(), credframe_stages_200(), credframe_stages_181(), credframe_stages_201(), credframe_stages_202(), credframe_stages_183(), credframe_stages_203(), credframe_stages_75(), credframe_stages_76(), credframe_stages_204(), credframe_stages_78(), credframe_stages_205(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_206(), credframe_stages_207(), credframe_stages_208(), credframe_stages_190(), credframe_stages_191(), credframe_stages_192(), credframe_stages_193(), credframe_stages_194(), credframe_stages_209(), credframe_stages_196(), credframe_stages_210()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 2 THEN credframe_wrapped(source, ['by', 'level1', 'level2'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_80(), credframe_stages_2(), credframe_stages_81(), credframe_stages_63(), credframe_stages_211(), credframe_stages_84(), credframe_stages_177(), credframe_stages_212(), credframe_stages_179(), credframe_stages_213(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_215(), credframe_stages_216(), credframe_stages_217(), credframe_stages_75(), credframe_stages_88(), credframe_stages_218(), credframe_stages_90(), credframe_stages_219(), credframe_stages_92(), credframe_stages_220(), credframe_stages_94(), credframe_stages_95(), credframe_stages_221(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_222(), credframe_stages_223(), credframe_stages_224(), credframe_stages_225(), credframe_stages_226(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_229(), credframe_stages_190(), credframe_stages_230(), credframe_stages_192(), credframe_stages_231(), credframe_stages_194(), credframe_stages_232(), credframe_stages_196(), credframe_stages_233()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 3 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_99(), credframe_stages_2(), credframe_stages_100(), credframe_stages_63(), credframe_stages_234(), credframe_stages_103(), credframe_stages_177(), credframe_stages_235(), credframe_stages_179(), credframe_stages_236(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_237(), credframe_stages_216(), credframe_stages_238(), credframe_stages_75(), credframe_stages_106(), credframe_stages_239(), credframe_stages_108(), credframe_stages_240(), credframe_stages_110(), credframe_stages_241(), credframe_stages_112(), credframe_stages_95(), credframe_stages_242(), credframe_stages_114(), credframe_stages_243(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_244(), credframe_stages_223(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_225(), credframe_stages_249(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_250(), credframe_stages_251(), credframe_stages_190(), credframe_stages_252(), credframe_stages_192(), credframe_stages_253(), credframe_stages_194(), credframe_stages_254(), credframe_stages_196(), credframe_stages_255()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
+  WHEN 4 THEN credframe_wrapped(source, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe_list("by"), credframe_list("levels")[1:1], credframe_list("levels")[2:2], credframe_list("levels")[3:3], credframe_list("levels")[4:4]], $$$$ || credframe_column("period", 'NULL') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_118(), credframe_stages_2(), credframe_stages_119(), credframe_stages_63(), credframe_stages_256(), credframe_stages_122(), credframe_stages_177(), credframe_stages_257(), credframe_stages_179(), credframe_stages_258(), credframe_stages_181(), credframe_stages_201(), credframe_stages_214(), credframe_stages_183(), credframe_stages_259(), credframe_stages_216(), credframe_stages_260(), credframe_stages_75(), credframe_stages_125(), credframe_stages_261(), credframe_stages_127(), credframe_stages_262(), credframe_stages_129(), credframe_stages_263(), credframe_stages_131(), credframe_stages_95(), credframe_stages_264(), credframe_stages_133(), credframe_stages_265(), credframe_stages_185(), credframe_stages_159(), credframe_stages_186(), credframe_stages_161(), credframe_stages_187(), credframe_stages_266(), credframe_stages_223(), credframe_stages_267(), credframe_stages_246(), credframe_stages_268(), credframe_stages_248(), credframe_stages_225(), credframe_stages_269(), credframe_stages_227(), credframe_stages_207(), credframe_stages_228(), credframe_stages_250(), credframe_stages_270(), credframe_stages_190(), credframe_stages_271(), credframe_stages_192(), credframe_stages_272(), credframe_stages_194(), credframe_stages_273(), credframe_stages_196(), credframe_stages_274()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_level_variance", fitted."level1_period_slope_variance" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_period_slope_variance", fitted."level2_level_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_level_variance", fitted."level2_period_slope_variance" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_period_slope_variance", fitted."level3_level_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_level_variance", fitted."level3_period_slope_variance" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_period_slope_variance", fitted."level4_level_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_level_variance", fitted."level4_period_slope_variance" AS "$$ || replace(credframe_list("levels")[4], '"', '""') || $$_period_slope_variance", fitted."level1_premium" AS "$$ || replace(credframe_list("levels")[1], '"', '""') || $$_premium", fitted."level2_premium" AS "$$ || replace(credframe_list("levels")[2], '"', '""') || $$_premium", fitted."level3_premium" AS "$$ || replace(credframe_list("levels")[3], '"', '""') || $$_premium", fitted.note AS "note"$$, "by" IS NULL)
   ELSE error('credframe: levels takes 1 or 2 or 3 or 4 columns') END));
 
 CREATE OR REPLACE MACRO robust(source, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "weight" := 'weight', "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_96(), credframe_stages_231(), credframe_stages_12(), credframe_stages_98(), credframe_stages_14(), credframe_stages_232(), credframe_stages_109(), credframe_stages_2(), credframe_stages_233(), credframe_stages_19(), credframe_stages_20(), credframe_stages_234(), credframe_stages_5(), credframe_stages_6(), credframe_stages_235(), credframe_stages_8(), credframe_stages_9(), credframe_stages_236(), credframe_stages_104(), credframe_stages_237(), credframe_stages_106(), credframe_stages_238()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE($$ || credframe_column("weight", '1') || $$, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss", $$ || credframe_column("weight", '1') || $$ AS "weight"$$, concat(credframe_stages_13(), credframe_stages_275(), credframe_stages_2(), credframe_stages_15(), credframe_stages_63(), credframe_stages_276(), credframe_stages_6(), credframe_stages_7(), credframe_stages_277(), credframe_stages_68(), credframe_stages_69(), credframe_stages_278(), credframe_stages_55(), credframe_stages_56(), credframe_stages_279(), credframe_stages_58(), credframe_stages_59(), credframe_stages_280(), credframe_stages_149(), credframe_stages_281(), credframe_stages_151(), credframe_stages_282()), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO semilinear(source, "truncation" := NULL, "risk" := 'risk', "period" := 'period', "ratio" := 'ratio', "loss" := NULL, "by" := NULL) AS TABLE
-FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_0(), credframe_stages_239(), credframe_stages_2(), credframe_stages_3(), credframe_stages_240()), '@truncation@', credframe_number("truncation", 'truncation')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
+FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), credframe_wrapped(source, ['by', 'risk'], [credframe_list("by"), credframe_list("risk")], $$$$ || credframe_column("period", 'ROW_NUMBER() OVER ()') || $$ AS "period", $$ || if("loss" IS NULL, $$$$ || credframe_column("ratio", 'NULL') || $$ * COALESCE(1, 1) * 1e0$$, $$$$ || credframe_column("loss", 'NULL') || $$$$) || $$ AS "loss"$$, replace(concat(credframe_stages_51(), credframe_stages_283(), credframe_stages_7(), credframe_stages_53(), credframe_stages_284()), '@truncation@', credframe_number("truncation", '0', False, 'truncation takes a number above 0')), $$fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"$$, "by" IS NULL)));
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_244(), credframe_stages_245(), credframe_stages_246(), credframe_stages_247(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_263(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_269(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_273()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_241(), credframe_stages_242(), credframe_stages_243(), credframe_stages_274(), credframe_stages_245(), credframe_stages_246(), credframe_stages_275(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_288(), credframe_stages_270(), credframe_stages_271(), credframe_stages_272(), credframe_stages_289()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_318(), credframe_stages_289(), credframe_stages_290(), credframe_stages_319(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_330(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_333()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_345(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_345(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_311(), credframe_stages_299(), credframe_stages_312(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_311(), credframe_stages_299(), credframe_stages_312(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_355(), credframe_stages_343(), credframe_stages_356(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_355(), credframe_stages_343(), credframe_stages_356(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_252(), credframe_stages_253(), credframe_stages_254(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_259(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_295(), credframe_stages_264(), credframe_stages_265(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_296(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_313(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_308(), credframe_stages_287(), credframe_stages_266(), credframe_stages_267(), credframe_stages_268(), credframe_stages_309(), credframe_stages_297(), credframe_stages_271(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_313(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_310()), '@loss_ratio@', credframe_number("loss_ratio", 'loss_ratio')), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_357(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_357(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_332(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_337(), credframe_stages_338(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_332(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_339()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_381(), credframe_stages_382(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_340(), credframe_stages_326(), credframe_stages_341(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_342(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_335()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_337(), credframe_stages_338(), credframe_stages_322(), credframe_stages_323(), credframe_stages_324(), credframe_stages_340(), credframe_stages_326(), credframe_stages_341(), credframe_stages_328(), credframe_stages_93(), credframe_stages_329(), credframe_stages_5(), credframe_stages_6(), credframe_stages_330(), credframe_stages_8(), credframe_stages_331(), credframe_stages_342(), credframe_stages_333(), credframe_stages_303(), credframe_stages_334(), credframe_stages_339()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_384(), credframe_stages_370(), credframe_stages_385(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_386(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_381(), credframe_stages_382(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_384(), credframe_stages_370(), credframe_stages_385(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_386(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_291(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_251(), credframe_stages_314(), credframe_stages_253(), credframe_stages_315(), credframe_stages_255(), credframe_stages_256(), credframe_stages_257(), credframe_stages_258(), credframe_stages_316(), credframe_stages_260(), credframe_stages_261(), credframe_stages_262(), credframe_stages_317(), credframe_stages_264(), credframe_stages_318(), credframe_stages_319(), credframe_stages_343(), credframe_stages_321(), credframe_stages_344(), credframe_stages_323(), credframe_stages_345(), credframe_stages_303(), credframe_stages_346(), credframe_stages_347()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_290(), credframe_stages_242(), credframe_stages_243(), credframe_stages_306(), credframe_stages_245(), credframe_stages_292(), credframe_stages_293(), credframe_stages_307(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_251(), credframe_stages_277(), credframe_stages_253(), credframe_stages_254(), credframe_stages_278(), credframe_stages_279(), credframe_stages_257(), credframe_stages_280(), credframe_stages_281(), credframe_stages_282(), credframe_stages_283(), credframe_stages_284(), credframe_stages_261(), credframe_stages_285(), credframe_stages_336(), credframe_stages_287(), credframe_stages_319(), credframe_stages_343(), credframe_stages_338(), credframe_stages_344(), credframe_stages_323(), credframe_stages_345(), credframe_stages_303(), credframe_stages_346(), credframe_stages_310()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_387(), credframe_stages_365(), credframe_stages_388(), credframe_stages_367(), credframe_stages_389(), credframe_stages_347(), credframe_stages_390(), credframe_stages_391()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_387(), credframe_stages_382(), credframe_stages_388(), credframe_stages_367(), credframe_stages_389(), credframe_stages_347(), credframe_stages_390(), credframe_stages_354()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_348(), credframe_stages_242(), credframe_stages_349(), credframe_stages_350(), credframe_stages_351(), credframe_stages_352(), credframe_stages_353(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_261(), credframe_stages_262(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_373(), credframe_stages_374(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_348(), credframe_stages_242(), credframe_stages_349(), credframe_stages_380(), credframe_stages_351(), credframe_stages_352(), credframe_stages_381(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_354(), credframe_stages_382(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_388(), credframe_stages_389(), credframe_stages_390(), credframe_stages_261(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_394(), credframe_stages_395(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_378(), credframe_stages_396()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_392(), credframe_stages_286(), credframe_stages_393(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_305(), credframe_stages_306(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_417(), credframe_stages_418(), credframe_stages_419(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_392(), credframe_stages_286(), credframe_stages_393(), credframe_stages_424(), credframe_stages_395(), credframe_stages_396(), credframe_stages_425(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_398(), credframe_stages_426(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_432(), credframe_stages_433(), credframe_stages_434(), credframe_stages_305(), credframe_stages_435(), credframe_stages_436(), credframe_stages_437(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_438(), credframe_stages_439(), credframe_stages_419(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_440()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_397(), credframe_stages_242(), credframe_stages_349(), credframe_stages_398(), credframe_stages_351(), credframe_stages_399(), credframe_stages_293(), credframe_stages_400(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_354(), credframe_stages_401(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_261(), credframe_stages_262(), credframe_stages_402(), credframe_stages_367(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_403(), credframe_stages_374(), credframe_stages_404(), credframe_stages_405(), credframe_stages_377(), credframe_stages_406(), credframe_stages_407()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_397(), credframe_stages_242(), credframe_stages_349(), credframe_stages_408(), credframe_stages_351(), credframe_stages_399(), credframe_stages_293(), credframe_stages_409(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_354(), credframe_stages_410(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_388(), credframe_stages_389(), credframe_stages_390(), credframe_stages_261(), credframe_stages_391(), credframe_stages_411(), credframe_stages_393(), credframe_stages_368(), credframe_stages_267(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_412(), credframe_stages_395(), credframe_stages_404(), credframe_stages_405(), credframe_stages_377(), credframe_stages_406(), credframe_stages_413()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_286(), credframe_stages_393(), credframe_stages_442(), credframe_stages_395(), credframe_stages_443(), credframe_stages_337(), credframe_stages_444(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_398(), credframe_stages_445(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_305(), credframe_stages_306(), credframe_stages_446(), credframe_stages_411(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_447(), credframe_stages_418(), credframe_stages_448(), credframe_stages_449(), credframe_stages_421(), credframe_stages_450(), credframe_stages_451()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_286(), credframe_stages_393(), credframe_stages_452(), credframe_stages_395(), credframe_stages_443(), credframe_stages_337(), credframe_stages_453(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_398(), credframe_stages_454(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_432(), credframe_stages_433(), credframe_stages_434(), credframe_stages_305(), credframe_stages_435(), credframe_stages_455(), credframe_stages_437(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_456(), credframe_stages_439(), credframe_stages_448(), credframe_stages_449(), credframe_stages_421(), credframe_stages_450(), credframe_stages_457()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_414(), credframe_stages_242(), credframe_stages_415(), credframe_stages_350(), credframe_stages_351(), credframe_stages_416(), credframe_stages_353(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_417(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_418(), credframe_stages_364(), credframe_stages_419(), credframe_stages_261(), credframe_stages_262(), credframe_stages_420(), credframe_stages_367(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_425(), credframe_stages_426(), credframe_stages_370(), credframe_stages_427(), credframe_stages_428(), credframe_stages_372(), credframe_stages_429(), credframe_stages_374(), credframe_stages_375(), credframe_stages_430(), credframe_stages_377(), credframe_stages_431(), credframe_stages_432()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_414(), credframe_stages_433(), credframe_stages_415(), credframe_stages_380(), credframe_stages_351(), credframe_stages_416(), credframe_stages_381(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_417(), credframe_stages_382(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_434(), credframe_stages_389(), credframe_stages_435(), credframe_stages_261(), credframe_stages_391(), credframe_stages_436(), credframe_stages_393(), credframe_stages_437(), credframe_stages_438(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_425(), credframe_stages_426(), credframe_stages_370(), credframe_stages_427(), credframe_stages_428(), credframe_stages_372(), credframe_stages_439(), credframe_stages_395(), credframe_stages_375(), credframe_stages_430(), credframe_stages_377(), credframe_stages_431(), credframe_stages_440()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_458(), credframe_stages_286(), credframe_stages_459(), credframe_stages_394(), credframe_stages_395(), credframe_stages_460(), credframe_stages_397(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_461(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_462(), credframe_stages_408(), credframe_stages_463(), credframe_stages_305(), credframe_stages_306(), credframe_stages_464(), credframe_stages_411(), credframe_stages_465(), credframe_stages_466(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_469(), credframe_stages_470(), credframe_stages_414(), credframe_stages_471(), credframe_stages_472(), credframe_stages_416(), credframe_stages_473(), credframe_stages_418(), credframe_stages_419(), credframe_stages_474(), credframe_stages_421(), credframe_stages_475(), credframe_stages_476()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_458(), credframe_stages_477(), credframe_stages_459(), credframe_stages_424(), credframe_stages_395(), credframe_stages_460(), credframe_stages_425(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_461(), credframe_stages_426(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_478(), credframe_stages_433(), credframe_stages_479(), credframe_stages_305(), credframe_stages_435(), credframe_stages_480(), credframe_stages_437(), credframe_stages_481(), credframe_stages_482(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_469(), credframe_stages_470(), credframe_stages_414(), credframe_stages_471(), credframe_stages_472(), credframe_stages_416(), credframe_stages_483(), credframe_stages_439(), credframe_stages_419(), credframe_stages_474(), credframe_stages_421(), credframe_stages_475(), credframe_stages_484()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_242(), credframe_stages_415(), credframe_stages_398(), credframe_stages_351(), credframe_stages_442(), credframe_stages_293(), credframe_stages_400(), credframe_stages_248(), credframe_stages_249(), credframe_stages_250(), credframe_stages_417(), credframe_stages_401(), credframe_stages_356(), credframe_stages_357(), credframe_stages_256(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_418(), credframe_stages_364(), credframe_stages_419(), credframe_stages_261(), credframe_stages_262(), credframe_stages_443(), credframe_stages_367(), credframe_stages_421(), credframe_stages_444(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_445(), credframe_stages_426(), credframe_stages_370(), credframe_stages_446(), credframe_stages_428(), credframe_stages_372(), credframe_stages_447(), credframe_stages_374(), credframe_stages_404(), credframe_stages_448(), credframe_stages_377(), credframe_stages_449(), credframe_stages_450()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_433(), credframe_stages_415(), credframe_stages_408(), credframe_stages_351(), credframe_stages_442(), credframe_stages_293(), credframe_stages_409(), credframe_stages_248(), credframe_stages_276(), credframe_stages_250(), credframe_stages_417(), credframe_stages_410(), credframe_stages_356(), credframe_stages_278(), credframe_stages_383(), credframe_stages_358(), credframe_stages_384(), credframe_stages_281(), credframe_stages_385(), credframe_stages_283(), credframe_stages_386(), credframe_stages_360(), credframe_stages_387(), credframe_stages_362(), credframe_stages_434(), credframe_stages_389(), credframe_stages_435(), credframe_stages_261(), credframe_stages_391(), credframe_stages_451(), credframe_stages_393(), credframe_stages_437(), credframe_stages_452(), credframe_stages_423(), credframe_stages_267(), credframe_stages_424(), credframe_stages_445(), credframe_stages_426(), credframe_stages_370(), credframe_stages_446(), credframe_stages_428(), credframe_stages_372(), credframe_stages_453(), credframe_stages_395(), credframe_stages_404(), credframe_stages_448(), credframe_stages_377(), credframe_stages_449(), credframe_stages_454()), '@tail@', credframe_number("tail", 'tail')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_485(), credframe_stages_286(), credframe_stages_459(), credframe_stages_442(), credframe_stages_395(), credframe_stages_486(), credframe_stages_337(), credframe_stages_444(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_461(), credframe_stages_445(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_462(), credframe_stages_408(), credframe_stages_463(), credframe_stages_305(), credframe_stages_306(), credframe_stages_487(), credframe_stages_411(), credframe_stages_465(), credframe_stages_488(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_489(), credframe_stages_470(), credframe_stages_414(), credframe_stages_490(), credframe_stages_472(), credframe_stages_416(), credframe_stages_491(), credframe_stages_418(), credframe_stages_448(), credframe_stages_492(), credframe_stages_421(), credframe_stages_493(), credframe_stages_494()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_485(), credframe_stages_477(), credframe_stages_459(), credframe_stages_452(), credframe_stages_395(), credframe_stages_486(), credframe_stages_337(), credframe_stages_453(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_461(), credframe_stages_454(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_478(), credframe_stages_433(), credframe_stages_479(), credframe_stages_305(), credframe_stages_435(), credframe_stages_495(), credframe_stages_437(), credframe_stages_481(), credframe_stages_496(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_489(), credframe_stages_470(), credframe_stages_414(), credframe_stages_490(), credframe_stages_472(), credframe_stages_416(), credframe_stages_497(), credframe_stages_439(), credframe_stages_448(), credframe_stages_492(), credframe_stages_421(), credframe_stages_493(), credframe_stages_498()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -7,6 +7,7 @@ from itertools import groupby
 import wrapped_macros
 from sql_templates import CHOICES, Choice, Template, fill, template
 from sqlglot import exp
+from wrapped_macros import refuse_if
 
 from credframe.declarations import catalogue
 from credframe.declarations.model import Model
@@ -133,9 +134,6 @@ def dbt_entry() -> str:
             ["relation", *(f"{name}={value!r}" for name, value in DEFAULTS.items() if name in model.macro)]
         )
 
-    def refuse(condition: str, message: str) -> str:
-        return f'  {{%- if {condition} -%}}{{{{ exceptions.raise_compiler_error("credframe: {message}") }}}}{{%- endif -%}}\n'
-
     def by_adapter(macro: str) -> str:
         return (
             "{" + ", ".join(f"'{adapter}': credframe.{dialect}_{macro}" for adapter, dialect in adapters.items()) + "}"
@@ -159,12 +157,12 @@ def dbt_entry() -> str:
     )
     return (
         f"{{# {HEADER} #}}\n{{% macro {FULL.name}({parameters(FULL)}) %}}\n  {{%- set dialects = {by_adapter(FULL.name)} -%}}\n"
-        + refuse("target.type not in dialects", "this adapter is not supported")
+        + refuse_if("target.type not in dialects", "this adapter is not supported")
         + "".join(
-            refuse(f"{name} not in {options}", f"{name} takes {' or '.join(options)}")
+            refuse_if(f"{name} not in {options}", f"{name} takes {' or '.join(options)}")
             for name, options in CHOICES.items()
         )
-        + refuse("loss is not none and ratio not in ('ratio', none)", "give ratio or loss, not both")
+        + refuse_if("loss is not none and ratio not in ('ratio', none)", "give ratio or loss, not both")
         + f"  {{%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + [{', '.join(values)}]) -%}}\n"
         + f"  {{%- if risk is string and (by is none or by is string) -%}}\n  {{{{ dialects[target.type](relation, {', '.join(DEFAULTS)}) }}}}\n  {{%- else -%}}\n"
         + f"  {{%- set name, wrapped = {by_adapter('name')}[target.type], {by_adapter('wrapped')}[target.type] -%}}\n  {{%- set columns %}}{columns}{{% endset -%}}\n"
@@ -179,11 +177,11 @@ def dbt_entry() -> str:
         )
         + "{% endmacro %}\n"
         + "\n{% macro check_names(columns) %}\n  {%- for column in columns if column is not none -%}\n"
-        + refuse("column is not string", "each column argument takes one name")
-        + refuse(
+        + refuse_if("column is not string", "each column argument takes one name")
+        + refuse_if(
             r"'\\' in column or '`' in column or '${' in column",
             "rename a column that has a backslash, a backtick or a dollar and brace",
         )
         + "  {%- endfor -%}\n{% endmacro %}\n"
-        + wrapped_macros.dbt_entries(refuse, adapters)
+        + wrapped_macros.dbt_entries(adapters)
     )

@@ -1,10 +1,11 @@
 """The DuckDB and dbt macros around the bodies of `macro_bodies`."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from macro_bodies import KEYS, LISTS, Body, Macro, macros, shared_pieces
+from macro_bodies import KEYS, LISTS, WITH_LOSS, Body, Macro, macros, shared_pieces
 from sqlglot import exp
 
 from credframe.engines.dialects import DIALECTS
@@ -16,8 +17,8 @@ CREATE OR REPLACE MACRO credframe_list(names) AS CASE
   ELSE [names::VARCHAR] END;
 CREATE OR REPLACE MACRO credframe_joined(parts, separator) AS coalesce(list_aggr(parts, 'string_agg', separator), '');
 CREATE OR REPLACE MACRO credframe_column(name, absent) AS if(name IS NULL, absent, credframe_name(name));
-CREATE OR REPLACE MACRO credframe_number(value, name) AS
-  if(coalesce(value::DOUBLE > 0 AND isfinite(value::DOUBLE), false), value::DOUBLE::VARCHAR, error('credframe: ' || name || ' takes a number above 0'));
+CREATE OR REPLACE MACRO credframe_number(value, least, whole, problem) AS
+  if(coalesce(value::DOUBLE > least::DOUBLE AND isfinite(value::DOUBLE) AND (NOT whole OR value::DOUBLE % 1 = 0), false), value::DOUBLE::VARCHAR, error('credframe: ' || problem));
 CREATE OR REPLACE MACRO credframe_packed(names) AS CASE len(names) WHEN 0 THEN '''all''' WHEN 1 THEN credframe_name(names[1])
   ELSE credframe_joined(list_transform(names, lambda name: 'replace(' || credframe_name(name) || '::VARCHAR, ''/'', ''//'')'), ' || '' / '' || ') END;
 
@@ -46,7 +47,9 @@ def _prepared(
         for name in macro.columns
         if name not in ("ratio", "origin", "claims")
     ]
-    if "ratio" in macro.columns:  # one body serves both, as an amount
+    if macro.switch == "likelihood":
+        found.append(("ratio", either("loss", "NULL", column("ratio", "NULL"))))
+    elif "ratio" in macro.columns:  # one body serves both, as an amount
         amount = either("loss", column("loss", "NULL"), f"{column('ratio', 'NULL')} * COALESCE({weight}, 1) * 1e0")
         found = [(name, amount if name == "loss" else value) for name, value in found]
     return found + [("claims", either("claims", column("claims", "NULL"), weight))] * ("claims" in macro.columns)
@@ -72,6 +75,10 @@ def _outputs(macro: Macro, body: Body, quote: Callable[[str], str], named: Calla
     return ", ".join(f"fitted.{name if name == 'note' else quote(name)} AS {renamed(name)}" for name in body.outputs)
 
 
+def _only(body: Body) -> str:
+    return f"this likelihood takes only {' and '.join(body.numbers)}"
+
+
 def _sql_default(value: Any) -> str:
     return "NULL" if value is None else f"'{value}'" if isinstance(value, str) else repr(value)
 
@@ -90,9 +97,9 @@ def duckdb_text() -> str:
         chosen = cases[0][1]
         if macro.switch:
             subject = f'len(credframe_list("{macro.switch}"))' if macro.switch in LISTS else f'"{macro.switch}"'
-            wanted = " or ".join(str(when).lower() for when, _ in cases) + " columns" * (macro.switch in LISTS)
-            branches = "".join(f"\n  WHEN {when} THEN {call}" for when, call in cases)
-            chosen = f"CASE {subject}{branches}\n  ELSE error('credframe: {macro.switch} takes {wanted}') END"
+            subject += f""" || if("loss" IS NULL, '', '{WITH_LOSS}')""" * (macro.switch == "likelihood")
+            branches = "".join(f"\n  WHEN {_sql_default(when)} THEN {call}" for when, call in cases)
+            chosen = f"CASE {subject}{branches}\n  ELSE error('credframe: {macro.switch} takes {macro.choices}') END"
         if "ratio" in macro.columns:
             chosen = f"""if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give ratio or loss, not both'), {chosen})"""
         parameters = ", ".join(
@@ -121,8 +128,11 @@ def _duckdb_call(macro: Macro, body: Body, pieces: Sequence[int]) -> str:
     )
     keys = ", ".join(f'credframe_list("{argument}")' + (f"[{n}:{n}]" if n else "") for _, argument, n in roles)
     text = f"concat({', '.join(f'credframe_stages_{n}()' for n in pieces)})"
-    for name in macro.numbers:
-        text = f"""replace({text}, '@{name}@', credframe_number("{name}", '{name}'))"""
+    for name, bound in body.numbers.items():
+        checked = f"""credframe_number("{name}", '{bound.above}', {bound.whole}, '{name} takes {bound}')"""
+        text = f"replace({text}, '@{name}@', {checked})"
+    if others := [f'"{name}"' for name in macro.numbers if name not in body.numbers]:
+        text = f"if(coalesce({', '.join(others)}) IS NULL, {text}, error('credframe: {_only(body)}'))"
     refuse = '"by" IS NULL' if macro.model.family == "credibility" else "false"
     prepared = ", ".join(f"{value} AS {quote(name)}" for name, value in columns)
     return f"credframe_wrapped(source, {[role for role, _, _ in roles]}, [{keys}], $${prepared}$$, {text}, $${_outputs(macro, body, quote, named)}$$, {refuse})"
@@ -155,9 +165,14 @@ FROM fitted JOIN unpacked ON {{% for role in roles %}}fitted.{{{{ name(role) }}}
     for macro in listed:
         own = [(body, made_of[key]) for key, body in bodies.items() if key[0] == macro.name]
         subject = f"(credframe.listed({macro.switch}) | length)" if macro.switch in LISTS else macro.switch
+        if macro.switch == "likelihood":
+            subject = f"(likelihood ~ ('' if loss is none else '{WITH_LOSS}'))"
         calls = "".join(
-            f"{{% if {f'{subject} == {body.when}' if subject else 'true'} %}}{_dbt_call(macro, body, parts, dialect)}{{% endif %}}"
-            for body, parts in own
+            f"{{% {'el' * bool(n)}if {f'{subject} == {body.when!r}' if subject else 'true'} %}}{_dbt_call(macro, body, parts, dialect)}"
+            for n, (body, parts) in enumerate(own)
+        )
+        calls += (
+            f"{{% else %}}{refuse_if('true', f'{macro.switch} takes {macro.choices}')}" * bool(subject) + "{% endif %}"
         )
         text += (
             f"\n{{% macro {dialect}_{macro.name}(relation, {', '.join(macro.defaults)}) %}}{calls}{{% endmacro %}}\n"
@@ -186,31 +201,40 @@ def _dbt_call(macro: Macro, body: Body, pieces: Sequence[int], dialect: str) -> 
     )
     keys = ", ".join(f"credframe.listed({argument})" + (f"[{n - 1}:{n}]" if n else "") for _, argument, n in roles)
     text = "(" + " ~ ".join(f"credframe.{dialect}_stages_{n}()" for n in pieces) + ")"
-    text += "".join(f" | replace('@{name}@', {name} | float)" for name in macro.numbers)
+    text += "".join(f" | replace('@{name}@', {name} | float)" for name in body.numbers)
+    checks = "".join(
+        refuse_if(
+            f"{name} is not number"
+            + f" or {name} <= {bound.above}" * math.isfinite(bound.above)
+            + f" or {name} % 1" * bound.whole,
+            f"{name} takes {bound}",
+        )
+        for name, bound in body.numbers.items()
+    )
+    others = [f"{name} is not none" for name in macro.numbers if name not in body.numbers]
+    checks += refuse_if(" or ".join(others), _only(body)) * bool(others)
     refuse = "by is none" if macro.model.family == "credibility" else "false"
     return (
-        f"\n{{% set columns %}}{', '.join(f'{value} AS {quote(name)}' for name, value in columns)}{{% endset %}}"
+        f"\n{checks}{{% set columns %}}{', '.join(f'{value} AS {quote(name)}' for name, value in columns)}{{% endset %}}"
         f"\n{{% set outputs %}}{_outputs(macro, body, quote, named)}{{% endset %}}"
         f"\n{{{{ credframe.{dialect}_wrapped(relation, {[role for role, _, _ in roles]}, [{keys}], columns, {text}, outputs, {refuse}) }}}}\n"
     )
 
 
-def dbt_entries(refuse: Callable[[str, str], str], adapters: Mapping[str, str]) -> str:
+def refuse_if(condition: str, message: str) -> str:
+    return (
+        f'  {{%- if {condition} -%}}{{{{ exceptions.raise_compiler_error("credframe: {message}") }}}}{{%- endif -%}}\n'
+    )
+
+
+def dbt_entries(adapters: Mapping[str, str]) -> str:
     text = "\n{% macro listed(names) %}{{ return([] if names is none else [names] if names is string else names | list) }}{% endmacro %}\n"
     for macro in macros():
-        checks = refuse("target.type not in dialects", "this adapter is not supported")
-        checks += "".join(
-            refuse(f"{name} is not number or {name} <= 0", f"{name} takes a number above 0") for name in macro.numbers
-        )
-        if macro.switch in LISTS:
-            checks += refuse(
-                f"credframe.listed({macro.switch}) | length not in {LISTS[macro.switch][1]}",
-                f"{macro.switch} takes {' or '.join(map(str, LISTS[macro.switch][1]))} columns",
-            )
-        elif macro.switch:
-            checks += refuse(f"{macro.switch} is not boolean", f"{macro.switch} takes true or false")
+        checks = refuse_if("target.type not in dialects", "this adapter is not supported")
+        if macro.switch == "cumulative":
+            checks += refuse_if(f"{macro.switch} is not boolean", f"{macro.switch} takes true or false")
         if "ratio" in macro.columns:
-            checks += refuse("loss is not none and ratio not in ('ratio', none)", "give ratio or loss, not both")
+            checks += refuse_if("loss is not none and ratio not in ('ratio', none)", "give ratio or loss, not both")
         every = " + ".join(f"credframe.listed({name})" for name in (*macro.takes(*KEYS, *LISTS), *macro.columns))
         checks += f"  {{%- do credframe.check_names({every}) -%}}\n"
         dialects = ", ".join(f"'{adapter}': credframe.{dialect}_{macro.name}" for adapter, dialect in adapters.items())

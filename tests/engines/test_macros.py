@@ -32,6 +32,7 @@ def call_of(name):
         for key, value in (NUMBERS | LISTED | {"risk": ["zone", "make"], "peer": ["group", "company"]}).items()
         if key in taken
     }
+    given |= {"likelihood": "normal", "mean": -3, "sd": 40, "likelihood_sd": 90} if name == "bayes" else {}
     if hasattr(reserving, name):
         return (
             getattr(reserving, name),
@@ -69,6 +70,32 @@ def test_a_duckdb_macro(connection, name):
     check(connection.sql(f"FROM {name}('{source}', {call})").pl(), model, rows, arguments)
 
 
+PRIORS = {
+    "poisson": {"shape": 0.5, "rate": 2},
+    "exponential": {"shape": 3, "rate": 2},
+    "gamma": {"shape": 3, "rate": 2, "likelihood_shape": 1.5},
+    "bernoulli": {"alpha": 0.5, "beta": 2},
+    "binomial": {"alpha": 0.5, "beta": 2, "size": 3},
+    "geometric": {"alpha": 3, "beta": 2},
+    "negative_binomial": {"alpha": 3, "beta": 2, "size": 1.5},
+    "normal": {"mean": -1, "sd": 2, "likelihood_sd": 3},
+    "exponential_family": {"x0": -1, "t0": 4},
+    "pareto": {"shape": 3, "rate": 2, "minimum": 0.25},
+}
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "value"), [*((name, "ratio") for name in PRIORS), ("binomial", "loss"), ("gamma", "loss")]
+)
+def test_the_bayes_macro(connection, likelihood, value):
+    # 0.33 is a rounded frequency, which times its weight is no whole count.
+    rows = pl.DataFrame({"risk": list("aab"), "period": [1, 2, 1], "ratio": [0.33, 1, 0.5], "weight": [3, 1, 2]})
+    connection.register("few", (rows := rows.with_columns(loss=1)).to_arrow())
+    arguments = {"likelihood": likelihood, value: value, **PRIORS[likelihood]}
+    call = ", ".join(f'"{key}" := {given!r}' for key, given in arguments.items())
+    check(connection.sql(f"FROM bayes('few', {call})").pl(), credibility.bayes, rows, arguments)
+
+
 @pytest.mark.parametrize(
     ("call", "phrase"),
     [
@@ -76,6 +103,10 @@ def test_a_duckdb_macro(connection, name):
         ("chain_ladder('triangles', cumulative := true)", "rows have the same"),
         ("chain_ladder('triangles', cumulative := true, by := 'company', tail := -1)", "tail takes a number above 0"),
         ("robust('experience', risk := ['line', 'risk', 'period'], period := NULL)", "Too little data"),
+        ("bayes('experience', shape := 2, rate := 1)", "likelihood takes poisson, exponential"),
+        ("bayes('experience', likelihood := 'exponential', shape := 1, rate := 1)", "shape takes a number above 1"),
+        ("bayes('experience', likelihood := 'poisson', shape := 1, rate := 1, sd := 2)", "only shape and rate"),
+        ("bayes('experience', likelihood := 'binomial', alpha := 1, beta := 1, size := 1.5)", "size takes a whole"),
     ],
 )
 def test_a_macro_refuses(connection, call, phrase):

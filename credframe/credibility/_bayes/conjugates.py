@@ -8,7 +8,7 @@ from typing import Any
 
 from credframe._arguments import number
 from credframe._errors import CredframeError
-from credframe.engines import Expr, when
+from credframe.engines import Expr, lit, when
 from credframe.stages.formulas import NO_NUMBER, divide
 
 Pair = tuple[Expr, Expr]
@@ -22,8 +22,8 @@ class Conjugate:
     mean: Callable[[Expr, Expr], Expr]
     variance: Callable[[Expr, Expr], Expr]
     """Of the risk premium, from the two parameters. Null where it is infinite."""
-    constant: float
-    """K, in z = w / (w + K)."""
+    constant: Expr
+    """K, in z = w / (w + K). The query works it out, as a macro has only names for the parameters."""
     quantile: Callable[[Any, Any, Any, float], Any] | None = None
     """Of the risk premium, from scipy.special, two series of parameters and a probability."""
     least: float | None = 0
@@ -38,7 +38,7 @@ def _poisson(shape: float, rate: float) -> Conjugate:
         update=lambda weight, total: (shape + total, rate + weight),
         mean=lambda shape, rate: shape / rate,
         variance=lambda shape, rate: shape / (rate * rate),
-        constant=rate,
+        constant=lit(rate),
         quantile=lambda special, shape, rate, p: special.gammaincinv(shape, p) / rate,
         counts=True,
     )
@@ -57,7 +57,7 @@ def _gamma(shape: float, rate: float, likelihood_shape: float) -> Conjugate:
         update=lambda weight, total: (shape + tau * weight, rate + total),
         mean=lambda shape, rate: tau * rate / (shape - 1),
         variance=lambda shape, rate: when(shape > 2).then(divide((tau * rate / (shape - 1)) ** 2, shape - 2)),
-        constant=(shape - 1) / tau,
+        constant=(lit(shape) - 1) / tau,
         quantile=lambda special, shape, rate, p: tau * rate / special.gammainccinv(shape, p),
         positive=True,
     )
@@ -70,8 +70,8 @@ def _binomial(alpha: float, beta: float, size: float) -> Conjugate:
         {"alpha": alpha, "beta": beta},
         update=lambda weight, total: (alpha + total, beta + (size * weight - total)),
         mean=lambda a, b: size * a / (a + b),
-        variance=lambda a, b: size**2 * a * b / ((a + b) ** 2 * (a + b + 1)),
-        constant=(alpha + beta) / size,
+        variance=lambda a, b: lit(size) ** 2 * a * b / ((a + b) ** 2 * (a + b + 1)),
+        constant=(lit(alpha) + beta) / size,
         quantile=lambda special, a, b, p: size * special.betaincinv(a, b, p),
         most=size,
         counts=True,
@@ -84,15 +84,15 @@ def _negative_binomial(alpha: float, beta: float, size: float) -> Conjugate:
         {"alpha": alpha, "beta": beta},
         update=lambda weight, total: (alpha + size * weight, beta + total),
         mean=lambda a, b: size * b / (a - 1),
-        variance=lambda a, b: when(a > 2).then(divide(size**2 * b * (a + b - 1), (a - 1) ** 2 * (a - 2))),
-        constant=(alpha - 1) / size,
+        variance=lambda a, b: when(a > 2).then(divide(lit(size) ** 2 * b * (a + b - 1), (a - 1) ** 2 * (a - 2))),
+        constant=(lit(alpha) - 1) / size,
         quantile=lambda special, a, b, p: size * special.betaincinv(b, a, p) / special.betainccinv(a, b, p),
         counts=True,
     )
 
 
 def _normal(mean: float, sd: float, likelihood_sd: float) -> Conjugate:
-    constant = (likelihood_sd / sd) ** 2
+    constant = (lit(likelihood_sd) / sd) ** 2
     return Conjugate(
         {"mean": mean, "sd": sd},
         update=lambda weight, total: (
@@ -113,7 +113,7 @@ def _exponential_family(x0: float, t0: float) -> Conjugate:
         update=lambda weight, total: (x0 + total, t0 + weight),
         mean=lambda x, t: x / t,
         variance=lambda *_: NO_NUMBER,
-        constant=t0,
+        constant=lit(t0),
         least=None,
     )
 
@@ -137,9 +137,13 @@ _MAKERS: dict[str, Callable[..., Conjugate]] = {
 }
 
 
+def parameters_of(likelihood: str) -> list[str]:
+    return list(signature(_MAKERS[likelihood]).parameters)
+
+
 def conjugate(likelihood: str, parameters: Mapping[str, float | None]) -> Conjugate:
     make = _MAKERS[likelihood]
-    needed, given = list(signature(make).parameters), [name for name, value in parameters.items() if value is not None]
+    needed, given = parameters_of(likelihood), [name for name, value in parameters.items() if value is not None]
     if set(needed) != set(given):
         wanted, got = (", ".join(f"{name}=" for name in names) or "none" for names in (needed, given))
         raise CredframeError(f'likelihood="{likelihood}" takes {wanted}. Given: {got}.')

@@ -138,9 +138,9 @@ def _support(pair: Conjugate, weight: Expr, name: str) -> list[tuple[Expr, str]]
     scale = weight if name == "loss" else lit(1.0)
     if pair.least is not None:
         below = value <= pair.least * scale if pair.positive else value < pair.least * scale
-        outside.append((below, f"a value {'that is not positive' if pair.positive else f'below {pair.least:g}'}"))
+        outside.append((below, f"a value {'that is not positive' if pair.positive else f'below {pair.least:.10g}'}"))
     if pair.most is not None:
-        outside.append((value > pair.most * scale, f"a value above {pair.most:g} for each unit of weight"))
+        outside.append((value > pair.most * scale, f"a value above {pair.most:.10g} for each unit of weight"))
     if pair.counts:  # a frequency over another weight may have been rounded, so only a plain count must be whole
         fraction = (value - (value + 0.5).floor()).abs() > 1e-9
         outside.append((fraction if name == "loss" else fraction & (weight == 1), "a count that is not a whole number"))

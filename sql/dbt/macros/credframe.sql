@@ -31,10 +31,17 @@
 
 {% macro listed(names) %}{{ return([] if names is none else [names] if names is string else names | list) }}{% endmacro %}
 
+{% macro bayes(relation, likelihood=None, risk='risk', period='period', ratio='ratio', loss=None, weight='weight', by=None, shape=None, rate=None, alpha=None, beta=None, mean=None, sd=None, x0=None, t0=None, likelihood_shape=None, likelihood_sd=None, size=None, minimum=None) %}
+  {%- set dialects = {'duckdb': credframe.duckdb_bayes, 'postgres': credframe.postgres_bayes, 'spark': credframe.spark_bayes, 'snowflake': credframe.snowflake_bayes, 'bigquery': credframe.bigquery_bayes, 'trino': credframe.trino_bayes, 'databricks': credframe.spark_bayes} -%}
+  {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
+  {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
+  {%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss) + credframe.listed(weight)) -%}
+  {{ dialects[target.type](relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) }}
+{% endmacro %}
+
 {% macro esscher(relation, h=None, risk='risk', period='period', ratio='ratio', loss=None, by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_esscher, 'postgres': credframe.postgres_esscher, 'spark': credframe.spark_esscher, 'snowflake': credframe.snowflake_esscher, 'bigquery': credframe.bigquery_esscher, 'trino': credframe.trino_esscher, 'databricks': credframe.spark_esscher} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss)) -%}
   {{ dialects[target.type](relation, h, risk, period, ratio, loss, by) }}
@@ -43,7 +50,6 @@
 {% macro hierarchical(relation, levels=None, period='period', ratio='ratio', loss=None, weight='weight', by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_hierarchical, 'postgres': credframe.postgres_hierarchical, 'spark': credframe.spark_hierarchical, 'snowflake': credframe.snowflake_hierarchical, 'bigquery': credframe.bigquery_hierarchical, 'trino': credframe.trino_hierarchical, 'databricks': credframe.spark_hierarchical} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if credframe.listed(levels) | length not in (1, 2, 3, 4) -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(levels) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss) + credframe.listed(weight)) -%}
   {{ dialects[target.type](relation, levels, period, ratio, loss, weight, by) }}
@@ -52,7 +58,6 @@
 {% macro limited_fluctuation(relation, risk='risk', period='period', ratio='ratio', loss=None, weight='weight', by=None, claims=None, standard=1082.217381638164) %}
   {%- set dialects = {'duckdb': credframe.duckdb_limited_fluctuation, 'postgres': credframe.postgres_limited_fluctuation, 'spark': credframe.spark_limited_fluctuation, 'snowflake': credframe.snowflake_limited_fluctuation, 'bigquery': credframe.bigquery_limited_fluctuation, 'trino': credframe.trino_limited_fluctuation, 'databricks': credframe.spark_limited_fluctuation} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss) + credframe.listed(weight) + credframe.listed(claims)) -%}
   {{ dialects[target.type](relation, risk, period, ratio, loss, weight, by, claims, standard) }}
@@ -61,7 +66,6 @@
 {% macro loaded(relation, loading=None, risk='risk', period='period', ratio='ratio', loss=None, weight='weight', by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_loaded, 'postgres': credframe.postgres_loaded, 'spark': credframe.spark_loaded, 'snowflake': credframe.snowflake_loaded, 'bigquery': credframe.bigquery_loaded, 'trino': credframe.trino_loaded, 'databricks': credframe.spark_loaded} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss) + credframe.listed(weight)) -%}
   {{ dialects[target.type](relation, loading, risk, period, ratio, loss, weight, by) }}
@@ -70,7 +74,6 @@
 {% macro multidimensional(relation, ratios=None, weights='weight', risk='risk', period='period', by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_multidimensional, 'postgres': credframe.postgres_multidimensional, 'spark': credframe.spark_multidimensional, 'snowflake': credframe.snowflake_multidimensional, 'bigquery': credframe.bigquery_multidimensional, 'trino': credframe.trino_multidimensional, 'databricks': credframe.spark_multidimensional} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if credframe.listed(ratios) | length not in (2, 3) -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(ratios) + credframe.listed(risk) + credframe.listed(by) + credframe.listed(weights) + credframe.listed(period)) -%}
   {{ dialects[target.type](relation, ratios, weights, risk, period, by) }}
 {% endmacro %}
@@ -86,7 +89,6 @@
 {% macro hierarchical_regression(relation, levels=None, period='period', ratio='ratio', loss=None, weight='weight', by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_hierarchical_regression, 'postgres': credframe.postgres_hierarchical_regression, 'spark': credframe.spark_hierarchical_regression, 'snowflake': credframe.snowflake_hierarchical_regression, 'bigquery': credframe.bigquery_hierarchical_regression, 'trino': credframe.trino_hierarchical_regression, 'databricks': credframe.spark_hierarchical_regression} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if credframe.listed(levels) | length not in (1, 2, 3, 4) -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(levels) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss) + credframe.listed(weight)) -%}
   {{ dialects[target.type](relation, levels, period, ratio, loss, weight, by) }}
@@ -103,7 +105,6 @@
 {% macro semilinear(relation, truncation=None, risk='risk', period='period', ratio='ratio', loss=None, by=None) %}
   {%- set dialects = {'duckdb': credframe.duckdb_semilinear, 'postgres': credframe.postgres_semilinear, 'spark': credframe.spark_semilinear, 'snowflake': credframe.snowflake_semilinear, 'bigquery': credframe.bigquery_semilinear, 'trino': credframe.trino_semilinear, 'databricks': credframe.spark_semilinear} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
   {%- if loss is not none and ratio not in ('ratio', none) -%}{{ exceptions.raise_compiler_error("credframe: give ratio or loss, not both") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(risk) + credframe.listed(by) + credframe.listed(period) + credframe.listed(ratio) + credframe.listed(loss)) -%}
   {{ dialects[target.type](relation, truncation, risk, period, ratio, loss, by) }}
@@ -112,7 +113,6 @@
 {% macro chain_ladder(relation, cumulative=None, origin='origin', development='development', loss='loss', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_chain_ladder, 'postgres': credframe.postgres_chain_ladder, 'spark': credframe.spark_chain_ladder, 'snowflake': credframe.snowflake_chain_ladder, 'bigquery': credframe.bigquery_chain_ladder, 'trino': credframe.trino_chain_ladder, 'databricks': credframe.spark_chain_ladder} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, by, tail) }}
@@ -121,8 +121,6 @@
 {% macro bornhuetter_ferguson(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, loss_ratio=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_bornhuetter_ferguson, 'postgres': credframe.postgres_bornhuetter_ferguson, 'spark': credframe.spark_bornhuetter_ferguson, 'snowflake': credframe.snowflake_bornhuetter_ferguson, 'bigquery': credframe.bigquery_bornhuetter_ferguson, 'trino': credframe.trino_bornhuetter_ferguson, 'databricks': credframe.spark_bornhuetter_ferguson} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) }}
@@ -131,7 +129,6 @@
 {% macro cape_cod(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_cape_cod, 'postgres': credframe.postgres_cape_cod, 'spark': credframe.spark_cape_cod, 'snowflake': credframe.snowflake_cape_cod, 'bigquery': credframe.bigquery_cape_cod, 'trino': credframe.trino_cape_cod, 'databricks': credframe.spark_cape_cod} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
@@ -140,8 +137,6 @@
 {% macro benktander(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, loss_ratio=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_benktander, 'postgres': credframe.postgres_benktander, 'spark': credframe.spark_benktander, 'snowflake': credframe.snowflake_benktander, 'bigquery': credframe.bigquery_benktander, 'trino': credframe.trino_benktander, 'databricks': credframe.spark_benktander} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) }}
@@ -150,7 +145,6 @@
 {% macro de_vylder_mack(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_de_vylder_mack, 'postgres': credframe.postgres_de_vylder_mack, 'spark': credframe.spark_de_vylder_mack, 'snowflake': credframe.snowflake_de_vylder_mack, 'bigquery': credframe.bigquery_de_vylder_mack, 'trino': credframe.trino_de_vylder_mack, 'databricks': credframe.spark_de_vylder_mack} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
@@ -159,7 +153,6 @@
 {% macro de_vylder(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_de_vylder, 'postgres': credframe.postgres_de_vylder, 'spark': credframe.spark_de_vylder, 'snowflake': credframe.snowflake_de_vylder, 'bigquery': credframe.bigquery_de_vylder, 'trino': credframe.trino_de_vylder, 'databricks': credframe.spark_de_vylder} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
@@ -168,7 +161,6 @@
 {% macro hurlimann(relation, cumulative=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_hurlimann, 'postgres': credframe.postgres_hurlimann, 'spark': credframe.spark_hurlimann, 'snowflake': credframe.snowflake_hurlimann, 'bigquery': credframe.bigquery_hurlimann, 'trino': credframe.trino_hurlimann, 'databricks': credframe.spark_hurlimann} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, origin, development, loss, volume, by, tail) }}
@@ -177,7 +169,6 @@
 {% macro credible_chain_ladder(relation, cumulative=None, peer=None, origin='origin', development='development', loss='loss', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_credible_chain_ladder, 'postgres': credframe.postgres_credible_chain_ladder, 'spark': credframe.spark_credible_chain_ladder, 'snowflake': credframe.snowflake_credible_chain_ladder, 'bigquery': credframe.bigquery_credible_chain_ladder, 'trino': credframe.trino_credible_chain_ladder, 'databricks': credframe.spark_credible_chain_ladder} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(peer) + credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss)) -%}
   {{ dialects[target.type](relation, cumulative, peer, origin, development, loss, by, tail) }}
@@ -186,7 +177,6 @@
 {% macro credible_benktander(relation, cumulative=None, peer=None, origin='origin', development='development', loss='loss', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_credible_benktander, 'postgres': credframe.postgres_credible_benktander, 'spark': credframe.spark_credible_benktander, 'snowflake': credframe.snowflake_credible_benktander, 'bigquery': credframe.bigquery_credible_benktander, 'trino': credframe.trino_credible_benktander, 'databricks': credframe.spark_credible_benktander} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(peer) + credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, peer, origin, development, loss, volume, by, tail) }}
@@ -195,7 +185,6 @@
 {% macro case_development(relation, cumulative=None, peer=None, origin='origin', development='development', loss='loss', incurred='incurred', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_case_development, 'postgres': credframe.postgres_case_development, 'spark': credframe.spark_case_development, 'snowflake': credframe.snowflake_case_development, 'bigquery': credframe.bigquery_case_development, 'trino': credframe.trino_case_development, 'databricks': credframe.spark_case_development} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(peer) + credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(incurred)) -%}
   {{ dialects[target.type](relation, cumulative, peer, origin, development, loss, incurred, by, tail) }}
@@ -204,7 +193,6 @@
 {% macro blend(relation, cumulative=None, peer=None, origin='origin', development='development', loss='loss', incurred='incurred', volume='volume', by=None, tail=1) %}
   {%- set dialects = {'duckdb': credframe.duckdb_blend, 'postgres': credframe.postgres_blend, 'spark': credframe.spark_blend, 'snowflake': credframe.snowflake_blend, 'bigquery': credframe.bigquery_blend, 'trino': credframe.trino_blend, 'databricks': credframe.spark_blend} -%}
   {%- if target.type not in dialects -%}{{ exceptions.raise_compiler_error("credframe: this adapter is not supported") }}{%- endif -%}
-  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
   {%- if cumulative is not boolean -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
   {%- do credframe.check_names(credframe.listed(peer) + credframe.listed(by) + credframe.listed(origin) + credframe.listed(development) + credframe.listed(loss) + credframe.listed(incurred) + credframe.listed(volume)) -%}
   {{ dialects[target.type](relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) }}

@@ -18,6 +18,950 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
     "by" AS segment,
     "risk" AS risk,
     "period" AS period,
+    CAST("ratio" AS DOUBLE) AS ratio,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro duckdb_stages_1() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_2() %}with_observed AS NOT MATERIALIZED (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
+  FROM checked_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_3() %}with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN ratio END AS ratio
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro duckdb_stages_4() %}observed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed, weight,
+    weight * ratio AS loss
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro duckdb_stages_5() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro duckdb_stages_6() %}suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+{% endmacro %}
+
+{% macro duckdb_stages_7() %}faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+{% endmacro %}
+
+{% macro duckdb_stages_8() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_9() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + total AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + weight AS posterior_rate,
+    weight / (weight + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_10() %}with_premium AS (
+  SELECT
+    *,
+    posterior_shape / posterior_rate AS premium,
+    posterior_shape / (posterior_rate * posterior_rate) AS mse,
+    between_variance * CAST(@rate@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_11() %}premiums AS (
+  SELECT
+    *,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+{% endmacro %}
+
+{% macro duckdb_stages_12() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_shape, posterior_rate, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_13() %}WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro duckdb_stages_14() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_15() %}with_weight AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro duckdb_stages_16() %}observed_rows AS NOT MATERIALIZED (
+  SELECT *
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro duckdb_stages_17() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_18() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_19() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_20() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_21() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_22() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_23() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio <= 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_24() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value that is not positive in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_25() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(@likelihood_shape@ AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS z,
+    CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_26() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss <= 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_27() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value that is not positive in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_28() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(1.0 AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_29() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above 1 for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_30() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(1.0 AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(1.0 AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_31() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_alpha, posterior_beta, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_32() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(1.0 AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_33() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above 1 for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_34() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(@size@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_35() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above @size@ for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_36() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(@size@ AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(@size@ AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_37() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(@size@ AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_38() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above @size@ for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_39() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_40() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(@size@ AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_41() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_42() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_43() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) * CAST(@mean@ AS DOUBLE) + total) / (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_mean,
+    CAST(@likelihood_sd@ AS DOUBLE) / SQRT(POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_sd,
+    weight / (weight + POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2)) AS z,
+    CAST(@mean@ AS DOUBLE) AS collective,
+    CAST(@sd@ AS DOUBLE) * CAST(@sd@ AS DOUBLE) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    posterior_mean AS premium,
+    posterior_sd * posterior_sd AS mse,
+    between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro duckdb_stages_44() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_mean, posterior_sd, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_45() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_46() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro duckdb_stages_47() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@x0@ AS DOUBLE) + total AS posterior_x0,
+    CAST(@t0@ AS DOUBLE) + weight AS posterior_t0,
+    weight / (weight + CAST(@t0@ AS DOUBLE)) AS z,
+    CAST(@x0@ AS DOUBLE) / CAST(@t0@ AS DOUBLE) AS collective,
+    CAST(NULL AS DOUBLE) AS mse,
+    CAST(NULL AS DOUBLE) AS between_variance,
+    CAST(NULL AS TEXT) AS note
+  FROM risk_sums
+),
+premiums AS (
+  SELECT
+    *,
+    posterior_x0 / posterior_t0 AS premium,
+    between_variance * CAST(@t0@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_x0, posterior_t0, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro duckdb_stages_48() %}checked_rows AS NOT MATERIALIZED (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < CAST(@minimum@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro duckdb_stages_49() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * LN(ratio / CAST(@minimum@ AS DOUBLE))), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CAST(observed AS UBIGINT) << CAST(TRY_CAST(period AS BIGINT) & 63 AS UBIGINT))), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro duckdb_stages_50() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below @minimum@ in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    weight / NULLIF(total, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    total / (total + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro duckdb_stages_51() %}WITH input_rows AS NOT MATERIALIZED (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
     CAST("loss" AS DOUBLE) AS loss
   FROM prepared
 ),
@@ -53,7 +997,7 @@ observed_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_1() %}top_ratios AS (
+{% macro duckdb_stages_52() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -99,18 +1043,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_2() %}faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL OR observations > 1
-  GROUP BY fault
-),
-{% endmacro %}
-
-{% macro duckdb_stages_3() %}fault_messages AS (
+{% macro duckdb_stages_53() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -138,7 +1071,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_4() %}risks AS (
+{% macro duckdb_stages_54() %}risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -183,7 +1116,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_5() %}with_weighted_mean AS (
+{% macro duckdb_stages_55() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -191,7 +1124,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_6() %}with_raw_between_squares AS (
+{% macro duckdb_stages_56() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -208,7 +1141,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_7() %}with_within_variance AS (
+{% macro duckdb_stages_57() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -216,7 +1149,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_8() %}with_raw_between_variance AS (
+{% macro duckdb_stages_58() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -232,7 +1165,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_9() %}variances AS (
+{% macro duckdb_stages_59() %}variances AS (
   SELECT
     *,
     CASE
@@ -244,7 +1177,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_10() %}structure_notes AS (
+{% macro duckdb_stages_60() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -320,7 +1253,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_11() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_61() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -345,15 +1278,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_12() %}with_observed AS NOT MATERIALIZED (
-  SELECT
-    *,
-    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
-  FROM checked_rows
-),
-{% endmacro %}
-
-{% macro duckdb_stages_13() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_62() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -362,7 +1287,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_14() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_63() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -370,7 +1295,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_15() %}plain_sums AS (
+{% macro duckdb_stages_64() %}plain_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -390,7 +1315,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_16() %}rounding_check AS (
+{% macro duckdb_stages_65() %}rounding_check AS (
   SELECT
     segment,
     NOT (COALESCE(SUM(observations * individual_cov_total - 100000 * (observations * (individual_cov_total - individual_total / NULLIF(weight, 0) * individual_cov_weight))), 0) <= 0) AS too_rough
@@ -399,7 +1324,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_17() %}second_try AS (
+{% macro duckdb_stages_66() %}second_try AS (
   SELECT
     segment, level_1,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -427,7 +1352,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_18() %}faults AS (
+{% macro duckdb_stages_67() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -461,7 +1386,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_19() %}with_periods AS (
+{% macro duckdb_stages_68() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -470,7 +1395,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_20() %}with_raw_within_squares AS (
+{% macro duckdb_stages_69() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -478,7 +1403,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_21() %}risks AS (
+{% macro duckdb_stages_70() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -489,7 +1414,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_22() %}portfolio_sums AS (
+{% macro duckdb_stages_71() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -504,7 +1429,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_23() %}with_raw_between_squares AS (
+{% macro duckdb_stages_72() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -514,7 +1439,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_24() %}variances AS (
+{% macro duckdb_stages_73() %}variances AS (
   SELECT
     *,
     CASE
@@ -526,7 +1451,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_25() %}structure_notes AS (
+{% macro duckdb_stages_74() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -554,7 +1479,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_26() %}with_raw_family_squares AS (
+{% macro duckdb_stages_75() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -562,7 +1487,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_27() %}level_1_families AS (
+{% macro duckdb_stages_76() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -573,7 +1498,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_28() %}level_1_estimates AS (
+{% macro duckdb_stages_77() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -634,7 +1559,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_29() %}level_1_parents AS (
+{% macro duckdb_stages_78() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -644,7 +1569,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_30() %}with_collective AS (
+{% macro duckdb_stages_79() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -679,7 +1604,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_31() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_80() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -706,7 +1631,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_32() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_81() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -715,7 +1640,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_33() %}plain_sums AS (
+{% macro duckdb_stages_82() %}plain_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -735,7 +1660,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_34() %}second_try AS (
+{% macro duckdb_stages_83() %}second_try AS (
   SELECT
     segment, level_1, level_2,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -763,7 +1688,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_35() %}faults AS (
+{% macro duckdb_stages_84() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -798,7 +1723,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_36() %}risks AS (
+{% macro duckdb_stages_85() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -809,7 +1734,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_37() %}structure_notes AS (
+{% macro duckdb_stages_86() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -817,7 +1742,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_38() %}level_2_sums AS (
+{% macro duckdb_stages_87() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -839,7 +1764,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_39() %}level_2_families AS (
+{% macro duckdb_stages_88() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -850,7 +1775,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_40() %}level_2_estimates AS (
+{% macro duckdb_stages_89() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -895,7 +1820,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_41() %}level_2_parent_sums AS (
+{% macro duckdb_stages_90() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -905,7 +1830,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_42() %}with_whole AS (
+{% macro duckdb_stages_91() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -916,7 +1841,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_43() %}level_2_parents AS (
+{% macro duckdb_stages_92() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -940,7 +1865,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_44() %}with_family_mean_2 AS (
+{% macro duckdb_stages_93() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -951,7 +1876,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_45() %}with_raw_squares AS (
+{% macro duckdb_stages_94() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -962,7 +1887,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_46() %}with_family_squares AS (
+{% macro duckdb_stages_95() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -973,7 +1898,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_47() %}level_1_families AS (
+{% macro duckdb_stages_96() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1044,7 +1969,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_48() %}with_level_1_premium AS (
+{% macro duckdb_stages_97() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1053,7 +1978,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_49() %}parent_premiums AS (
+{% macro duckdb_stages_98() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1084,7 +2009,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_50() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_99() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1113,7 +2038,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_51() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_100() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1122,7 +2047,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_52() %}plain_sums AS (
+{% macro duckdb_stages_101() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1142,7 +2067,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_53() %}second_try AS (
+{% macro duckdb_stages_102() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1171,7 +2096,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_54() %}faults AS (
+{% macro duckdb_stages_103() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1207,7 +2132,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_55() %}risks AS (
+{% macro duckdb_stages_104() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -1218,7 +2143,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_56() %}level_3_sums AS (
+{% macro duckdb_stages_105() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1240,7 +2165,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_57() %}level_3_families AS (
+{% macro duckdb_stages_106() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -1251,7 +2176,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_58() %}level_3_estimates AS (
+{% macro duckdb_stages_107() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1296,7 +2221,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_59() %}level_3_parent_sums AS (
+{% macro duckdb_stages_108() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1306,7 +2231,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_60() %}with_whole AS (
+{% macro duckdb_stages_109() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -1317,7 +2242,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_61() %}level_3_parents AS (
+{% macro duckdb_stages_110() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1342,7 +2267,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_62() %}with_family_mean_2 AS (
+{% macro duckdb_stages_111() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -1353,7 +2278,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_63() %}with_raw_squares AS (
+{% macro duckdb_stages_112() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1364,7 +2289,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_64() %}level_2_families AS (
+{% macro duckdb_stages_113() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -1405,7 +2330,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_65() %}with_passed AS (
+{% macro duckdb_stages_114() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1413,7 +2338,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_66() %}with_total AS (
+{% macro duckdb_stages_115() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -1547,7 +2472,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_67() %}with_level_2_premium AS (
+{% macro duckdb_stages_116() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -1556,7 +2481,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_68() %}parent_premiums AS (
+{% macro duckdb_stages_117() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -1592,7 +2517,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_69() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_118() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1623,7 +2548,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_70() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_119() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1632,7 +2557,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_71() %}plain_sums AS (
+{% macro duckdb_stages_120() %}plain_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1652,7 +2577,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_72() %}second_try AS (
+{% macro duckdb_stages_121() %}second_try AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -1681,7 +2606,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_73() %}faults AS (
+{% macro duckdb_stages_122() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1718,7 +2643,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_74() %}risks AS (
+{% macro duckdb_stages_123() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -1729,7 +2654,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_75() %}level_4_sums AS (
+{% macro duckdb_stages_124() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1751,7 +2676,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_76() %}level_4_families AS (
+{% macro duckdb_stages_125() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -1762,7 +2687,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_77() %}level_4_estimates AS (
+{% macro duckdb_stages_126() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1808,7 +2733,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_78() %}level_4_parent_sums AS (
+{% macro duckdb_stages_127() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1818,7 +2743,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_79() %}with_whole AS (
+{% macro duckdb_stages_128() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -1829,7 +2754,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_80() %}level_4_parents AS (
+{% macro duckdb_stages_129() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1855,7 +2780,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_81() %}with_family_mean_2 AS (
+{% macro duckdb_stages_130() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -1866,7 +2791,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_82() %}with_raw_squares AS (
+{% macro duckdb_stages_131() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1877,7 +2802,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_83() %}level_3_families AS (
+{% macro duckdb_stages_132() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -1918,7 +2843,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_84() %}with_passed AS (
+{% macro duckdb_stages_133() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -1926,7 +2851,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_85() %}with_total AS (
+{% macro duckdb_stages_134() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2176,7 +3101,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_86() %}with_level_3_premium AS (
+{% macro duckdb_stages_135() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -2223,7 +3148,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_87() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_136() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2251,7 +3176,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_88() %}with_weight AS NOT MATERIALIZED (
+{% macro duckdb_stages_137() %}with_weight AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2261,7 +3186,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_89() %}plain_sums AS (
+{% macro duckdb_stages_138() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2282,7 +3207,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_90() %}second_try AS (
+{% macro duckdb_stages_139() %}second_try AS (
   SELECT segment, risk
   FROM observed_rows
   WHERE EXISTS(SELECT 1 FROM rounding_check WHERE too_rough)
@@ -2295,7 +3220,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_91() %}suspect_rows AS (
+{% macro duckdb_stages_140() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -2306,7 +3231,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_92() %}fault_messages AS (
+{% macro duckdb_stages_141() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2333,13 +3258,13 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_93() %}with_raw_within_squares AS (
+{% macro duckdb_stages_142() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_94() %}risks AS (
+{% macro duckdb_stages_143() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -2353,7 +3278,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_95() %}with_collective AS (
+{% macro duckdb_stages_144() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2398,43 +3323,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_96() %}WITH input_rows AS NOT MATERIALIZED (
-  SELECT
-    "by" AS segment,
-    "risk" AS risk,
-    "period" AS period,
-    CAST("loss" AS DOUBLE) AS loss,
-    CAST("weight" AS DOUBLE) AS weight
-  FROM prepared
-),
-{% endmacro %}
-
-{% macro duckdb_stages_97() %}checked_rows AS NOT MATERIALIZED (
-  SELECT
-    *,
-    CASE
-      WHEN segment IS NULL THEN 1
-      WHEN risk IS NULL THEN 2
-      WHEN period IS NULL THEN 3
-      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
-      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
-      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
-      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
-    END AS fault
-  FROM input_rows
-),
-{% endmacro %}
-
-{% macro duckdb_stages_98() %}with_weight AS NOT MATERIALIZED (
-  SELECT
-    segment, risk, period, fault, observed,
-    CASE WHEN observed THEN weight END AS weight,
-    CASE WHEN observed THEN loss END AS loss
-  FROM with_observed
-),
-{% endmacro %}
-
-{% macro duckdb_stages_99() %}plain_sums AS (
+{% macro duckdb_stages_145() %}plain_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2455,7 +3344,7 @@ first_try AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_100() %}second_try AS (
+{% macro duckdb_stages_146() %}second_try AS (
   SELECT
     segment, risk,
     COVAR_POP(loss, ratio) AS exact_individual_cov_total,
@@ -2474,32 +3363,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_101() %}fault_messages AS (
-  SELECT
-    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column ''by'''
-        WHEN fault = 2 THEN 'a missing key in column ''risk'''
-        WHEN fault = 3 THEN 'a missing key in column ''period'''
-        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
-        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
-        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
-        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
-        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
-      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endmacro %}
-
-{% macro duckdb_stages_102() %}risks AS (
+{% macro duckdb_stages_147() %}risks AS (
   SELECT
     *,
     CASE
@@ -2535,7 +3399,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_103() %}structure_notes AS (
+{% macro duckdb_stages_148() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -2562,7 +3426,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_104() %}credibility_sums AS (
+{% macro duckdb_stages_149() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -2572,7 +3436,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_105() %}structure AS (
+{% macro duckdb_stages_150() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -2617,7 +3481,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_106() %}premiums AS (
+{% macro duckdb_stages_151() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -2627,7 +3491,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_107() %}next_weights AS (
+{% macro duckdb_stages_152() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
@@ -2680,7 +3544,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_108() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_153() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2746,18 +3610,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_109() %}suspect_rows AS (
-  SELECT
-    segment, risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-  GROUP BY segment, risk, period, fault
-),
-{% endmacro %}
-
-{% macro duckdb_stages_110() %}fault_messages AS (
+{% macro duckdb_stages_154() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2912,7 +3765,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_111() %}with_kept_root_0_0 AS (
+{% macro duckdb_stages_155() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -2920,7 +3773,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_112() %}with_kept_root_1_raw_0 AS (
+{% macro duckdb_stages_156() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -2929,7 +3782,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_113() %}with_kept_root_pivot_1 AS (
+{% macro duckdb_stages_157() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -2946,7 +3799,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_114() %}with_kept_1_0 AS (
+{% macro duckdb_stages_158() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -2997,7 +3850,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_115() %}with_reading_root_0_0 AS (
+{% macro duckdb_stages_159() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -3005,7 +3858,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_116() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_160() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3015,7 +3868,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_117() %}with_reading_root_pivot_1 AS (
+{% macro duckdb_stages_161() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -3029,7 +3882,7 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_118() %}evidence AS (
+{% macro duckdb_stages_162() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -3055,7 +3908,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_119() %}with_estimate_error_root_0_0 AS (
+{% macro duckdb_stages_163() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -3063,7 +3916,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_120() %}with_estimate_error_root_1_0 AS (
+{% macro duckdb_stages_164() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3072,7 +3925,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_121() %}with_estimate_error_root_pivot_1 AS (
+{% macro duckdb_stages_165() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -3086,7 +3939,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_122() %}with_estimate_error_half_0_1 AS (
+{% macro duckdb_stages_166() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3114,7 +3967,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_123() %}with_residual_0 AS (
+{% macro duckdb_stages_167() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3202,7 +4055,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_124() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_168() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3282,7 +4135,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_125() %}fault_messages AS (
+{% macro duckdb_stages_169() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3503,7 +4356,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_126() %}with_kept_root_1_raw_0 AS (
+{% macro duckdb_stages_170() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3513,7 +4366,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_127() %}with_kept_root_2_raw_1 AS (
+{% macro duckdb_stages_171() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -3599,7 +4452,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_128() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_172() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3610,7 +4463,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_129() %}with_reading_root_2_1 AS (
+{% macro duckdb_stages_173() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -3675,7 +4528,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_130() %}with_estimate_error_root_1_0 AS (
+{% macro duckdb_stages_174() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3685,7 +4538,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_131() %}with_estimate_error_root_2_1 AS (
+{% macro duckdb_stages_175() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -3867,7 +4720,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_132() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_176() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -3902,7 +4755,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_133() %}with_risk_mean_0 AS (
+{% macro duckdb_stages_177() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -3952,7 +4805,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_134() %}own_fits AS (
+{% macro duckdb_stages_178() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -3961,7 +4814,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_135() %}portfolio_sums AS (
+{% macro duckdb_stages_179() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4049,7 +4902,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_136() %}lines AS (
+{% macro duckdb_stages_180() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4057,7 +4910,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_137() %}with_within_variance AS (
+{% macro duckdb_stages_181() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4065,7 +4918,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_138() %}variances AS (
+{% macro duckdb_stages_182() %}variances AS (
   SELECT
     *,
     CASE
@@ -4084,7 +4937,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_139() %}with_inverse_half_0_0 AS (
+{% macro duckdb_stages_183() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4101,7 +4954,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_140() %}precisions AS (
+{% macro duckdb_stages_184() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4186,7 +5039,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_141() %}with_reading_variance_0_0 AS (
+{% macro duckdb_stages_185() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4196,7 +5049,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_142() %}with_reading_root_1_0 AS (
+{% macro duckdb_stages_186() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4207,7 +5060,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_143() %}evidence AS (
+{% macro duckdb_stages_187() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4217,7 +5070,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_144() %}precision_sums AS (
+{% macro duckdb_stages_188() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4230,7 +5083,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_145() %}structure AS (
+{% macro duckdb_stages_189() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -4284,7 +5137,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_146() %}with_reading_root_1_0_2 AS (
+{% macro duckdb_stages_190() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4295,7 +5148,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_147() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_191() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4305,7 +5158,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_148() %}with_reading_root_1_1_2 AS (
+{% macro duckdb_stages_192() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -4321,7 +5174,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_149() %}with_residual_1 AS (
+{% macro duckdb_stages_193() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4330,7 +5183,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_150() %}with_pull_0 AS (
+{% macro duckdb_stages_194() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4341,7 +5194,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_151() %}with_premium_error AS (
+{% macro duckdb_stages_195() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -4352,7 +5205,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_152() %}with_line_1 AS (
+{% macro duckdb_stages_196() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4362,7 +5215,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_153() %}premiums AS (
+{% macro duckdb_stages_197() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4391,7 +5244,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_154() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_198() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4426,7 +5279,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_155() %}own_fits AS (
+{% macro duckdb_stages_199() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4435,7 +5288,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_156() %}lines AS (
+{% macro duckdb_stages_200() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4443,7 +5296,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_157() %}variances AS (
+{% macro duckdb_stages_201() %}variances AS (
   SELECT
     *,
     CASE
@@ -4457,7 +5310,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_158() %}structure_notes AS (
+{% macro duckdb_stages_202() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -4465,7 +5318,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_159() %}precisions AS (
+{% macro duckdb_stages_203() %}precisions AS (
   SELECT
     segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4504,7 +5357,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_160() %}level_1_estimates AS (
+{% macro duckdb_stages_204() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4551,7 +5404,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_161() %}level_variances AS (
+{% macro duckdb_stages_205() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4692,7 +5545,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_162() %}parent_sums AS (
+{% macro duckdb_stages_206() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4720,7 +5573,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_163() %}with_root_error_root_1_0 AS (
+{% macro duckdb_stages_207() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -4769,7 +5622,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_164() %}next_period AS (
+{% macro duckdb_stages_208() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -4817,7 +5670,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_165() %}with_premium_error AS (
+{% macro duckdb_stages_209() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -4828,7 +5681,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_166() %}premiums AS (
+{% macro duckdb_stages_210() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4858,7 +5711,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_167() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_211() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4893,7 +5746,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_168() %}own_fits AS (
+{% macro duckdb_stages_212() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4902,7 +5755,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_169() %}lines AS (
+{% macro duckdb_stages_213() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -4910,7 +5763,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_170() %}structure_notes AS (
+{% macro duckdb_stages_214() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -4918,7 +5771,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_171() %}precisions AS (
+{% macro duckdb_stages_215() %}precisions AS (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4926,7 +5779,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_172() %}within_sums AS (
+{% macro duckdb_stages_216() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -4934,7 +5787,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_173() %}coefficients AS (
+{% macro duckdb_stages_217() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -4963,7 +5816,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_174() %}level_2_estimates AS (
+{% macro duckdb_stages_218() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5002,7 +5855,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_175() %}with_whole AS (
+{% macro duckdb_stages_219() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5013,7 +5866,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_176() %}with_family_mean_2 AS (
+{% macro duckdb_stages_220() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5027,7 +5880,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_177() %}level_1_families AS (
+{% macro duckdb_stages_221() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -5306,7 +6159,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_178() %}parent_sums AS (
+{% macro duckdb_stages_222() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5328,7 +6181,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_179() %}parents AS (
+{% macro duckdb_stages_223() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -5336,7 +6189,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_180() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_224() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -5345,7 +6198,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_181() %}with_level_1_root_1_0 AS (
+{% macro duckdb_stages_225() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5414,7 +6267,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_182() %}level_1_parents_3 AS (
+{% macro duckdb_stages_226() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5443,7 +6296,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_183() %}with_root_error_root_0_0 AS (
+{% macro duckdb_stages_227() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5451,7 +6304,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_184() %}with_level_1_residual_0 AS (
+{% macro duckdb_stages_228() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5499,7 +6352,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_185() %}next_period AS (
+{% macro duckdb_stages_229() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -5549,7 +6402,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_186() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_230() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5559,7 +6412,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_187() %}with_residual_1 AS (
+{% macro duckdb_stages_231() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -5568,7 +6421,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_188() %}with_premium_error AS (
+{% macro duckdb_stages_232() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -5579,7 +6432,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_189() %}premiums AS (
+{% macro duckdb_stages_233() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -5614,7 +6467,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_190() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_234() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5649,7 +6502,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_191() %}own_fits AS (
+{% macro duckdb_stages_235() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -5658,7 +6511,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_192() %}lines AS (
+{% macro duckdb_stages_236() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5666,7 +6519,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_193() %}precisions AS (
+{% macro duckdb_stages_237() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5674,7 +6527,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_194() %}coefficients AS (
+{% macro duckdb_stages_238() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -5703,7 +6556,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_195() %}level_3_estimates AS (
+{% macro duckdb_stages_239() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5742,7 +6595,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_196() %}with_whole AS (
+{% macro duckdb_stages_240() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -5753,7 +6606,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_197() %}with_family_mean_2 AS (
+{% macro duckdb_stages_241() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -5767,7 +6620,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_198() %}level_2_families AS (
+{% macro duckdb_stages_242() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -5801,7 +6654,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_199() %}with_total AS (
+{% macro duckdb_stages_243() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6238,7 +7091,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_200() %}parent_sums AS (
+{% macro duckdb_stages_244() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6260,7 +7113,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_201() %}with_level_2_root_0_0 AS (
+{% macro duckdb_stages_245() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -6269,7 +7122,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_202() %}with_level_2_root_1_0 AS (
+{% macro duckdb_stages_246() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -6338,7 +7191,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_203() %}level_2_parents_3 AS (
+{% macro duckdb_stages_247() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6368,7 +7221,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_204() %}with_level_1_root_0_0 AS (
+{% macro duckdb_stages_248() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6377,7 +7230,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_205() %}level_1_parents_3 AS (
+{% macro duckdb_stages_249() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6408,7 +7261,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_206() %}with_level_2_residual_0 AS (
+{% macro duckdb_stages_250() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -6456,7 +7309,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_207() %}next_period AS (
+{% macro duckdb_stages_251() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -6508,7 +7361,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_208() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_252() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6518,7 +7371,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_209() %}with_residual_1 AS (
+{% macro duckdb_stages_253() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -6527,7 +7380,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_210() %}with_premium_error AS (
+{% macro duckdb_stages_254() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -6538,7 +7391,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_211() %}premiums AS (
+{% macro duckdb_stages_255() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6577,7 +7430,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_212() %}timed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_256() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6612,7 +7465,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_213() %}own_fits AS (
+{% macro duckdb_stages_257() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6621,7 +7474,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_214() %}lines AS (
+{% macro duckdb_stages_258() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6629,7 +7482,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_215() %}precisions AS (
+{% macro duckdb_stages_259() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6637,7 +7490,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_216() %}coefficients AS (
+{% macro duckdb_stages_260() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -6666,7 +7519,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_217() %}level_4_estimates AS (
+{% macro duckdb_stages_261() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6705,7 +7558,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_218() %}with_whole AS (
+{% macro duckdb_stages_262() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -6716,7 +7569,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_219() %}with_family_mean_2 AS (
+{% macro duckdb_stages_263() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -6730,7 +7583,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_220() %}level_3_families AS (
+{% macro duckdb_stages_264() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -6764,7 +7617,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_221() %}with_total AS (
+{% macro duckdb_stages_265() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -7423,7 +8276,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_222() %}parent_sums AS (
+{% macro duckdb_stages_266() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7446,7 +8299,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_223() %}with_level_3_root_0_0 AS (
+{% macro duckdb_stages_267() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -7557,7 +8410,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_224() %}level_2_parents_3 AS (
+{% macro duckdb_stages_268() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7589,7 +8442,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_225() %}level_1_parents_3 AS (
+{% macro duckdb_stages_269() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7622,7 +8475,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_226() %}with_level_3_residual_0 AS (
+{% macro duckdb_stages_270() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -7722,7 +8575,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_227() %}with_reading_root_pivot_1_2 AS (
+{% macro duckdb_stages_271() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7732,7 +8585,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_228() %}with_residual_1 AS (
+{% macro duckdb_stages_272() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -7741,7 +8594,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_229() %}with_premium_error AS (
+{% macro duckdb_stages_273() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -7752,7 +8605,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_230() %}premiums AS (
+{% macro duckdb_stages_274() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -7796,7 +8649,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_231() %}checked_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_275() %}checked_rows AS NOT MATERIALIZED (
   SELECT
     *,
     CASE
@@ -7813,7 +8666,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_232() %}risk_sums AS (
+{% macro duckdb_stages_276() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7829,7 +8682,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_233() %}fault_messages AS (
+{% macro duckdb_stages_277() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -7855,7 +8708,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_234() %}risks AS (
+{% macro duckdb_stages_278() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8001,7 +8854,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_235() %}with_within_variance AS (
+{% macro duckdb_stages_279() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -8009,7 +8862,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_236() %}structure_notes AS (
+{% macro duckdb_stages_280() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -8034,7 +8887,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_237() %}structure AS (
+{% macro duckdb_stages_281() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8053,7 +8906,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_238() %}robust_premiums AS (
+{% macro duckdb_stages_282() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8074,7 +8927,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_239() %}top_ratios AS (
+{% macro duckdb_stages_283() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8116,7 +8969,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_240() %}risks AS (
+{% macro duckdb_stages_284() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -8315,7 +9168,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_241() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_285() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -8340,7 +9193,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_242() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_286() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -8348,7 +9201,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_243() %}cells AS (
+{% macro duckdb_stages_287() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -8358,7 +9211,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_244() %}origin_sums AS (
+{% macro duckdb_stages_288() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8368,7 +9221,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_245() %}suspect_rows AS (
+{% macro duckdb_stages_289() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -8388,7 +9241,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_246() %}fault_messages AS (
+{% macro duckdb_stages_290() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8413,7 +9266,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_247() %}origins AS (
+{% macro duckdb_stages_291() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -8421,7 +9274,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_248() %}counted_cells AS (
+{% macro duckdb_stages_292() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -8651,7 +9504,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_249() %}clock AS (
+{% macro duckdb_stages_293() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -8682,7 +9535,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_250() %}with_whole_2 AS (
+{% macro duckdb_stages_294() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -8692,7 +9545,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_251() %}placed_cells AS (
+{% macro duckdb_stages_295() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -8701,7 +9554,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_252() %}placed_origins AS (
+{% macro duckdb_stages_296() %}placed_origins AS (
   SELECT
     origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -8710,7 +9563,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_253() %}lags AS (
+{% macro duckdb_stages_297() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -8723,7 +9576,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_254() %}with_last_end AS (
+{% macro duckdb_stages_298() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
@@ -8736,7 +9589,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_255() %}with_natural_end AS (
+{% macro duckdb_stages_299() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -8751,7 +9604,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_256() %}spans AS (
+{% macro duckdb_stages_300() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -8759,7 +9612,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_257() %}with_lag_before AS (
+{% macro duckdb_stages_301() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -8775,7 +9628,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_258() %}with_stride AS (
+{% macro duckdb_stages_302() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -8790,7 +9643,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_259() %}lag_order AS (
+{% macro duckdb_stages_303() %}lag_order AS (
   SELECT
     segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
     table_active, known_until, lag_before, lag_after, records_from, stray_note,
@@ -8809,7 +9662,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_260() %}segment_notes AS (
+{% macro duckdb_stages_304() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
@@ -8839,7 +9692,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_261() %}with_end_month AS (
+{% macro duckdb_stages_305() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -8855,7 +9708,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_262() %}with_to_date AS (
+{% macro duckdb_stages_306() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -8870,7 +9723,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_263() %}triangle AS (
+{% macro duckdb_stages_307() %}triangle AS (
   SELECT
     segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
     lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
@@ -8880,7 +9733,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_264() %}movements AS (
+{% macro duckdb_stages_308() %}movements AS (
   SELECT
     segment,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -8893,7 +9746,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_265() %}segments AS (
+{% macro duckdb_stages_309() %}segments AS (
   SELECT
     segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
     cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -8903,7 +9756,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_266() %}judged_cells AS (
+{% macro duckdb_stages_310() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -8923,7 +9776,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_267() %}steps AS (
+{% macro duckdb_stages_311() %}steps AS (
   SELECT
     link_sums.*,
     CASE
@@ -8954,7 +9807,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_268() %}links AS (
+{% macro duckdb_stages_312() %}links AS (
   SELECT
     *,
     CASE
@@ -9022,7 +9875,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_269() %}origin_totals AS (
+{% macro duckdb_stages_313() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9046,7 +9899,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_270() %}with_note AS (
+{% macro duckdb_stages_314() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9055,7 +9908,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_271() %}origin_patterns AS (
+{% macro duckdb_stages_315() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9063,7 +9916,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_272() %}chain_ladder AS (
+{% macro duckdb_stages_316() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9088,7 +9941,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_273() %}checks AS (
+{% macro duckdb_stages_317() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9102,7 +9955,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_274() %}origin_sums AS (
+{% macro duckdb_stages_318() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9113,7 +9966,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_275() %}origins AS (
+{% macro duckdb_stages_319() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9121,7 +9974,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_276() %}clock AS (
+{% macro duckdb_stages_320() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9140,7 +9993,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_277() %}placed_origins AS (
+{% macro duckdb_stages_321() %}placed_origins AS (
   SELECT
     origins.*, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9149,7 +10002,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_278() %}with_natural_end AS (
+{% macro duckdb_stages_322() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9157,7 +10010,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_279() %}spans AS (
+{% macro duckdb_stages_323() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9174,7 +10027,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_280() %}with_stride AS (
+{% macro duckdb_stages_324() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9182,13 +10035,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_281() %}with_narrows AS (
+{% macro duckdb_stages_325() %}with_narrows AS (
   SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_282() %}lag_order AS (
+{% macro duckdb_stages_326() %}lag_order AS (
   SELECT
     segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
     lag_before, lag_after, records_from, stray_note
@@ -9209,7 +10062,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_283() %}segment_notes AS (
+{% macro duckdb_stages_327() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, opens_period, step,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
@@ -9218,7 +10071,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_284() %}amounts AS (
+{% macro duckdb_stages_328() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -9240,7 +10093,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_285() %}with_incremental_loss AS (
+{% macro duckdb_stages_329() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9252,7 +10105,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_286() %}triangle AS (
+{% macro duckdb_stages_330() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9261,7 +10114,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_287() %}diagonals AS (
+{% macro duckdb_stages_331() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -9291,7 +10144,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_288() %}origin_totals AS (
+{% macro duckdb_stages_332() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9317,7 +10170,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_289() %}checks AS (
+{% macro duckdb_stages_333() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9330,7 +10183,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_290() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_334() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9357,7 +10210,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_291() %}origin_sums AS (
+{% macro duckdb_stages_335() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9369,7 +10222,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_292() %}fault_messages AS (
+{% macro duckdb_stages_336() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9395,7 +10248,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_293() %}attribute_counts AS (
+{% macro duckdb_stages_337() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -9403,7 +10256,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_294() %}origins AS (
+{% macro duckdb_stages_338() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9411,7 +10264,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_295() %}triangle AS (
+{% macro duckdb_stages_339() %}triangle AS (
   SELECT
     segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -9421,7 +10274,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_296() %}origin_totals AS (
+{% macro duckdb_stages_340() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9446,7 +10299,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_297() %}with_note AS (
+{% macro duckdb_stages_341() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9455,7 +10308,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_298() %}priors AS (
+{% macro duckdb_stages_342() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -9471,7 +10324,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_299() %}cape_cod AS (
+{% macro duckdb_stages_343() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -9479,7 +10332,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_300() %}seen_ratio_rows AS (
+{% macro duckdb_stages_344() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -9495,7 +10348,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_301() %}scales AS (
+{% macro duckdb_stages_345() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -9505,7 +10358,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_302() %}insured_origins AS (
+{% macro duckdb_stages_346() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -9513,7 +10366,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_303() %}with_reserve AS (
+{% macro duckdb_stages_347() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -9524,7 +10377,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_304() %}reserves AS (
+{% macro duckdb_stages_348() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -9533,7 +10386,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_305() %}checks AS (
+{% macro duckdb_stages_349() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9549,7 +10402,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_306() %}origin_sums AS (
+{% macro duckdb_stages_350() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9562,7 +10415,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}origins AS (
+{% macro duckdb_stages_351() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9570,7 +10423,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}triangle AS (
+{% macro duckdb_stages_352() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9579,7 +10432,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_309() %}origin_totals AS (
+{% macro duckdb_stages_353() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9606,7 +10459,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}checks AS (
+{% macro duckdb_stages_354() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9621,7 +10474,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_311() %}origin_patterns AS (
+{% macro duckdb_stages_355() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -9637,7 +10490,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_312() %}scales AS (
+{% macro duckdb_stages_356() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -9649,7 +10502,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_313() %}scales AS (
+{% macro duckdb_stages_357() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -9659,7 +10512,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_314() %}placed_origins AS (
+{% macro duckdb_stages_358() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9669,7 +10522,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_315() %}with_last_end AS (
+{% macro duckdb_stages_359() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9683,7 +10536,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}lag_order AS (
+{% macro duckdb_stages_360() %}lag_order AS (
   SELECT
     segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
     age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
@@ -9704,7 +10557,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}triangle AS (
+{% macro duckdb_stages_361() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
     first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
@@ -9714,7 +10567,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_318() %}segments AS (
+{% macro duckdb_stages_362() %}segments AS (
   SELECT
     segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
     opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -9724,7 +10577,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_319() %}pattern AS (
+{% macro duckdb_stages_363() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -9740,7 +10593,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_320() %}patterned AS (
+{% macro duckdb_stages_364() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -9750,7 +10603,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_321() %}origin_totals AS (
+{% macro duckdb_stages_365() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9776,7 +10629,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_322() %}with_tail_share AS (
+{% macro duckdb_stages_366() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -9785,7 +10638,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_323() %}origin_patterns AS (
+{% macro duckdb_stages_367() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -9793,7 +10646,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_324() %}with_prior AS (
+{% macro duckdb_stages_368() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -9808,7 +10661,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_325() %}with_ratio AS (
+{% macro duckdb_stages_369() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -9817,7 +10670,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_326() %}against_prior AS (
+{% macro duckdb_stages_370() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -9825,7 +10678,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_327() %}level_sums AS (
+{% macro duckdb_stages_371() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -9838,7 +10691,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_328() %}with_periods AS (
+{% macro duckdb_stages_372() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -9847,7 +10700,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_329() %}origin_levels AS (
+{% macro duckdb_stages_373() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -9918,7 +10771,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}with_within_variance AS (
+{% macro duckdb_stages_374() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -9928,7 +10781,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_331() %}variances AS (
+{% macro duckdb_stages_375() %}variances AS (
   SELECT
     *,
     CASE
@@ -9996,7 +10849,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_332() %}scales AS (
+{% macro duckdb_stages_376() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10009,7 +10862,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_333() %}insured_origins AS (
+{% macro duckdb_stages_377() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10018,7 +10871,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_334() %}reserves AS (
+{% macro duckdb_stages_378() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10027,7 +10880,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_335() %}checks AS (
+{% macro duckdb_stages_379() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10045,7 +10898,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_336() %}triangle AS (
+{% macro duckdb_stages_380() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
     end_month, past, is_latest, incremental_loss,
@@ -10054,7 +10907,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_337() %}patterned AS (
+{% macro duckdb_stages_381() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10064,7 +10917,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_338() %}origin_totals AS (
+{% macro duckdb_stages_382() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10092,7 +10945,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_339() %}checks AS (
+{% macro duckdb_stages_383() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10108,7 +10961,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_340() %}with_ratio AS (
+{% macro duckdb_stages_384() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10117,7 +10970,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_341() %}level_sums AS (
+{% macro duckdb_stages_385() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10130,7 +10983,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_342() %}scales AS (
+{% macro duckdb_stages_386() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10143,7 +10996,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_343() %}patterned AS (
+{% macro duckdb_stages_387() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10152,7 +11005,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_344() %}with_tail_share AS (
+{% macro duckdb_stages_388() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10161,7 +11014,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_345() %}with_loss_ratio AS (
+{% macro duckdb_stages_389() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10202,7 +11055,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_346() %}reserves AS (
+{% macro duckdb_stages_390() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10211,7 +11064,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_347() %}checks AS (
+{% macro duckdb_stages_391() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10228,7 +11081,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_348() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_392() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -10255,7 +11108,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_349() %}cells AS (
+{% macro duckdb_stages_393() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10265,7 +11118,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_350() %}origin_sums AS (
+{% macro duckdb_stages_394() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10275,7 +11128,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}suspect_rows AS (
+{% macro duckdb_stages_395() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10295,7 +11148,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}fault_messages AS (
+{% macro duckdb_stages_396() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10321,7 +11174,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}origins AS (
+{% macro duckdb_stages_397() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10329,7 +11182,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}placed_cells AS (
+{% macro duckdb_stages_398() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -10338,7 +11191,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_355() %}placed_origins AS (
+{% macro duckdb_stages_399() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -10348,7 +11201,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}lags AS (
+{% macro duckdb_stages_400() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10372,7 +11225,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}with_natural_end AS (
+{% macro duckdb_stages_401() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10387,7 +11240,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_358() %}with_lag_before AS (
+{% macro duckdb_stages_402() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -10402,7 +11255,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_359() %}with_stride AS (
+{% macro duckdb_stages_403() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10459,7 +11312,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}peer_origins AS (
+{% macro duckdb_stages_404() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -10469,7 +11322,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_361() %}peers AS (
+{% macro duckdb_stages_405() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -10484,7 +11337,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_362() %}pool_lag_counts AS (
+{% macro duckdb_stages_406() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -10498,7 +11351,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_363() %}amounts AS (
+{% macro duckdb_stages_407() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -10509,7 +11362,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}matched_peers AS (
+{% macro duckdb_stages_408() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -10521,7 +11374,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}paired_cells AS (
+{% macro duckdb_stages_409() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10530,7 +11383,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}triangle AS (
+{% macro duckdb_stages_410() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -10539,7 +11392,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_367() %}movements AS (
+{% macro duckdb_stages_411() %}movements AS (
   SELECT
     segment, peer,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -10561,7 +11414,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_368() %}with_counts_2 AS (
+{% macro duckdb_stages_412() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -10593,7 +11446,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_369() %}with_paid_own AS (
+{% macro duckdb_stages_413() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
@@ -10707,7 +11560,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_370() %}credible_links AS (
+{% macro duckdb_stages_414() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -10765,7 +11618,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_371() %}step_variances AS (
+{% macro duckdb_stages_415() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -10788,13 +11641,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_372() %}projections AS (
+{% macro duckdb_stages_416() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_373() %}origin_totals AS (
+{% macro duckdb_stages_417() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -10820,7 +11673,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_374() %}with_has_cells AS (
+{% macro duckdb_stages_418() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -10828,7 +11681,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_375() %}developed_shares AS (
+{% macro duckdb_stages_419() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -10837,7 +11690,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_376() %}mixed_reserves AS (
+{% macro duckdb_stages_420() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -10848,7 +11701,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_377() %}with_reserve AS (
+{% macro duckdb_stages_421() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10859,7 +11712,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_378() %}reserves AS (
+{% macro duckdb_stages_422() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -10868,7 +11721,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_379() %}checks AS (
+{% macro duckdb_stages_423() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10883,7 +11736,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_380() %}origin_sums AS (
+{% macro duckdb_stages_424() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10894,7 +11747,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_381() %}origins AS (
+{% macro duckdb_stages_425() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10902,7 +11755,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_382() %}placed_origins AS (
+{% macro duckdb_stages_426() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10911,7 +11764,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_383() %}spans AS (
+{% macro duckdb_stages_427() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10928,7 +11781,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_384() %}with_stride AS (
+{% macro duckdb_stages_428() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10937,7 +11790,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_385() %}lag_order AS (
+{% macro duckdb_stages_429() %}lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
     table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
@@ -10958,7 +11811,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_386() %}peer_spans AS (
+{% macro duckdb_stages_430() %}peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -10975,7 +11828,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_387() %}peers AS (
+{% macro duckdb_stages_431() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
     own_lags, own_stride, own_origins, own_length,
@@ -10989,7 +11842,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_388() %}amounts AS (
+{% macro duckdb_stages_432() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10999,7 +11852,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_389() %}matched_peers AS (
+{% macro duckdb_stages_433() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -11011,7 +11864,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_390() %}paired_cells AS (
+{% macro duckdb_stages_434() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11020,7 +11873,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_391() %}with_incremental_loss AS (
+{% macro duckdb_stages_435() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11032,7 +11885,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_392() %}triangle AS (
+{% macro duckdb_stages_436() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, to_date_before,
@@ -11041,7 +11894,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_393() %}diagonals AS (
+{% macro duckdb_stages_437() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -11071,7 +11924,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_394() %}origin_totals AS (
+{% macro duckdb_stages_438() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11098,7 +11951,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_395() %}with_has_cells AS (
+{% macro duckdb_stages_439() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11106,7 +11959,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_396() %}checks AS (
+{% macro duckdb_stages_440() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11120,7 +11973,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_397() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_441() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11149,7 +12002,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_398() %}origin_sums AS (
+{% macro duckdb_stages_442() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11161,7 +12014,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_399() %}fault_messages AS (
+{% macro duckdb_stages_443() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11188,7 +12041,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_400() %}origins AS (
+{% macro duckdb_stages_444() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11196,7 +12049,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_401() %}placed_origins AS (
+{% macro duckdb_stages_445() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -11206,7 +12059,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_402() %}triangle AS (
+{% macro duckdb_stages_446() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -11215,7 +12068,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_403() %}origin_totals AS (
+{% macro duckdb_stages_447() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11242,7 +12095,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_404() %}developed_shares AS (
+{% macro duckdb_stages_448() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11275,7 +12128,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_405() %}benktander AS (
+{% macro duckdb_stages_449() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11294,7 +12147,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_406() %}reserves AS (
+{% macro duckdb_stages_450() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11303,7 +12156,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_407() %}checks AS (
+{% macro duckdb_stages_451() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11320,7 +12173,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_408() %}origin_sums AS (
+{% macro duckdb_stages_452() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11333,7 +12186,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_409() %}origins AS (
+{% macro duckdb_stages_453() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11341,7 +12194,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_410() %}placed_origins AS (
+{% macro duckdb_stages_454() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11350,7 +12203,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_411() %}triangle AS (
+{% macro duckdb_stages_455() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, paid_before, end_month, past, is_latest, to_date_before,
@@ -11359,7 +12212,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_412() %}origin_totals AS (
+{% macro duckdb_stages_456() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11387,7 +12240,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_413() %}checks AS (
+{% macro duckdb_stages_457() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11403,7 +12256,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_414() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_458() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11432,7 +12285,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_415() %}cells AS (
+{% macro duckdb_stages_459() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -11445,7 +12298,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_416() %}fault_messages AS (
+{% macro duckdb_stages_460() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11472,7 +12325,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_417() %}placed_cells AS (
+{% macro duckdb_stages_461() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11481,7 +12334,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_418() %}amounts AS (
+{% macro duckdb_stages_462() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11495,7 +12348,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_419() %}paired_cells AS (
+{% macro duckdb_stages_463() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11504,7 +12357,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_420() %}triangle AS (
+{% macro duckdb_stages_464() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -11514,7 +12367,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_421() %}with_outstanding AS (
+{% macro duckdb_stages_465() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11523,7 +12376,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_422() %}case_reserves AS (
+{% macro duckdb_stages_466() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
     past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -11532,7 +12385,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_423() %}incurred_form AS (
+{% macro duckdb_stages_467() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -11584,7 +12437,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_424() %}with_paid_own AS (
+{% macro duckdb_stages_468() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
@@ -11619,7 +12472,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_425() %}with_paid_peers AS (
+{% macro duckdb_stages_469() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -11635,7 +12488,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_426() %}with_paid_mean AS (
+{% macro duckdb_stages_470() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -11778,7 +12631,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_427() %}step_variances AS (
+{% macro duckdb_stages_471() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -11799,7 +12652,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_428() %}with_growth_log AS (
+{% macro duckdb_stages_472() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -11825,7 +12678,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_429() %}origin_totals AS (
+{% macro duckdb_stages_473() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11853,7 +12706,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_430() %}with_by_case AS (
+{% macro duckdb_stages_474() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -11878,7 +12731,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_431() %}reserves AS (
+{% macro duckdb_stages_475() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11887,7 +12740,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_432() %}checks AS (
+{% macro duckdb_stages_476() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11903,7 +12756,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_433() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_477() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -11911,7 +12764,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_434() %}amounts AS (
+{% macro duckdb_stages_478() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11924,7 +12777,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_435() %}paired_cells AS (
+{% macro duckdb_stages_479() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11933,7 +12786,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_436() %}triangle AS (
+{% macro duckdb_stages_480() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -11942,7 +12795,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_437() %}with_outstanding AS (
+{% macro duckdb_stages_481() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -11951,7 +12804,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_438() %}case_reserves AS (
+{% macro duckdb_stages_482() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
     is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -11960,7 +12813,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_439() %}origin_totals AS (
+{% macro duckdb_stages_483() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11989,7 +12842,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_440() %}checks AS (
+{% macro duckdb_stages_484() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12004,7 +12857,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_441() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_485() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12035,7 +12888,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_442() %}fault_messages AS (
+{% macro duckdb_stages_486() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12063,7 +12916,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_443() %}triangle AS (
+{% macro duckdb_stages_487() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -12073,7 +12926,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_444() %}case_reserves AS (
+{% macro duckdb_stages_488() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
     end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -12082,7 +12935,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_445() %}with_paid_peers AS (
+{% macro duckdb_stages_489() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12099,7 +12952,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_446() %}step_variances AS (
+{% macro duckdb_stages_490() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12120,7 +12973,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_447() %}origin_totals AS (
+{% macro duckdb_stages_491() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12150,7 +13003,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_448() %}benktander AS (
+{% macro duckdb_stages_492() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12193,7 +13046,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_449() %}reserves AS (
+{% macro duckdb_stages_493() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12202,7 +13055,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_450() %}checks AS (
+{% macro duckdb_stages_494() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12220,7 +13073,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_451() %}triangle AS (
+{% macro duckdb_stages_495() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -12229,7 +13082,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_452() %}case_reserves AS (
+{% macro duckdb_stages_496() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
     incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -12238,7 +13091,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_453() %}origin_totals AS (
+{% macro duckdb_stages_497() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12269,7 +13122,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_454() %}checks AS (
+{% macro duckdb_stages_498() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12286,194 +13139,383 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
+{% macro duckdb_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson with loss' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_30() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_33() ~ credframe.duckdb_stages_30() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_34() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_35() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_38() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_40() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_40() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_42() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal with loss' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_42() ~ credframe.duckdb_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family with loss' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'pareto' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if minimum is not number or minimum <= 0 -%}{{ exceptions.raise_compiler_error("credframe: minimum takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and minimum") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_49() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_50() ~ credframe.duckdb_stages_10() ~ credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro duckdb_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_1() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_4() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_17() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_21() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_25() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_28() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_30()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_61() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_31() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_33() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_34() ~ credframe.duckdb_stages_35() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_36() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_38() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_40() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_42() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_44() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_47() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_49()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_80() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_87() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_98()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_50() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_51() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_52() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_60() ~ credframe.duckdb_stages_61() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_64() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_66() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_68()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_99() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_107() ~ credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_117()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_69() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_74() ~ credframe.duckdb_stages_22() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_24() ~ credframe.duckdb_stages_37() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_77() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_79() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_83() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_85() ~ credframe.duckdb_stages_48() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_86()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_118() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_123() ~ credframe.duckdb_stages_71() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_86() ~ credframe.duckdb_stages_124() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_131() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_135()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
+  {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.duckdb_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.duckdb_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_87() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_89() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_23() ~ credframe.duckdb_stages_95()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_136() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_72() ~ credframe.duckdb_stages_144()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
+  {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_99() ~ credframe.duckdb_stages_16() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_91() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_102() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_105() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_107()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_108() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_116() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_118() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_123()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_153() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_154() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_167()), outputs, by is none) }}
+{% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.duckdb_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {{ credframe.duckdb_name(ratios[0]) }} AS "ratio1", {{ credframe.duckdb_name(ratios[1]) }} AS "ratio2", {{ credframe.duckdb_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.duckdb_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.duckdb_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_124() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_111() ~ credframe.duckdb_stages_126() ~ credframe.duckdb_stages_113() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_128() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_130() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_131()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_168() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_169() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_175()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_97() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_132() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_101() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_134() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_136() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_138() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_140() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_144() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_120() ~ credframe.duckdb_stages_121() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_145() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_153()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_176() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_166() ~ credframe.duckdb_stages_189() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_197()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_11() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_13() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_154() ~ credframe.duckdb_stages_18() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_155() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_156() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_158() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_27() ~ credframe.duckdb_stages_160() ~ credframe.duckdb_stages_29() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_162() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_164() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_147() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_165() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_166()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.duckdb_stages_61() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_62() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_198() ~ credframe.duckdb_stages_67() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_210()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_31() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_32() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_167() ~ credframe.duckdb_stages_35() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_168() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_169() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_171() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_173() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_39() ~ credframe.duckdb_stages_174() ~ credframe.duckdb_stages_41() ~ credframe.duckdb_stages_175() ~ credframe.duckdb_stages_43() ~ credframe.duckdb_stages_176() ~ credframe.duckdb_stages_45() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_178() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_180() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_182() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_188() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_189()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.duckdb_stages_80() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_81() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_211() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_88() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_90() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_92() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_94() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_230() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_233()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_50() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_51() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_54() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_191() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_193() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_57() ~ credframe.duckdb_stages_195() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_61() ~ credframe.duckdb_stages_197() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_198() ~ credframe.duckdb_stages_65() ~ credframe.duckdb_stages_199() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_200() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_203() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_205() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_208() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_209() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_210() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_211()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.duckdb_stages_99() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_100() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_103() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_238() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_108() ~ credframe.duckdb_stages_240() ~ credframe.duckdb_stages_110() ~ credframe.duckdb_stages_241() ~ credframe.duckdb_stages_112() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_114() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_255()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.duckdb_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.duckdb_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_69() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_70() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_212() ~ credframe.duckdb_stages_73() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_213() ~ credframe.duckdb_stages_135() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_137() ~ credframe.duckdb_stages_157() ~ credframe.duckdb_stages_170() ~ credframe.duckdb_stages_139() ~ credframe.duckdb_stages_215() ~ credframe.duckdb_stages_172() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_26() ~ credframe.duckdb_stages_76() ~ credframe.duckdb_stages_217() ~ credframe.duckdb_stages_78() ~ credframe.duckdb_stages_218() ~ credframe.duckdb_stages_80() ~ credframe.duckdb_stages_219() ~ credframe.duckdb_stages_82() ~ credframe.duckdb_stages_46() ~ credframe.duckdb_stages_220() ~ credframe.duckdb_stages_84() ~ credframe.duckdb_stages_221() ~ credframe.duckdb_stages_141() ~ credframe.duckdb_stages_115() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_117() ~ credframe.duckdb_stages_143() ~ credframe.duckdb_stages_222() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_202() ~ credframe.duckdb_stages_224() ~ credframe.duckdb_stages_204() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_163() ~ credframe.duckdb_stages_184() ~ credframe.duckdb_stages_206() ~ credframe.duckdb_stages_226() ~ credframe.duckdb_stages_146() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_148() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_150() ~ credframe.duckdb_stages_229() ~ credframe.duckdb_stages_152() ~ credframe.duckdb_stages_230()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.duckdb_stages_118() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_119() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_122() ~ credframe.duckdb_stages_177() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_179() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_181() ~ credframe.duckdb_stages_201() ~ credframe.duckdb_stages_214() ~ credframe.duckdb_stages_183() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_216() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_75() ~ credframe.duckdb_stages_125() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_127() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_129() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_131() ~ credframe.duckdb_stages_95() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_133() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_185() ~ credframe.duckdb_stages_159() ~ credframe.duckdb_stages_186() ~ credframe.duckdb_stages_161() ~ credframe.duckdb_stages_187() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_223() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_225() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_227() ~ credframe.duckdb_stages_207() ~ credframe.duckdb_stages_228() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_190() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_192() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_194() ~ credframe.duckdb_stages_273() ~ credframe.duckdb_stages_196() ~ credframe.duckdb_stages_274()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.duckdb_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.duckdb_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_96() ~ credframe.duckdb_stages_231() ~ credframe.duckdb_stages_12() ~ credframe.duckdb_stages_98() ~ credframe.duckdb_stages_14() ~ credframe.duckdb_stages_232() ~ credframe.duckdb_stages_109() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_233() ~ credframe.duckdb_stages_19() ~ credframe.duckdb_stages_20() ~ credframe.duckdb_stages_234() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_235() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_9() ~ credframe.duckdb_stages_236() ~ credframe.duckdb_stages_104() ~ credframe.duckdb_stages_237() ~ credframe.duckdb_stages_106() ~ credframe.duckdb_stages_238()), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_13() ~ credframe.duckdb_stages_275() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_15() ~ credframe.duckdb_stages_63() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_68() ~ credframe.duckdb_stages_69() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_59() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_149() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_151() ~ credframe.duckdb_stages_282()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.duckdb_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.duckdb_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.duckdb_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_0() ~ credframe.duckdb_stages_239() ~ credframe.duckdb_stages_2() ~ credframe.duckdb_stages_3() ~ credframe.duckdb_stages_240()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.duckdb_stages_51() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_7() ~ credframe.duckdb_stages_53() ~ credframe.duckdb_stages_284()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_244() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_247() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_263() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_269() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_273()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_241() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_274() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_246() ~ credframe.duckdb_stages_275() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_270() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_272() ~ credframe.duckdb_stages_289()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_333()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_252() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_259() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_265() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_266() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_268() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_271() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_93() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_5() ~ credframe.duckdb_stages_6() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_8() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_339()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_255() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_258() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_260() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_264() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_290() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_243() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_245() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_251() ~ credframe.duckdb_stages_277() ~ credframe.duckdb_stages_253() ~ credframe.duckdb_stages_254() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_279() ~ credframe.duckdb_stages_257() ~ credframe.duckdb_stages_280() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_282() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_284() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_285() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_310()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_354()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_348() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_392() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_348() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_396()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_392() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_440()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_397() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_451()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_397() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_457()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_414() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_458() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_476()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_414() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_440()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_458() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_483() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_484()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro duckdb_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_242() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_249() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_256() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_262() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_485() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_487() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_488() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_489() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_490() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_491() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_492() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_493() ~ credframe.duckdb_stages_494()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_248() ~ credframe.duckdb_stages_276() ~ credframe.duckdb_stages_250() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_278() ~ credframe.duckdb_stages_383() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_281() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_283() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_261() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_267() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_454()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_485() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_495() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_496() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_489() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_490() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_497() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_492() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_493() ~ credframe.duckdb_stages_498()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

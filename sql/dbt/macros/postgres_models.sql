@@ -18,6 +18,975 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
     "by" AS segment,
     "risk" AS risk,
     "period" AS period,
+    CAST("ratio" AS DOUBLE PRECISION) AS ratio,
+    CAST("weight" AS DOUBLE PRECISION) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro postgres_stages_1() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 8
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_2() %}with_observed AS (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
+  FROM checked_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_3() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN ratio END AS ratio
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro postgres_stages_4() %}observed_rows AS NOT MATERIALIZED (
+  SELECT
+    segment, risk, period, fault, observed, weight,
+    weight * ratio AS loss
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro postgres_stages_5() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro postgres_stages_6() %}suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+{% endmacro %}
+
+{% macro postgres_stages_7() %}faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+{% endmacro %}
+
+{% macro postgres_stages_8() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_9() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE PRECISION) + total AS posterior_shape,
+    CAST(@rate@ AS DOUBLE PRECISION) + weight AS posterior_rate,
+    weight / (weight + CAST(@rate@ AS DOUBLE PRECISION)) AS z,
+    CAST(@shape@ AS DOUBLE PRECISION) / CAST(@rate@ AS DOUBLE PRECISION) AS collective,
+    CAST(@shape@ AS DOUBLE PRECISION) / (CAST(@rate@ AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_10() %}with_premium AS (
+  SELECT
+    *,
+    posterior_shape / posterior_rate AS premium,
+    posterior_shape / (posterior_rate * posterior_rate) AS mse,
+    between_variance * CAST(@rate@ AS DOUBLE PRECISION) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_11() %}premiums AS MATERIALIZED (
+  SELECT
+    segment, risk, weight, periods, individual, posterior_shape, posterior_rate, z, collective,
+    between_variance, premium, mse, within_variance,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+checks AS MATERIALIZED (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_shape, posterior_rate, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_12() %}WITH input_rows AS (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE PRECISION) AS loss,
+    CAST("weight" AS DOUBLE PRECISION) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro postgres_stages_13() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 9
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_14() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro postgres_stages_15() %}observed_rows AS NOT MATERIALIZED (
+  SELECT *
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro postgres_stages_16() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_17() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_18() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_19() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE PRECISION) + CAST(1.0 AS DOUBLE PRECISION) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE PRECISION) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE PRECISION) - 1) / CAST(1.0 AS DOUBLE PRECISION)) AS z,
+    CAST(1.0 AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION) / (CAST(@shape@ AS DOUBLE PRECISION) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE PRECISION) > 2 THEN POWER(CAST(1.0 AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION) / (CAST(@shape@ AS DOUBLE PRECISION) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE PRECISION) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE PRECISION) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(1.0 AS DOUBLE PRECISION) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE PRECISION) - 1) / CAST(1.0 AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_20() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_21() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_22() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio <= 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_23() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value that is not positive in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_24() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE PRECISION) + CAST(@likelihood_shape@ AS DOUBLE PRECISION) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE PRECISION) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE PRECISION) - 1) / CAST(@likelihood_shape@ AS DOUBLE PRECISION)) AS z,
+    CAST(@likelihood_shape@ AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION) / (CAST(@shape@ AS DOUBLE PRECISION) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE PRECISION) > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION) / (CAST(@shape@ AS DOUBLE PRECISION) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE PRECISION) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@likelihood_shape@ AS DOUBLE PRECISION) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE PRECISION) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE PRECISION) - 1) / CAST(@likelihood_shape@ AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_25() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss <= 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_26() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value that is not positive in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_27() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio > CAST(1.0 AS DOUBLE PRECISION) * CAST(1.0 AS DOUBLE PRECISION) THEN 8
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_28() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above 1 for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_29() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE PRECISION) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE PRECISION) + (CAST(1.0 AS DOUBLE PRECISION) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) / CAST(1.0 AS DOUBLE PRECISION)) AS z,
+    CAST(1.0 AS DOUBLE PRECISION) * CAST(@alpha@ AS DOUBLE PRECISION) / (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) AS collective,
+    POWER(CAST(1.0 AS DOUBLE PRECISION), 2) * CAST(@alpha@ AS DOUBLE PRECISION) * CAST(@beta@ AS DOUBLE PRECISION) / (POWER(CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION), 2) * (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE PRECISION) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(1.0 AS DOUBLE PRECISION), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) / CAST(1.0 AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_30() %}premiums AS MATERIALIZED (
+  SELECT
+    segment, risk, weight, periods, individual, posterior_alpha, posterior_beta, z, collective,
+    between_variance, premium, mse, within_variance,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+checks AS MATERIALIZED (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_alpha, posterior_beta, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_31() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss > CAST(1.0 AS DOUBLE PRECISION) * weight THEN 9
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 10
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_32() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above 1 for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_33() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < 0 * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio > CAST(@size@ AS DOUBLE PRECISION) * CAST(1.0 AS DOUBLE PRECISION) THEN 8
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_34() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above @size@ for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_35() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE PRECISION) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE PRECISION) + (CAST(@size@ AS DOUBLE PRECISION) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) / CAST(@size@ AS DOUBLE PRECISION)) AS z,
+    CAST(@size@ AS DOUBLE PRECISION) * CAST(@alpha@ AS DOUBLE PRECISION) / (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) AS collective,
+    POWER(CAST(@size@ AS DOUBLE PRECISION), 2) * CAST(@alpha@ AS DOUBLE PRECISION) * CAST(@beta@ AS DOUBLE PRECISION) / (POWER(CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION), 2) * (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE PRECISION) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(@size@ AS DOUBLE PRECISION), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION)) / CAST(@size@ AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_36() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND loss > CAST(@size@ AS DOUBLE PRECISION) * weight THEN 9
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE PRECISION))) > CAST(1e-09 AS DOUBLE PRECISION) THEN 10
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_37() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above @size@ for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_38() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE PRECISION) + CAST(1.0 AS DOUBLE PRECISION) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE PRECISION) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE PRECISION) - 1) / CAST(1.0 AS DOUBLE PRECISION)) AS z,
+    CAST(1.0 AS DOUBLE PRECISION) * CAST(@beta@ AS DOUBLE PRECISION) / (CAST(@alpha@ AS DOUBLE PRECISION) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE PRECISION) > 2 THEN POWER(CAST(1.0 AS DOUBLE PRECISION), 2) * CAST(@beta@ AS DOUBLE PRECISION) * (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE PRECISION) - 1, 2) * (CAST(@alpha@ AS DOUBLE PRECISION) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE PRECISION) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(1.0 AS DOUBLE PRECISION), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE PRECISION) - 1) / CAST(1.0 AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_39() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@size@ AS DOUBLE PRECISION) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE PRECISION) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE PRECISION) - 1) / CAST(@size@ AS DOUBLE PRECISION)) AS z,
+    CAST(@size@ AS DOUBLE PRECISION) * CAST(@beta@ AS DOUBLE PRECISION) / (CAST(@alpha@ AS DOUBLE PRECISION) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE PRECISION) > 2 THEN POWER(CAST(@size@ AS DOUBLE PRECISION), 2) * CAST(@beta@ AS DOUBLE PRECISION) * (CAST(@alpha@ AS DOUBLE PRECISION) + CAST(@beta@ AS DOUBLE PRECISION) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE PRECISION) - 1, 2) * (CAST(@alpha@ AS DOUBLE PRECISION) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE PRECISION) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(@size@ AS DOUBLE PRECISION), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE PRECISION) - 1) / CAST(@size@ AS DOUBLE PRECISION)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro postgres_stages_40() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_41() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_42() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    (POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2) * CAST(@mean@ AS DOUBLE PRECISION) + total) / (POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2) + weight) AS posterior_mean,
+    CAST(@likelihood_sd@ AS DOUBLE PRECISION) / SQRT(POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2) + weight) AS posterior_sd,
+    weight / (weight + POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2)) AS z,
+    CAST(@mean@ AS DOUBLE PRECISION) AS collective,
+    CAST(@sd@ AS DOUBLE PRECISION) * CAST(@sd@ AS DOUBLE PRECISION) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    posterior_mean AS premium,
+    posterior_sd * posterior_sd AS mse,
+    between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE PRECISION) / CAST(@sd@ AS DOUBLE PRECISION), 2) AS within_variance
+  FROM with_periods
+),
+premiums AS MATERIALIZED (
+  SELECT
+    segment, risk, weight, periods, individual, posterior_mean, posterior_sd, z, collective, between_variance,
+    premium, mse, within_variance,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+checks AS MATERIALIZED (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_mean, posterior_sd, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_43() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_44() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro postgres_stages_45() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@x0@ AS DOUBLE PRECISION) + total AS posterior_x0,
+    CAST(@t0@ AS DOUBLE PRECISION) + weight AS posterior_t0,
+    weight / (weight + CAST(@t0@ AS DOUBLE PRECISION)) AS z,
+    CAST(@x0@ AS DOUBLE PRECISION) / CAST(@t0@ AS DOUBLE PRECISION) AS collective,
+    CAST(NULL AS DOUBLE PRECISION) AS mse,
+    CAST(NULL AS DOUBLE PRECISION) AS between_variance,
+    CAST(NULL AS TEXT) AS note
+  FROM risk_sums
+),
+premiums AS (
+  SELECT
+    *,
+    posterior_x0 / posterior_t0 AS premium,
+    between_variance * CAST(@t0@ AS DOUBLE PRECISION) AS within_variance
+  FROM with_periods
+),
+checks AS MATERIALIZED (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_x0, posterior_t0, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro postgres_stages_46() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (ratio IS NULL OR ratio = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
+      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND ratio < CAST(@minimum@ AS DOUBLE PRECISION) * CAST(1.0 AS DOUBLE PRECISION) THEN 7
+    END AS fault
+  FROM input_rows
+  OFFSET 0
+),
+{% endmacro %}
+
+{% macro postgres_stages_47() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * LN(ratio / CAST(@minimum@ AS DOUBLE PRECISION))), 0) AS total,
+    COALESCE(BIT_COUNT(BIT_OR(CASE WHEN observed THEN 1::int8 << (CASE WHEN PG_TYPEOF(period) IN ('int2', 'int4', 'int8') THEN period::text::int8 & 63 END)::int END)::bit(64)), 0) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro postgres_stages_48() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below @minimum@ in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    weight / NULLIF(total, 0) AS individual,
+    CAST(@shape@ AS DOUBLE PRECISION) + weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE PRECISION) + total AS posterior_rate,
+    total / (total + CAST(@rate@ AS DOUBLE PRECISION)) AS z,
+    CAST(@shape@ AS DOUBLE PRECISION) / CAST(@rate@ AS DOUBLE PRECISION) AS collective,
+    CAST(@shape@ AS DOUBLE PRECISION) / (CAST(@rate@ AS DOUBLE PRECISION) * CAST(@rate@ AS DOUBLE PRECISION)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro postgres_stages_49() %}WITH input_rows AS (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
     CAST("loss" AS DOUBLE PRECISION) AS loss
   FROM prepared
 ),
@@ -55,7 +1024,7 @@ observed_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_1() %}top_ratios AS (
+{% macro postgres_stages_50() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -101,18 +1070,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_2() %}faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', risk = ' || COALESCE(CAST(risk AS TEXT), 'null') || ', period = ' || COALESCE(CAST(period AS TEXT), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL OR observations > 1
-  GROUP BY fault
-),
-{% endmacro %}
-
-{% macro postgres_stages_3() %}fault_messages AS (
+{% macro postgres_stages_51() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -140,7 +1098,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_4() %}risks AS (
+{% macro postgres_stages_52() %}risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -185,7 +1143,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_5() %}with_weighted_mean AS (
+{% macro postgres_stages_53() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -193,7 +1151,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_6() %}with_raw_between_squares AS (
+{% macro postgres_stages_54() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -201,7 +1159,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_7() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_55() %}portfolio AS MATERIALIZED (
   SELECT
     segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, top_ratio,
     CASE
@@ -212,7 +1170,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_8() %}with_within_variance AS (
+{% macro postgres_stages_56() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -220,7 +1178,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_9() %}with_raw_between_variance AS (
+{% macro postgres_stages_57() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -236,7 +1194,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_10() %}variances AS MATERIALIZED (
+{% macro postgres_stages_58() %}variances AS MATERIALIZED (
   SELECT
     segment, top_ratio, within_variance, raw_between_variance, between_variance,
     CASE
@@ -322,7 +1280,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_11() %}WITH input_rows AS (
+{% macro postgres_stages_59() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -348,16 +1306,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_12() %}with_observed AS (
-  SELECT
-    *,
-    fault IS NULL AND COALESCE(weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION), FALSE) AS observed
-  FROM checked_rows
-  OFFSET 0
-),
-{% endmacro %}
-
-{% macro postgres_stages_13() %}with_weight AS (
+{% macro postgres_stages_60() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -366,7 +1315,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_14() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_61() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     loss / weight AS ratio
@@ -374,7 +1323,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_15() %}risk_sums AS (
+{% macro postgres_stages_62() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -397,7 +1346,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_16() %}faults AS (
+{% macro postgres_stages_63() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -431,7 +1380,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_17() %}with_periods AS (
+{% macro postgres_stages_64() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -440,7 +1389,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_18() %}with_raw_within_squares AS (
+{% macro postgres_stages_65() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -448,7 +1397,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_19() %}risks AS MATERIALIZED (
+{% macro postgres_stages_66() %}risks AS MATERIALIZED (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -459,7 +1408,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_20() %}portfolio_sums AS (
+{% macro postgres_stages_67() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -474,19 +1423,19 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_21() %}with_raw_between_squares AS (
+{% macro postgres_stages_68() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
 {% endmacro %}
 
-{% macro postgres_stages_22() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_69() %}portfolio AS MATERIALIZED (
   SELECT segment, risk_count, total_periods, pooled_squares
   FROM with_raw_between_squares
 ),
 {% endmacro %}
 
-{% macro postgres_stages_23() %}variances AS (
+{% macro postgres_stages_70() %}variances AS (
   SELECT
     *,
     CASE
@@ -498,7 +1447,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_24() %}structure_notes AS (
+{% macro postgres_stages_71() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -526,7 +1475,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_25() %}with_raw_family_squares AS (
+{% macro postgres_stages_72() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -534,7 +1483,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_26() %}level_1_families AS MATERIALIZED (
+{% macro postgres_stages_73() %}level_1_families AS MATERIALIZED (
   SELECT
     segment, children, family_weight, family_squared_weights, noise,
     CASE
@@ -545,7 +1494,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_27() %}level_1_estimates AS (
+{% macro postgres_stages_74() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -606,13 +1555,13 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_28() %}level_1_parents AS (
+{% macro postgres_stages_75() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
 {% endmacro %}
 
-{% macro postgres_stages_29() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_76() %}leaders AS MATERIALIZED (
   SELECT segment, weight, within_variance, note, level_1_variance, level_1_note, individual, noise
   FROM level_1_parents
 ),
@@ -651,7 +1600,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_30() %}WITH input_rows AS (
+{% macro postgres_stages_77() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -679,7 +1628,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_31() %}with_weight AS (
+{% macro postgres_stages_78() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -688,7 +1637,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_32() %}risk_sums AS (
+{% macro postgres_stages_79() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -711,7 +1660,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_33() %}faults AS (
+{% macro postgres_stages_80() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -746,7 +1695,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_34() %}risks AS MATERIALIZED (
+{% macro postgres_stages_81() %}risks AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -757,7 +1706,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_35() %}structure_notes AS (
+{% macro postgres_stages_82() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS TEXT)) AS note
@@ -765,7 +1714,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_36() %}level_2_sums AS (
+{% macro postgres_stages_83() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -787,7 +1736,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_37() %}level_2_families AS MATERIALIZED (
+{% macro postgres_stages_84() %}level_2_families AS MATERIALIZED (
   SELECT
     segment, children, family_weight, family_squared_weights, noise,
     CASE
@@ -798,7 +1747,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_38() %}level_2_estimates AS (
+{% macro postgres_stages_85() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -845,7 +1794,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_39() %}level_2_parent_sums AS (
+{% macro postgres_stages_86() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -855,7 +1804,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_40() %}with_whole AS (
+{% macro postgres_stages_87() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -866,7 +1815,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_41() %}level_2_parents AS (
+{% macro postgres_stages_88() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -874,7 +1823,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_42() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_89() %}leaders AS MATERIALIZED (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise,
@@ -884,7 +1833,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_43() %}with_children AS (
+{% macro postgres_stages_90() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_1 THEN individual END) OVER (PARTITION BY segment) AS children,
@@ -895,7 +1844,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_44() %}with_family_mean_2 AS (
+{% macro postgres_stages_91() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -906,7 +1855,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_45() %}with_raw_squares AS (
+{% macro postgres_stages_92() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -917,7 +1866,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_46() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_93() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights, families, only_children,
@@ -998,7 +1947,7 @@ with_collective AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_47() %}with_level_1_premium AS (
+{% macro postgres_stages_94() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1007,7 +1956,7 @@ with_collective AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_48() %}parent_premiums AS (
+{% macro postgres_stages_95() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1038,7 +1987,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_49() %}WITH input_rows AS (
+{% macro postgres_stages_96() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1068,7 +2017,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_50() %}with_weight AS (
+{% macro postgres_stages_97() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1077,7 +2026,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_51() %}risk_sums AS (
+{% macro postgres_stages_98() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1100,7 +2049,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_52() %}faults AS (
+{% macro postgres_stages_99() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1136,7 +2085,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_53() %}risks AS MATERIALIZED (
+{% macro postgres_stages_100() %}risks AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -1147,7 +2096,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_54() %}level_3_sums AS (
+{% macro postgres_stages_101() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1169,7 +2118,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_55() %}level_3_families AS MATERIALIZED (
+{% macro postgres_stages_102() %}level_3_families AS MATERIALIZED (
   SELECT
     segment, children, family_weight, family_squared_weights, noise,
     CASE
@@ -1180,7 +2129,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_56() %}level_3_estimates AS (
+{% macro postgres_stages_103() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1227,7 +2176,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_57() %}level_3_parent_sums AS (
+{% macro postgres_stages_104() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1237,7 +2186,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_58() %}with_whole AS (
+{% macro postgres_stages_105() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -1248,7 +2197,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_59() %}level_3_parents AS (
+{% macro postgres_stages_106() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1256,7 +2205,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_60() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_107() %}leaders AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise,
@@ -1267,7 +2216,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_61() %}with_children AS (
+{% macro postgres_stages_108() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_2 THEN individual END) OVER (PARTITION BY segment, level_1) AS children,
@@ -1278,7 +2227,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_62() %}with_family_mean_2 AS (
+{% macro postgres_stages_109() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -1289,7 +2238,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_63() %}with_raw_squares AS (
+{% macro postgres_stages_110() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1300,7 +2249,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_64() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_111() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights, families,
@@ -1352,7 +2301,7 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_65() %}with_passed AS (
+{% macro postgres_stages_112() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1360,7 +2309,7 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_66() %}with_total AS (
+{% macro postgres_stages_113() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -1543,7 +2492,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_67() %}WITH input_rows AS (
+{% macro postgres_stages_114() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1575,7 +2524,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_68() %}with_weight AS (
+{% macro postgres_stages_115() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1584,7 +2533,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_69() %}risk_sums AS (
+{% macro postgres_stages_116() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1607,7 +2556,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_70() %}faults AS (
+{% macro postgres_stages_117() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1644,7 +2593,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_71() %}risks AS MATERIALIZED (
+{% macro postgres_stages_118() %}risks AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -1655,7 +2604,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_72() %}level_4_sums AS (
+{% macro postgres_stages_119() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1677,7 +2626,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_73() %}level_4_families AS MATERIALIZED (
+{% macro postgres_stages_120() %}level_4_families AS MATERIALIZED (
   SELECT
     segment, children, family_weight, family_squared_weights, noise,
     CASE
@@ -1688,7 +2637,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_74() %}level_4_estimates AS (
+{% macro postgres_stages_121() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1736,7 +2685,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_75() %}level_4_parent_sums AS (
+{% macro postgres_stages_122() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1746,7 +2695,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_76() %}with_whole AS (
+{% macro postgres_stages_123() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -1757,7 +2706,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_77() %}level_4_parents AS (
+{% macro postgres_stages_124() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1765,7 +2714,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_78() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_125() %}leaders AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise,
@@ -1777,7 +2726,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_79() %}with_children AS (
+{% macro postgres_stages_126() %}with_children AS (
   SELECT
     *,
     COUNT(CASE WHEN leads_3 THEN individual END) OVER (PARTITION BY segment, level_1, level_2) AS children,
@@ -1788,7 +2737,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_80() %}with_family_mean_2 AS (
+{% macro postgres_stages_127() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -1799,7 +2748,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_81() %}with_raw_squares AS (
+{% macro postgres_stages_128() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1810,7 +2759,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_82() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_129() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -1862,7 +2811,7 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_83() %}with_passed AS (
+{% macro postgres_stages_130() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -1870,7 +2819,7 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_84() %}with_total AS (
+{% macro postgres_stages_131() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2120,7 +3069,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_85() %}with_level_2_premium AS MATERIALIZED (
+{% macro postgres_stages_132() %}with_level_2_premium AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, level_4_variance, level_3_variance, level_3_individual,
     level_3_z, level_2_variance, level_2_z, level_1_variance, level_1_z, weight, individual, collective, note,
@@ -2176,7 +3125,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_86() %}WITH input_rows AS (
+{% macro postgres_stages_133() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2205,7 +3154,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_87() %}with_weight AS (
+{% macro postgres_stages_134() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2213,11 +3162,9 @@ checked_rows AS (
     CASE WHEN observed THEN claims END AS claims
   FROM with_observed
 ),
-observed_rows AS NOT MATERIALIZED (
-  SELECT *
-  FROM with_weight
-),
-risk_sums AS (
+{% endmacro %}
+
+{% macro postgres_stages_135() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2230,18 +3177,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_88() %}suspect_rows AS (
-  SELECT
-    segment, risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-  GROUP BY segment, risk, period, fault
-),
-{% endmacro %}
-
-{% macro postgres_stages_89() %}fault_messages AS (
+{% macro postgres_stages_136() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2268,13 +3204,13 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_90() %}with_raw_within_squares AS (
+{% macro postgres_stages_137() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro postgres_stages_91() %}risks AS MATERIALIZED (
+{% macro postgres_stages_138() %}risks AS MATERIALIZED (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -2288,7 +3224,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_92() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_139() %}portfolio AS MATERIALIZED (
   SELECT segment, weighted_mean
   FROM with_raw_between_squares
 ),
@@ -2337,44 +3273,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_93() %}WITH input_rows AS (
-  SELECT
-    "by" AS segment,
-    "risk" AS risk,
-    "period" AS period,
-    CAST("loss" AS DOUBLE PRECISION) AS loss,
-    CAST("weight" AS DOUBLE PRECISION) AS weight
-  FROM prepared
-),
-{% endmacro %}
-
-{% macro postgres_stages_94() %}checked_rows AS (
-  SELECT
-    *,
-    CASE
-      WHEN segment IS NULL THEN 1
-      WHEN risk IS NULL THEN 2
-      WHEN period IS NULL THEN 3
-      WHEN (weight IS NULL OR weight = CAST('NaN' AS DOUBLE PRECISION)) AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN 4
-      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE PRECISION)) AND weight <> CAST('NaN' AS DOUBLE PRECISION) THEN 5
-      WHEN weight > 0 AND weight <> CAST('NaN' AS DOUBLE PRECISION) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE PRECISION))) THEN 6
-      WHEN weight = 0 AND loss <> 0 AND loss <> CAST('NaN' AS DOUBLE PRECISION) THEN 7
-    END AS fault
-  FROM input_rows
-  OFFSET 0
-),
-{% endmacro %}
-
-{% macro postgres_stages_95() %}with_weight AS (
-  SELECT
-    segment, risk, period, fault, observed,
-    CASE WHEN observed THEN weight END AS weight,
-    CASE WHEN observed THEN loss END AS loss
-  FROM with_observed
-),
-{% endmacro %}
-
-{% macro postgres_stages_96() %}risk_sums AS (
+{% macro postgres_stages_140() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2389,32 +3288,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_97() %}fault_messages AS (
-  SELECT
-    CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column ''by'''
-        WHEN fault = 2 THEN 'a missing key in column ''risk'''
-        WHEN fault = 3 THEN 'a missing key in column ''period'''
-        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
-        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
-        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
-        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
-        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
-      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endmacro %}
-
-{% macro postgres_stages_98() %}risks AS MATERIALIZED (
+{% macro postgres_stages_141() %}risks AS MATERIALIZED (
   SELECT
     segment, risk, weight, exposure, periods, individual,
     CASE
@@ -2450,7 +3324,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_99() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_142() %}portfolio AS MATERIALIZED (
   SELECT
     segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, variance_count,
     variance_spread, total_exposure, sampling_spread, squared_variance, weighted_mean,
@@ -2462,7 +3336,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_100() %}variances AS MATERIALIZED (
+{% macro postgres_stages_143() %}variances AS MATERIALIZED (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, raw_between_variance, between_variance,
@@ -2500,7 +3374,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_101() %}credibility_sums AS (
+{% macro postgres_stages_144() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -2510,7 +3384,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_102() %}structure AS (
+{% macro postgres_stages_145() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -2555,7 +3429,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_103() %}premiums AS (
+{% macro postgres_stages_146() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -2565,7 +3439,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_104() %}next_weights AS MATERIALIZED (
+{% macro postgres_stages_147() %}next_weights AS MATERIALIZED (
   SELECT
     premiums.segment, risk, weight, periods, individual, own_variance, premiums.within_variance,
     premiums.between_variance, z, premiums.collective, premiums.note, premium, mse, process_between_variance,
@@ -2620,7 +3494,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_105() %}WITH input_rows AS (
+{% macro postgres_stages_148() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2688,7 +3562,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_106() %}fault_messages AS (
+{% macro postgres_stages_149() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2845,7 +3719,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_107() %}with_kept_root_0_0 AS (
+{% macro postgres_stages_150() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS kept_root_0_0
@@ -2853,7 +3727,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_108() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_151() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -2871,7 +3745,7 @@ with_kept_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_109() %}with_kept_root_1_0 AS (
+{% macro postgres_stages_152() %}with_kept_root_1_0 AS (
   SELECT
     *,
     kept_root_1_raw_0 * kept_root_share_1 AS kept_root_1_0,
@@ -2880,7 +3754,7 @@ with_kept_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_110() %}with_kept_1_0 AS (
+{% macro postgres_stages_153() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -2947,7 +3821,7 @@ with_reading_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_111() %}with_reading_root_pivot_1 AS (
+{% macro postgres_stages_154() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -2961,7 +3835,7 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_112() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_155() %}evidence AS MATERIALIZED (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -2987,7 +3861,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_113() %}with_estimate_error_root_0_0 AS (
+{% macro postgres_stages_156() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_0_0
@@ -2995,7 +3869,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_114() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_157() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3010,7 +3884,7 @@ with_estimate_error_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_115() %}with_estimate_error_root_1_1 AS (
+{% macro postgres_stages_158() %}with_estimate_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN estimate_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN estimate_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS estimate_error_root_1_1
@@ -3018,7 +3892,7 @@ with_estimate_error_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_116() %}with_estimate_error_half_0_1 AS (
+{% macro postgres_stages_159() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -3046,7 +3920,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_117() %}with_residual_0 AS (
+{% macro postgres_stages_160() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3135,7 +4009,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_118() %}WITH input_rows AS (
+{% macro postgres_stages_161() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3217,7 +4091,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_119() %}fault_messages AS (
+{% macro postgres_stages_162() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3441,7 +4315,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_120() %}with_kept_root_1_raw_0 AS (
+{% macro postgres_stages_163() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3462,7 +4336,7 @@ with_kept_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_121() %}with_kept_root_2_raw_1 AS (
+{% macro postgres_stages_164() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -3570,7 +4444,7 @@ with_reading_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_122() %}with_reading_root_2_1 AS MATERIALIZED (
+{% macro postgres_stages_165() %}with_reading_root_2_1 AS MATERIALIZED (
   SELECT
     segment, risk, weight_0, weight_1, weight_2, periods, individual_0, individual_1, individual_2, shortage,
     note, between_0_0, between_1_0, between_1_1, between_2_0, between_2_1, between_2_2, within_0, within_1,
@@ -3638,7 +4512,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_123() %}with_estimate_error_root_1_0 AS (
+{% macro postgres_stages_166() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3655,7 +4529,7 @@ with_estimate_error_root_pivot_1 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_124() %}with_estimate_error_root_2_1 AS (
+{% macro postgres_stages_167() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -3843,7 +4717,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_125() %}observed_rows AS (
+{% macro postgres_stages_168() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -3851,7 +4725,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_126() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_169() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -3886,7 +4760,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_127() %}with_risk_mean_0 AS (
+{% macro postgres_stages_170() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -3904,7 +4778,7 @@ with_risk_raw_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_128() %}with_risk_products_0_0 AS MATERIALIZED (
+{% macro postgres_stages_171() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
     COALESCE(
@@ -3925,7 +4799,7 @@ with_risk_raw_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_129() %}with_own_root_0_0 AS (
+{% macro postgres_stages_172() %}with_own_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN risk_products_0_0 > ABS(risk_products_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN risk_products_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS own_root_0_0
@@ -3946,7 +4820,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_130() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_173() %}own_fits AS MATERIALIZED (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -3955,7 +4829,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_131() %}portfolio_sums AS (
+{% macro postgres_stages_174() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -4038,7 +4912,7 @@ with_root_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_132() %}own_lines AS MATERIALIZED (
+{% macro postgres_stages_175() %}own_lines AS MATERIALIZED (
   SELECT
     segment, risk, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1,
@@ -4053,7 +4927,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_133() %}with_within_variance AS (
+{% macro postgres_stages_176() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -4061,7 +4935,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_134() %}variances AS MATERIALIZED (
+{% macro postgres_stages_177() %}variances AS MATERIALIZED (
   SELECT
     segment, last_time, deepest, weighted_mean, centre_0, within_variance,
     CASE
@@ -4080,7 +4954,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_135() %}with_inverse_half_0_0 AS (
+{% macro postgres_stages_178() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE PRECISION) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -4097,7 +4971,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_136() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_179() %}precisions AS MATERIALIZED (
   SELECT
     segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4105,7 +4979,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_137() %}coefficient_sums AS (
+{% macro postgres_stages_180() %}coefficient_sums AS (
   SELECT
     segment,
     COUNT(own_0) AS count_0,
@@ -4185,7 +5059,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_138() %}with_reading_variance_0_0 AS (
+{% macro postgres_stages_181() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4195,7 +5069,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_139() %}with_reading_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_182() %}with_reading_root_0_0 AS MATERIALIZED (
   SELECT
     segment, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0, reading_variance_1_1,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS reading_root_0_0
@@ -4203,7 +5077,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_140() %}with_reading_root_1_0 AS (
+{% macro postgres_stages_183() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4214,7 +5088,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_141() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_184() %}evidence AS MATERIALIZED (
   SELECT
     segment, unit_design_0_0, unit_design_1_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4224,7 +5098,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_142() %}precision_sums AS (
+{% macro postgres_stages_185() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4237,7 +5111,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_143() %}structure AS (
+{% macro postgres_stages_186() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -4294,7 +5168,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_144() %}with_reading_root_1_0_2 AS (
+{% macro postgres_stages_187() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4305,7 +5179,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_145() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_188() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4315,7 +5189,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_146() %}with_reading_root_1_1_2 AS MATERIALIZED (
+{% macro postgres_stages_189() %}with_reading_root_1_1_2 AS MATERIALIZED (
   SELECT
     segment, risk, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
     note, deepest, between_0_0, between_1_1, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
@@ -4328,7 +5202,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_147() %}with_unit_design_0_1 AS (
+{% macro postgres_stages_190() %}with_unit_design_0_1 AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4338,7 +5212,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_148() %}with_residual_1 AS (
+{% macro postgres_stages_191() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4347,7 +5221,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_149() %}with_pull_0 AS (
+{% macro postgres_stages_192() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4358,7 +5232,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_150() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_193() %}with_premium_error AS MATERIALIZED (
   SELECT
     segment, risk, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
     between_0_0, between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1, individual_line_1,
@@ -4371,7 +5245,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_151() %}with_line_1 AS (
+{% macro postgres_stages_194() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4381,7 +5255,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_152() %}premiums AS (
+{% macro postgres_stages_195() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4410,7 +5284,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_153() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_196() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -4445,7 +5319,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_154() %}with_risk_products_0_0 AS MATERIALIZED (
+{% macro postgres_stages_197() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
     COALESCE(
@@ -4466,7 +5340,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_155() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_198() %}own_fits AS MATERIALIZED (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4475,7 +5349,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_156() %}own_lines AS MATERIALIZED (
+{% macro postgres_stages_199() %}own_lines AS MATERIALIZED (
   SELECT
     segment, level_1, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1,
@@ -4490,7 +5364,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_157() %}variances AS MATERIALIZED (
+{% macro postgres_stages_200() %}variances AS MATERIALIZED (
   SELECT
     segment, deepest, within_variance,
     CASE
@@ -4510,7 +5384,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_158() %}within_sums AS (
+{% macro postgres_stages_201() %}within_sums AS (
   SELECT segment, within_variance, shortage
   FROM structure_notes
 ),
@@ -4543,7 +5417,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_159() %}level_1_estimates AS (
+{% macro postgres_stages_202() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4590,7 +5464,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_160() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_203() %}leaders AS MATERIALIZED (
   SELECT segment, level_1_variance, level_1_note
   FROM level_1_parents
 ),
@@ -4735,7 +5609,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_161() %}parent_sums AS (
+{% macro postgres_stages_204() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4764,7 +5638,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_162() %}with_root_error_root_1_0 AS (
+{% macro postgres_stages_205() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -4773,7 +5647,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_163() %}with_root_error_root_pivot_1 AS (
+{% macro postgres_stages_206() %}with_root_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - root_error_root_1_0 * root_error_root_1_0 AS root_error_root_pivot_1
@@ -4781,7 +5655,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_164() %}with_root_error_root_1_1 AS (
+{% macro postgres_stages_207() %}with_root_error_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN root_error_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN root_error_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_1_1
@@ -4789,7 +5663,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_165() %}with_root_error_half_0_1 AS MATERIALIZED (
+{% macro postgres_stages_208() %}with_root_error_half_0_1 AS MATERIALIZED (
   SELECT
     segment, weighted_0, weighted_1, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_1_between_1_1, root_error_half_0_0,
@@ -4799,7 +5673,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_166() %}with_root_error_0_0 AS (
+{% macro postgres_stages_209() %}with_root_error_0_0 AS (
   SELECT
     *,
     root_error_half_0_0 * root_error_half_0_0 + root_error_half_0_1 * root_error_half_0_1 AS root_error_0_0,
@@ -4809,7 +5683,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_167() %}root AS (
+{% macro postgres_stages_210() %}root AS (
   SELECT
     *,
     COALESCE(
@@ -4824,7 +5698,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_168() %}next_period AS (
+{% macro postgres_stages_211() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -4875,7 +5749,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_169() %}with_reading_root_1_1_2 AS MATERIALIZED (
+{% macro postgres_stages_212() %}with_reading_root_1_1_2 AS MATERIALIZED (
   SELECT
     segment, level_1, periods, weight, weighted_mean, centre_0, root_1_1, reading_1, within_variance, shortage,
     note, deepest, level_1_between_0_0, level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -4888,7 +5762,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_170() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_213() %}with_premium_error AS MATERIALIZED (
   SELECT
     segment, level_1, periods, weight, weighted_mean, centre_0, within_variance, shortage, note, deepest,
     level_1_between_0_0, level_1_between_1_1, point_0, coordinate_0, collective_line_1, coordinate_1,
@@ -4907,7 +5781,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_171() %}premiums AS (
+{% macro postgres_stages_214() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4937,7 +5811,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_172() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_215() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -4972,7 +5846,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_173() %}with_risk_products_0_0 AS MATERIALIZED (
+{% macro postgres_stages_216() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_1_0,
     COALESCE(
@@ -4993,7 +5867,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_174() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_217() %}own_fits AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -5002,7 +5876,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_175() %}own_lines AS MATERIALIZED (
+{% macro postgres_stages_218() %}own_lines AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, periods, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1,
@@ -5017,7 +5891,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_176() %}variances AS MATERIALIZED (
+{% macro postgres_stages_219() %}variances AS MATERIALIZED (
   SELECT
     segment, deepest, fitted_risks, within_variance,
     CASE
@@ -5037,7 +5911,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_177() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_220() %}precisions AS MATERIALIZED (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5045,7 +5919,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_178() %}within_sums AS (
+{% macro postgres_stages_221() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -5053,7 +5927,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_179() %}coefficients AS (
+{% macro postgres_stages_222() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -5082,7 +5956,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_180() %}level_2_estimates AS (
+{% macro postgres_stages_223() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5121,7 +5995,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_181() %}with_whole AS (
+{% macro postgres_stages_224() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -5132,7 +6006,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_182() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_225() %}leaders AS MATERIALIZED (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
@@ -5141,7 +6015,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_183() %}with_family_mean_2 AS (
+{% macro postgres_stages_226() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -5155,7 +6029,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_184() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_227() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, shortage, level_2_variance, level_2_note, noise, leads_0, children, families, effective,
     CASE
@@ -5443,7 +6317,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_185() %}with_reading_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_228() %}with_reading_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
     reading_variance_1_1,
@@ -5452,7 +6326,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_186() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_229() %}evidence AS MATERIALIZED (
   SELECT
     segment, level_1, unit_design_0_0, unit_design_1_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -5482,7 +6356,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_187() %}parents AS (
+{% macro postgres_stages_230() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -5490,7 +6364,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_188() %}with_level_1_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_231() %}with_level_1_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage, note,
     deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -5500,7 +6374,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_189() %}with_level_1_root_1_0 AS (
+{% macro postgres_stages_232() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5510,7 +6384,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_190() %}with_level_1_root_pivot_1 AS (
+{% macro postgres_stages_233() %}with_level_1_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_1_root_1_0 * level_1_root_1_0 AS level_1_root_pivot_1,
@@ -5519,7 +6393,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_191() %}with_level_1_root_1_1 AS (
+{% macro postgres_stages_234() %}with_level_1_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_root_1_1,
@@ -5528,7 +6402,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_192() %}with_level_1_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_235() %}with_level_1_reading_1 AS MATERIALIZED (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_root_0_0, level_1_leads, level_1_root_1_0,
@@ -5541,7 +6415,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_193() %}with_level_1_reading_variance_1_1 AS (
+{% macro postgres_stages_236() %}with_level_1_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_1_spread_1_1 * level_1_root_1_1 AS level_1_reading_variance_1_1,
@@ -5553,7 +6427,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_194() %}with_level_1_reading_root_pivot_1 AS (
+{% macro postgres_stages_237() %}with_level_1_reading_root_pivot_1 AS (
   SELECT
     *,
     level_1_reading_variance_1_1 - level_1_reading_root_1_0 * level_1_reading_root_1_0 AS level_1_reading_root_pivot_1
@@ -5561,7 +6435,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_195() %}with_level_1_reading_root_1_1 AS (
+{% macro postgres_stages_238() %}with_level_1_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_1_reading_root_pivot_1 > ABS(level_1_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_1_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_1_reading_root_1_1
@@ -5569,7 +6443,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_196() %}level_1_evidence AS MATERIALIZED (
+{% macro postgres_stages_239() %}level_1_evidence AS MATERIALIZED (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_leads, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5614,7 +6488,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_197() %}with_root_error_root_0_0 AS (
+{% macro postgres_stages_240() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE PRECISION) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS root_error_root_0_0
@@ -5622,7 +6496,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_198() %}with_root_error_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_241() %}with_root_error_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5633,7 +6507,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_199() %}with_root_error_half_0_1 AS (
+{% macro postgres_stages_242() %}with_root_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(root_error_root_1_0 * root_error_half_0_0) / NULLIF(root_error_root_1_1, 0), 0) AS root_error_half_0_1,
@@ -5642,7 +6516,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_200() %}root AS MATERIALIZED (
+{% macro postgres_stages_243() %}root AS MATERIALIZED (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5660,7 +6534,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_201() %}with_level_1_residual_0 AS (
+{% macro postgres_stages_244() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5672,7 +6546,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_202() %}with_level_1_pull_0 AS (
+{% macro postgres_stages_245() %}with_level_1_pull_0 AS (
   SELECT
     *,
     level_1_unit_design_0_0 * level_1_residual_0 + level_1_unit_design_0_1 * level_1_residual_1 AS level_1_pull_0,
@@ -5685,7 +6559,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_203() %}with_level_1_line_0 AS (
+{% macro postgres_stages_246() %}with_level_1_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -5704,7 +6578,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_204() %}level_1_lines AS MATERIALIZED (
+{% macro postgres_stages_247() %}level_1_lines AS MATERIALIZED (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, collective_0, collective_1, level_1_line_0, level_1_line_1,
@@ -5767,7 +6641,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_205() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_248() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5788,7 +6662,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_206() %}with_residual_1 AS (
+{% macro postgres_stages_249() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -5797,7 +6671,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_207() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_250() %}with_premium_error AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, periods, weight, weighted_mean, centre_0, within_variance, shortage, note,
     deepest, level_1_between_0_0, level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0,
@@ -5817,7 +6691,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_208() %}premiums AS (
+{% macro postgres_stages_251() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -5852,7 +6726,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_209() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_252() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -5887,7 +6761,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_210() %}with_risk_products_0_0 AS MATERIALIZED (
+{% macro postgres_stages_253() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_1_0,
@@ -5909,7 +6783,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_211() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_254() %}own_fits AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -5918,7 +6792,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_212() %}own_lines AS MATERIALIZED (
+{% macro postgres_stages_255() %}own_lines AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1,
@@ -5933,7 +6807,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_213() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_256() %}precisions AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5941,7 +6815,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_214() %}coefficients AS (
+{% macro postgres_stages_257() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -5970,7 +6844,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_215() %}level_3_estimates AS (
+{% macro postgres_stages_258() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6009,7 +6883,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_216() %}with_whole AS (
+{% macro postgres_stages_259() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -6020,7 +6894,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_217() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_260() %}leaders AS MATERIALIZED (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
@@ -6030,7 +6904,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_218() %}with_family_mean_2 AS (
+{% macro postgres_stages_261() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -6044,7 +6918,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_219() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_262() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, families, effective,
@@ -6088,7 +6962,7 @@ with_level_2_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_220() %}with_total AS (
+{% macro postgres_stages_263() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6526,7 +7400,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_221() %}with_reading_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_264() %}with_reading_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, root_1_1, reading_1, root_0_0, reading_0, root_0_1, reading_variance_1_0,
     reading_variance_1_1,
@@ -6535,7 +7409,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_222() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_265() %}evidence AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, unit_design_0_0, unit_design_1_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -6565,7 +7439,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_223() %}with_level_2_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_266() %}with_level_2_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance, shortage,
     note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
@@ -6576,7 +7450,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_224() %}with_level_2_root_1_0 AS (
+{% macro postgres_stages_267() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -6586,7 +7460,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_225() %}with_level_2_root_pivot_1 AS (
+{% macro postgres_stages_268() %}with_level_2_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - level_2_root_1_0 * level_2_root_1_0 AS level_2_root_pivot_1,
@@ -6595,7 +7469,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_226() %}with_level_2_root_1_1 AS (
+{% macro postgres_stages_269() %}with_level_2_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_root_pivot_1 > ABS(precision_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_root_1_1,
@@ -6604,7 +7478,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_227() %}with_level_2_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_270() %}with_level_2_reading_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6617,7 +7491,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_228() %}with_level_2_reading_variance_1_1 AS (
+{% macro postgres_stages_271() %}with_level_2_reading_variance_1_1 AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE PRECISION) + level_2_spread_1_1 * level_2_root_1_1 AS level_2_reading_variance_1_1,
@@ -6629,7 +7503,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_229() %}with_level_2_reading_root_pivot_1 AS (
+{% macro postgres_stages_272() %}with_level_2_reading_root_pivot_1 AS (
   SELECT
     *,
     level_2_reading_variance_1_1 - level_2_reading_root_1_0 * level_2_reading_root_1_0 AS level_2_reading_root_pivot_1
@@ -6637,7 +7511,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_230() %}with_level_2_reading_root_1_1 AS (
+{% macro postgres_stages_273() %}with_level_2_reading_root_1_1 AS (
   SELECT
     *,
     SQRT(CASE WHEN level_2_reading_root_pivot_1 > ABS(level_2_reading_variance_1_1) * CAST(1e-11 AS DOUBLE PRECISION) THEN level_2_reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE PRECISION) END) AS level_2_reading_root_1_1
@@ -6645,7 +7519,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_231() %}level_2_evidence AS MATERIALIZED (
+{% macro postgres_stages_274() %}level_2_evidence AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6698,7 +7572,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_232() %}with_level_1_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_275() %}with_level_1_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6711,7 +7585,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_233() %}with_level_1_reading_1 AS (
+{% macro postgres_stages_276() %}with_level_1_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_1_root_1_0 * level_1_reading_0) / NULLIF(level_1_root_1_1, 0), 0) AS level_1_reading_1,
@@ -6722,7 +7596,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_234() %}with_level_1_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_277() %}with_level_1_reading_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6735,7 +7609,7 @@ with_level_1_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_235() %}level_1_evidence AS (
+{% macro postgres_stages_278() %}level_1_evidence AS (
   SELECT
     *,
     COALESCE(-(level_1_reading_root_1_0 * level_1_unit_design_0_0) / NULLIF(level_1_reading_root_1_1, 0), 0) AS level_1_unit_design_0_1,
@@ -6791,7 +7665,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_236() %}with_root_error_half_0_1 AS MATERIALIZED (
+{% macro postgres_stages_279() %}with_root_error_half_0_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6805,7 +7679,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_237() %}with_level_1_pull_0 AS MATERIALIZED (
+{% macro postgres_stages_280() %}with_level_1_pull_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6822,7 +7696,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_238() %}level_1_lines AS (
+{% macro postgres_stages_281() %}level_1_lines AS (
   SELECT
     *,
     level_1_between_0_0 * level_1_left_0_0 + (level_1_left_0_0 * level_1_carried_0_0 + level_1_left_0_1 * level_1_carried_0_1) AS level_1_error_0_0,
@@ -6832,7 +7706,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_239() %}with_level_2_residual_0 AS (
+{% macro postgres_stages_282() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -6844,7 +7718,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_240() %}with_level_2_pull_0 AS MATERIALIZED (
+{% macro postgres_stages_283() %}with_level_2_pull_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6860,7 +7734,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_241() %}with_level_2_line_0 AS (
+{% macro postgres_stages_284() %}with_level_2_line_0 AS (
   SELECT
     *,
     COALESCE(
@@ -6879,7 +7753,7 @@ with_root_error_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_242() %}level_2_lines AS (
+{% macro postgres_stages_285() %}level_2_lines AS (
   SELECT
     *,
     level_2_between_0_0 * level_2_left_0_0 + (level_2_left_0_0 * level_2_carried_0_0 + level_2_left_0_1 * level_2_carried_0_1) AS level_2_error_0_0,
@@ -6944,7 +7818,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_243() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_286() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6966,7 +7840,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_244() %}with_residual_1 AS (
+{% macro postgres_stages_287() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -6975,7 +7849,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_245() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_288() %}with_premium_error AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, weighted_mean, centre_0, within_variance, shortage,
     note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_1_between_1_1,
@@ -6996,7 +7870,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_246() %}premiums AS (
+{% macro postgres_stages_289() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -7035,7 +7909,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_247() %}timed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_290() %}timed_rows AS NOT MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE PRECISION) END AS regressor_0
@@ -7070,7 +7944,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_248() %}with_risk_products_0_0 AS MATERIALIZED (
+{% macro postgres_stages_291() %}with_risk_products_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_1_0,
@@ -7092,7 +7966,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_249() %}own_fits AS MATERIALIZED (
+{% macro postgres_stages_292() %}own_fits AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -7101,7 +7975,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_250() %}own_lines AS MATERIALIZED (
+{% macro postgres_stages_293() %}own_lines AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1,
@@ -7116,7 +7990,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_251() %}precisions AS MATERIALIZED (
+{% macro postgres_stages_294() %}precisions AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE PRECISION) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -7124,7 +7998,7 @@ lines AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_252() %}coefficients AS (
+{% macro postgres_stages_295() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -7153,7 +8027,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_253() %}level_4_estimates AS (
+{% macro postgres_stages_296() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -7192,7 +8066,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_254() %}with_whole AS (
+{% macro postgres_stages_297() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -7203,7 +8077,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_255() %}leaders AS MATERIALIZED (
+{% macro postgres_stages_298() %}leaders AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise,
     SUM(one) OVER (PARTITION BY segment ORDER BY one ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) = 1 AS leads_0,
@@ -7214,7 +8088,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_256() %}with_family_mean_2 AS (
+{% macro postgres_stages_299() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -7228,7 +8102,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_257() %}with_family_squares AS MATERIALIZED (
+{% macro postgres_stages_300() %}with_family_squares AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, families, effective,
@@ -7272,7 +8146,7 @@ with_level_3_individual AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_258() %}with_total AS (
+{% macro postgres_stages_301() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -7932,7 +8806,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_259() %}with_reading_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_302() %}with_reading_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, root_1_1, reading_1, root_0_0, reading_0, root_0_1,
     reading_variance_1_0, reading_variance_1_1,
@@ -7941,7 +8815,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_260() %}evidence AS MATERIALIZED (
+{% macro postgres_stages_303() %}evidence AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, unit_design_0_0, unit_design_1_0, unit_reading_0,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -7972,7 +8846,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_261() %}with_level_3_root_0_0 AS MATERIALIZED (
+{% macro postgres_stages_304() %}with_level_3_root_0_0 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, precision_1_0, precision_1_1, weighted_0, weighted_1, within_variance,
     shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
@@ -8091,7 +8965,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_262() %}with_level_2_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_305() %}with_level_2_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8105,7 +8979,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_263() %}with_level_2_reading_1 AS (
+{% macro postgres_stages_306() %}with_level_2_reading_1 AS (
   SELECT
     *,
     COALESCE((weighted_1 - level_2_root_1_0 * level_2_reading_0) / NULLIF(level_2_root_1_1, 0), 0) AS level_2_reading_1,
@@ -8116,7 +8990,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_264() %}with_level_2_reading_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_307() %}with_level_2_reading_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8129,7 +9003,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_265() %}level_2_evidence AS (
+{% macro postgres_stages_308() %}level_2_evidence AS (
   SELECT
     *,
     COALESCE(-(level_2_reading_root_1_0 * level_2_unit_design_0_0) / NULLIF(level_2_reading_root_1_1, 0), 0) AS level_2_unit_design_0_1,
@@ -8187,7 +9061,7 @@ with_level_1_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_266() %}with_level_1_reading_1 AS MATERIALIZED (
+{% macro postgres_stages_309() %}with_level_1_reading_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8204,7 +9078,7 @@ with_level_1_root_0_0 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_267() %}level_1_evidence AS MATERIALIZED (
+{% macro postgres_stages_310() %}level_1_evidence AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8257,7 +9131,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_268() %}with_root_error_root_pivot_1 AS MATERIALIZED (
+{% macro postgres_stages_311() %}with_root_error_root_pivot_1 AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8272,7 +9146,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_269() %}root AS MATERIALIZED (
+{% macro postgres_stages_312() %}root AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8294,7 +9168,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_270() %}level_1_lines AS MATERIALIZED (
+{% macro postgres_stages_313() %}level_1_lines AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8309,7 +9183,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_271() %}with_level_2_pull_0 AS (
+{% macro postgres_stages_314() %}with_level_2_pull_0 AS (
   SELECT
     *,
     level_2_unit_design_0_0 * level_2_residual_0 + level_2_unit_design_0_1 * level_2_residual_1 AS level_2_pull_0,
@@ -8322,7 +9196,7 @@ level_1_parents_3 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_272() %}level_2_lines AS MATERIALIZED (
+{% macro postgres_stages_315() %}level_2_lines AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -8442,7 +9316,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_273() %}with_reading_root_pivot_1_2 AS (
+{% macro postgres_stages_316() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -8465,7 +9339,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_274() %}with_residual_1 AS (
+{% macro postgres_stages_317() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -8474,7 +9348,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_275() %}with_premium_error AS MATERIALIZED (
+{% macro postgres_stages_318() %}with_premium_error AS MATERIALIZED (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, weighted_mean, centre_0, within_variance,
     shortage, note, deepest, level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0,
@@ -8495,7 +9369,7 @@ with_reading_root_1_1_2 AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_276() %}premiums AS (
+{% macro postgres_stages_319() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -8539,7 +9413,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_277() %}checked_rows AS (
+{% macro postgres_stages_320() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -8557,7 +9431,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_278() %}risk_sums AS (
+{% macro postgres_stages_321() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8573,7 +9447,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_279() %}fault_messages AS (
+{% macro postgres_stages_322() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8599,7 +9473,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_280() %}risks AS MATERIALIZED (
+{% macro postgres_stages_323() %}risks AS MATERIALIZED (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -8745,7 +9619,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_281() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_324() %}portfolio AS MATERIALIZED (
   SELECT
     segment, risk_count, total_weight, squared_weights, total_periods, pooled_squares, cut_amount, cut_claim,
     weighted_mean,
@@ -8763,7 +9637,7 @@ with_within_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_282() %}variances AS MATERIALIZED (
+{% macro postgres_stages_325() %}variances AS MATERIALIZED (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, raw_between_variance,
     between_variance,
@@ -8799,7 +9673,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_283() %}structure AS (
+{% macro postgres_stages_326() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -8818,7 +9692,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_284() %}robust_premiums AS MATERIALIZED (
+{% macro postgres_stages_327() %}robust_premiums AS MATERIALIZED (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -8839,7 +9713,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_285() %}top_ratios AS (
+{% macro postgres_stages_328() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8881,7 +9755,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_286() %}risks AS (
+{% macro postgres_stages_329() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE PRECISION) AS weight
@@ -9083,7 +9957,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_287() %}WITH input_rows AS (
+{% macro postgres_stages_330() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9109,7 +9983,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_288() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_331() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) AS observed
@@ -9118,7 +9992,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_289() %}cells AS (
+{% macro postgres_stages_332() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -9128,7 +10002,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_290() %}origin_sums AS (
+{% macro postgres_stages_333() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9138,7 +10012,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_291() %}suspect_rows AS (
+{% macro postgres_stages_334() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -9158,7 +10032,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_292() %}fault_messages AS (
+{% macro postgres_stages_335() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9183,7 +10057,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_293() %}origins AS (
+{% macro postgres_stages_336() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -9191,7 +10065,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_294() %}counted_cells AS (
+{% macro postgres_stages_337() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -9427,7 +10301,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_295() %}clock AS MATERIALIZED (
+{% macro postgres_stages_338() %}clock AS MATERIALIZED (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -9458,7 +10332,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_296() %}with_whole_2 AS (
+{% macro postgres_stages_339() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -9468,7 +10342,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_297() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_340() %}placed_cells AS MATERIALIZED (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -9477,7 +10351,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_298() %}placed_origins AS (
+{% macro postgres_stages_341() %}placed_origins AS (
   SELECT
     origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9486,7 +10360,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_299() %}lags AS (
+{% macro postgres_stages_342() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -9499,7 +10373,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_300() %}with_last_end AS (
+{% macro postgres_stages_343() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
@@ -9512,7 +10386,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_301() %}with_natural_end AS (
+{% macro postgres_stages_344() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -9521,7 +10395,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_302() %}with_falls AS MATERIALIZED (
+{% macro postgres_stages_345() %}with_falls AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
     even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
@@ -9531,7 +10405,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_303() %}spans AS (
+{% macro postgres_stages_346() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -9539,7 +10413,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_304() %}with_lag_before AS (
+{% macro postgres_stages_347() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -9555,7 +10429,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_305() %}with_stride AS (
+{% macro postgres_stages_348() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -9564,7 +10438,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_306() %}with_narrows AS MATERIALIZED (
+{% macro postgres_stages_349() %}with_narrows AS MATERIALIZED (
   SELECT
     segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
     table_active, known_until, lag_before, lag_after, records_from, stray_note,
@@ -9590,7 +10464,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_307() %}segment_notes AS (
+{% macro postgres_stages_350() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
@@ -9608,7 +10482,7 @@ amounts AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_308() %}frame AS MATERIALIZED (
+{% macro postgres_stages_351() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, placed_origins.is_absolute, placed_origins.in_days,
     placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
@@ -9619,7 +10493,7 @@ amounts AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_309() %}paired_cells AS (
+{% macro postgres_stages_352() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -9628,7 +10502,7 @@ amounts AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_310() %}with_end_month AS (
+{% macro postgres_stages_353() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9644,7 +10518,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_311() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_354() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
     lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -9668,7 +10542,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_312() %}movements AS (
+{% macro postgres_stages_355() %}movements AS (
   SELECT
     segment,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -9681,7 +10555,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_313() %}segments AS (
+{% macro postgres_stages_356() %}segments AS (
   SELECT
     segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
     cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -9691,7 +10565,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_314() %}judged_cells AS (
+{% macro postgres_stages_357() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9711,7 +10585,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_315() %}steps AS (
+{% macro postgres_stages_358() %}steps AS (
   SELECT
     link_sums.*,
     CASE
@@ -9742,7 +10616,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_316() %}links AS (
+{% macro postgres_stages_359() %}links AS (
   SELECT
     *,
     CASE
@@ -9810,7 +10684,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_317() %}origin_totals AS (
+{% macro postgres_stages_360() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9834,7 +10708,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_318() %}with_note AS (
+{% macro postgres_stages_361() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9872,7 +10746,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_319() %}checks AS MATERIALIZED (
+{% macro postgres_stages_362() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9886,7 +10760,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_320() %}origin_sums AS (
+{% macro postgres_stages_363() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9897,7 +10771,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_321() %}origins AS (
+{% macro postgres_stages_364() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9905,7 +10779,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_322() %}clock AS MATERIALIZED (
+{% macro postgres_stages_365() %}clock AS MATERIALIZED (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
@@ -9924,7 +10798,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_323() %}placed_origins AS (
+{% macro postgres_stages_366() %}placed_origins AS (
   SELECT
     origins.*, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9933,7 +10807,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_324() %}with_natural_end AS (
+{% macro postgres_stages_367() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9941,7 +10815,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_325() %}spans AS MATERIALIZED (
+{% macro postgres_stages_368() %}spans AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
     even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
@@ -9960,7 +10834,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_326() %}with_stride AS (
+{% macro postgres_stages_369() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9968,13 +10842,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_327() %}with_narrows AS (
+{% macro postgres_stages_370() %}with_narrows AS (
   SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro postgres_stages_328() %}lag_order AS MATERIALIZED (
+{% macro postgres_stages_371() %}lag_order AS MATERIALIZED (
   SELECT
     segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
     lag_before, lag_after, records_from, stray_note
@@ -9995,7 +10869,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_329() %}segment_notes AS (
+{% macro postgres_stages_372() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, opens_period, step,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
@@ -10004,7 +10878,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_330() %}amounts AS (
+{% macro postgres_stages_373() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10014,7 +10888,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_331() %}frame AS MATERIALIZED (
+{% macro postgres_stages_374() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, valid_rows, placed_origins.step, placed_origins.first_age,
     start_month, lag_number, lag_before, lag_after, known_until
@@ -10023,7 +10897,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_332() %}paired_cells AS (
+{% macro postgres_stages_375() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10032,7 +10906,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_333() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_376() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest,
@@ -10052,7 +10926,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_334() %}diagonals AS (
+{% macro postgres_stages_377() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10082,7 +10956,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_335() %}origin_totals AS (
+{% macro postgres_stages_378() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10108,7 +10982,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_336() %}checks AS MATERIALIZED (
+{% macro postgres_stages_379() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10121,7 +10995,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_337() %}WITH input_rows AS (
+{% macro postgres_stages_380() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10149,7 +11023,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_338() %}origin_sums AS (
+{% macro postgres_stages_381() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10161,7 +11035,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_339() %}fault_messages AS (
+{% macro postgres_stages_382() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10187,7 +11061,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_340() %}attribute_counts AS (
+{% macro postgres_stages_383() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10195,7 +11069,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_341() %}origins AS (
+{% macro postgres_stages_384() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10203,7 +11077,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_342() %}frame AS MATERIALIZED (
+{% macro postgres_stages_385() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, volume, placed_origins.is_absolute, placed_origins.in_days,
     placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
@@ -10214,7 +11088,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_343() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_386() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -10238,7 +11112,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_344() %}origin_totals AS (
+{% macro postgres_stages_387() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10263,7 +11137,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_345() %}with_note AS (
+{% macro postgres_stages_388() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10278,7 +11152,7 @@ origin_patterns AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_346() %}priors AS (
+{% macro postgres_stages_389() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
@@ -10294,7 +11168,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_347() %}cape_cod AS (
+{% macro postgres_stages_390() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10302,7 +11176,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_348() %}seen_ratio_rows AS (
+{% macro postgres_stages_391() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10318,7 +11192,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_349() %}scales AS (
+{% macro postgres_stages_392() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
@@ -10328,7 +11202,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_350() %}insured_origins AS MATERIALIZED (
+{% macro postgres_stages_393() %}insured_origins AS MATERIALIZED (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10336,7 +11210,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_351() %}with_reserve AS (
+{% macro postgres_stages_394() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10347,7 +11221,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_352() %}reserves AS (
+{% macro postgres_stages_395() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10356,7 +11230,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_353() %}checks AS MATERIALIZED (
+{% macro postgres_stages_396() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10372,7 +11246,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_354() %}origin_sums AS (
+{% macro postgres_stages_397() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10385,7 +11259,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_355() %}origins AS (
+{% macro postgres_stages_398() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10393,7 +11267,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_356() %}frame AS MATERIALIZED (
+{% macro postgres_stages_399() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.step,
     placed_origins.first_age, start_month, lag_number, lag_before, lag_after, known_until
@@ -10402,7 +11276,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_357() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_400() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest,
@@ -10422,7 +11296,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_358() %}origin_totals AS (
+{% macro postgres_stages_401() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10449,7 +11323,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_359() %}checks AS MATERIALIZED (
+{% macro postgres_stages_402() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10464,7 +11338,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_360() %}cape_cod_sums AS (
+{% macro postgres_stages_403() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -10474,7 +11348,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_361() %}scales AS (
+{% macro postgres_stages_404() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10492,7 +11366,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_362() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_405() %}reserves AS MATERIALIZED (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10501,7 +11375,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_363() %}scales AS (
+{% macro postgres_stages_406() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10511,7 +11385,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_364() %}placed_origins AS (
+{% macro postgres_stages_407() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -10521,7 +11395,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_365() %}with_last_end AS (
+{% macro postgres_stages_408() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -10535,7 +11409,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_366() %}with_falls AS MATERIALIZED (
+{% macro postgres_stages_409() %}with_falls AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
     even_days, cut_month, step, first_age, age_scale, age_offset, development_unit, last_end, last_active,
@@ -10545,7 +11419,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_367() %}with_narrows AS MATERIALIZED (
+{% macro postgres_stages_410() %}with_narrows AS MATERIALIZED (
   SELECT
     segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
     age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
@@ -10574,7 +11448,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_368() %}frame AS MATERIALIZED (
+{% macro postgres_stages_411() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
     placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.cut_month,
@@ -10586,7 +11460,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_369() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_412() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
     first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
@@ -10611,7 +11485,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_370() %}segments AS (
+{% macro postgres_stages_413() %}segments AS (
   SELECT
     segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
     opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -10621,7 +11495,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_371() %}pattern AS (
+{% macro postgres_stages_414() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10637,7 +11511,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_372() %}patterned AS (
+{% macro postgres_stages_415() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10647,7 +11521,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_373() %}origin_totals AS (
+{% macro postgres_stages_416() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10673,7 +11547,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}with_tail_share AS (
+{% macro postgres_stages_417() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10701,7 +11575,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_375() %}with_ratio AS (
+{% macro postgres_stages_418() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10710,7 +11584,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}against_prior AS (
+{% macro postgres_stages_419() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10718,7 +11592,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}level_sums AS (
+{% macro postgres_stages_420() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10734,7 +11608,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}with_periods AS (
+{% macro postgres_stages_421() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10743,7 +11617,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}origin_levels AS MATERIALIZED (
+{% macro postgres_stages_422() %}origin_levels AS MATERIALIZED (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10814,7 +11688,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_380() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_423() %}portfolio AS MATERIALIZED (
   SELECT
     segment, risk_count, total_weight, squared_weights, total_periods, residual_squares, used_lags,
     weighted_mean,
@@ -10834,7 +11708,7 @@ with_within_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}variances AS MATERIALIZED (
+{% macro postgres_stages_424() %}variances AS MATERIALIZED (
   SELECT
     segment, weighted_mean, within_variance, raw_between_variance, between_variance,
     CASE
@@ -10902,7 +11776,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}scales AS (
+{% macro postgres_stages_425() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10915,7 +11789,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}insured_origins AS (
+{% macro postgres_stages_426() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10941,7 +11815,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}checks AS MATERIALIZED (
+{% macro postgres_stages_427() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10959,7 +11833,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_385() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_428() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
     end_month, past, is_latest,
@@ -10979,7 +11853,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}patterned AS (
+{% macro postgres_stages_429() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10989,7 +11863,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}origin_totals AS (
+{% macro postgres_stages_430() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11017,7 +11891,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}checks AS MATERIALIZED (
+{% macro postgres_stages_431() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11033,7 +11907,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_389() %}with_ratio AS (
+{% macro postgres_stages_432() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11042,7 +11916,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}level_sums AS (
+{% macro postgres_stages_433() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11058,7 +11932,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}scales AS (
+{% macro postgres_stages_434() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11071,7 +11945,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}patterned AS (
+{% macro postgres_stages_435() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11080,7 +11954,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}with_tail_share AS (
+{% macro postgres_stages_436() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11135,7 +12009,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_437() %}reserves AS MATERIALIZED (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -11144,7 +12018,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_395() %}checks AS MATERIALIZED (
+{% macro postgres_stages_438() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11161,7 +12035,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_396() %}WITH input_rows AS (
+{% macro postgres_stages_439() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11189,7 +12063,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_397() %}cells AS (
+{% macro postgres_stages_440() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11199,7 +12073,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_398() %}origin_sums AS (
+{% macro postgres_stages_441() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11209,7 +12083,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}suspect_rows AS (
+{% macro postgres_stages_442() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11229,7 +12103,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}fault_messages AS (
+{% macro postgres_stages_443() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11255,7 +12129,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}origins AS (
+{% macro postgres_stages_444() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11263,7 +12137,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_445() %}placed_cells AS MATERIALIZED (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -11272,7 +12146,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_403() %}placed_origins AS (
+{% macro postgres_stages_446() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -11282,7 +12156,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}lags AS (
+{% macro postgres_stages_447() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11306,7 +12180,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}with_natural_end AS (
+{% macro postgres_stages_448() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11323,7 +12197,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_406() %}with_lag_before AS (
+{% macro postgres_stages_449() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11338,7 +12212,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_407() %}with_stride AS (
+{% macro postgres_stages_450() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11396,7 +12270,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_408() %}peer_origins AS (
+{% macro postgres_stages_451() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11406,7 +12280,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}peers AS (
+{% macro postgres_stages_452() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -11421,7 +12295,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}pool_lag_counts AS (
+{% macro postgres_stages_453() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11435,7 +12309,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_411() %}amounts AS (
+{% macro postgres_stages_454() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11446,14 +12320,14 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_412() %}matched_peers AS (
+{% macro postgres_stages_455() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 {% endmacro %}
 
-{% macro postgres_stages_413() %}frame AS MATERIALIZED (
+{% macro postgres_stages_456() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, placed_origins.peer, origin, observations, is_absolute, in_days, even_days, step,
     first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
@@ -11463,7 +12337,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_414() %}paired_cells AS (
+{% macro postgres_stages_457() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11472,7 +12346,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_415() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_458() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -11496,7 +12370,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_416() %}movements AS (
+{% macro postgres_stages_459() %}movements AS (
   SELECT
     segment, peer,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -11518,7 +12392,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_417() %}with_counts_2 AS (
+{% macro postgres_stages_460() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11550,7 +12424,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_418() %}with_paid_own AS (
+{% macro postgres_stages_461() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
@@ -11665,7 +12539,7 @@ with_paid_ratio AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_419() %}credible_links AS (
+{% macro postgres_stages_462() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11689,7 +12563,7 @@ with_later_ratios_own_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_420() %}with_later_ratios_log AS MATERIALIZED (
+{% macro postgres_stages_463() %}with_later_ratios_log AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, link_note, tail_factor,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
@@ -11698,7 +12572,7 @@ with_later_ratios_own_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_421() %}with_later_ratios AS (
+{% macro postgres_stages_464() %}with_later_ratios AS (
   SELECT
     *,
     CASE
@@ -11719,19 +12593,19 @@ with_noise_before AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_422() %}with_step_noise AS MATERIALIZED (
+{% macro postgres_stages_465() %}with_step_noise AS MATERIALIZED (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM with_noise_before
 ),
 {% endmacro %}
 
-{% macro postgres_stages_423() %}pattern AS (
+{% macro postgres_stages_466() %}pattern AS (
   SELECT *
   FROM with_step_noise
 ),
 {% endmacro %}
 
-{% macro postgres_stages_424() %}step_variances AS (
+{% macro postgres_stages_467() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11746,7 +12620,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_425() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_468() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -11754,7 +12628,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_426() %}with_projected_start AS (
+{% macro postgres_stages_469() %}with_projected_start AS (
   SELECT *
   FROM with_growth
 ),
@@ -11764,7 +12638,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_427() %}origin_totals AS (
+{% macro postgres_stages_470() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11790,7 +12664,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_428() %}with_has_cells AS (
+{% macro postgres_stages_471() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11798,7 +12672,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_429() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_472() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, link_note, note, has_cells,
     CASE
@@ -11819,7 +12693,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_430() %}with_reserve AS (
+{% macro postgres_stages_473() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11830,7 +12704,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_431() %}reserves AS (
+{% macro postgres_stages_474() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11839,7 +12713,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_432() %}checks AS MATERIALIZED (
+{% macro postgres_stages_475() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11854,7 +12728,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_433() %}origin_sums AS (
+{% macro postgres_stages_476() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11865,7 +12739,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_434() %}origins AS (
+{% macro postgres_stages_477() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11873,7 +12747,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_435() %}placed_origins AS (
+{% macro postgres_stages_478() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11882,7 +12756,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_436() %}spans AS MATERIALIZED (
+{% macro postgres_stages_479() %}spans AS MATERIALIZED (
   SELECT
     segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
     in_days, even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active,
@@ -11901,7 +12775,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_437() %}with_stride AS (
+{% macro postgres_stages_480() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11910,7 +12784,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_438() %}lag_order AS MATERIALIZED (
+{% macro postgres_stages_481() %}lag_order AS MATERIALIZED (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
     table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
@@ -11931,7 +12805,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_439() %}peer_spans AS (
+{% macro postgres_stages_482() %}peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -11948,7 +12822,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_440() %}peers AS (
+{% macro postgres_stages_483() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
     own_lags, own_stride, own_origins, own_length,
@@ -11962,7 +12836,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_441() %}amounts AS (
+{% macro postgres_stages_484() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11972,14 +12846,14 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_442() %}matched_peers AS (
+{% macro postgres_stages_485() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 {% endmacro %}
 
-{% macro postgres_stages_443() %}frame AS MATERIALIZED (
+{% macro postgres_stages_486() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, step, first_age, start_month,
     lag_number, lag_before, lag_after, known_until
@@ -11988,7 +12862,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_444() %}paired_cells AS (
+{% macro postgres_stages_487() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11997,7 +12871,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_445() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_488() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest,
@@ -12017,7 +12891,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_446() %}diagonals AS (
+{% macro postgres_stages_489() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -12047,7 +12921,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_447() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_490() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
     later_links, tail_factor, link_note
@@ -12055,7 +12929,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_448() %}origin_totals AS (
+{% macro postgres_stages_491() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12082,7 +12956,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_449() %}with_has_cells AS (
+{% macro postgres_stages_492() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12090,7 +12964,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_450() %}checks AS MATERIALIZED (
+{% macro postgres_stages_493() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12104,7 +12978,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_451() %}WITH input_rows AS (
+{% macro postgres_stages_494() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12134,7 +13008,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_452() %}origin_sums AS (
+{% macro postgres_stages_495() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12146,7 +13020,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_453() %}fault_messages AS (
+{% macro postgres_stages_496() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12173,7 +13047,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_454() %}origins AS (
+{% macro postgres_stages_497() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12181,7 +13055,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_455() %}placed_origins AS (
+{% macro postgres_stages_498() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -12191,7 +13065,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_456() %}frame AS MATERIALIZED (
+{% macro postgres_stages_499() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, placed_origins.peer, origin, observations, volume, is_absolute, in_days, even_days,
     step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
@@ -12201,7 +13075,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_457() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_500() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -12225,7 +13099,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_458() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_501() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -12233,7 +13107,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_459() %}origin_totals AS (
+{% macro postgres_stages_502() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12260,7 +13134,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_460() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_503() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, start_month, link_note,
     note, has_cells,
@@ -12272,7 +13146,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_461() %}with_whole_3 AS (
+{% macro postgres_stages_504() %}with_whole_3 AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE PRECISION) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) ELSE CAST(0.023973506037648407 AS DOUBLE PRECISION) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE PRECISION))) AS rising
@@ -12293,7 +13167,7 @@ with_loss_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_462() %}with_prior_ultimate AS MATERIALIZED (
+{% macro postgres_stages_505() %}with_prior_ultimate AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12319,7 +13193,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_463() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_506() %}reserves AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12328,7 +13202,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_464() %}checks AS MATERIALIZED (
+{% macro postgres_stages_507() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12345,7 +13219,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_465() %}origin_sums AS (
+{% macro postgres_stages_508() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12358,7 +13232,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_466() %}origins AS (
+{% macro postgres_stages_509() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12366,7 +13240,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_467() %}placed_origins AS (
+{% macro postgres_stages_510() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -12375,7 +13249,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_468() %}frame AS MATERIALIZED (
+{% macro postgres_stages_511() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, volume, step, first_age,
     start_month, lag_number, lag_before, lag_after, known_until
@@ -12384,7 +13258,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_469() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_512() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, paid_before, end_month, past, is_latest,
@@ -12404,7 +13278,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_470() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_513() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -12412,7 +13286,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_471() %}origin_totals AS (
+{% macro postgres_stages_514() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12440,7 +13314,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_472() %}checks AS MATERIALIZED (
+{% macro postgres_stages_515() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12456,7 +13330,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_473() %}WITH input_rows AS (
+{% macro postgres_stages_516() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12486,7 +13360,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_474() %}cells AS (
+{% macro postgres_stages_517() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -12502,7 +13376,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_475() %}fault_messages AS (
+{% macro postgres_stages_518() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12529,7 +13403,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_476() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_519() %}placed_cells AS MATERIALIZED (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -12538,7 +13412,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_477() %}amounts AS (
+{% macro postgres_stages_520() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12555,7 +13429,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_478() %}paired_cells AS (
+{% macro postgres_stages_521() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12564,7 +13438,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_479() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_522() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -12589,7 +13463,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_480() %}with_outstanding AS (
+{% macro postgres_stages_523() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12598,7 +13472,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_481() %}case_reserves AS (
+{% macro postgres_stages_524() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
     past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -12607,7 +13481,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_482() %}incurred_form AS (
+{% macro postgres_stages_525() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12615,7 +13489,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_483() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_526() %}with_counts_2 AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, lag_before, to_date, to_date_before, incremental_loss, outstanding,
     outstanding_before,
@@ -12624,7 +13498,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_484() %}with_paid_base AS (
+{% macro postgres_stages_527() %}with_paid_base AS (
   SELECT
     *,
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base,
@@ -12664,7 +13538,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_485() %}with_paid_own AS (
+{% macro postgres_stages_528() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
@@ -12700,7 +13574,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_486() %}with_paid_peers AS (
+{% macro postgres_stages_529() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12716,7 +13590,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_487() %}with_paid_mean AS (
+{% macro postgres_stages_530() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12730,7 +13604,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_488() %}with_paid_raw_spread AS MATERIALIZED (
+{% macro postgres_stages_531() %}with_paid_raw_spread AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
     paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
@@ -12743,7 +13617,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_489() %}with_paid_spread AS (
+{% macro postgres_stages_532() %}with_paid_spread AS (
   SELECT
     *,
     CASE
@@ -12787,7 +13661,7 @@ with_paid_noise AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_490() %}with_paid_between AS MATERIALIZED (
+{% macro postgres_stages_533() %}with_paid_between AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
     paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
@@ -12822,7 +13696,7 @@ with_paid_noise AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_491() %}with_paid_precision AS (
+{% macro postgres_stages_534() %}with_paid_precision AS (
   SELECT
     *,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
@@ -12866,7 +13740,7 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_492() %}with_paid_ratio AS MATERIALIZED (
+{% macro postgres_stages_535() %}with_paid_ratio AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, link_note,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
@@ -12876,7 +13750,7 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_493() %}with_later_ratios_log AS MATERIALIZED (
+{% macro postgres_stages_536() %}with_later_ratios_log AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
@@ -12885,19 +13759,19 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_494() %}with_step_noise AS MATERIALIZED (
+{% macro postgres_stages_537() %}with_step_noise AS MATERIALIZED (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM with_noise_before
 ),
 {% endmacro %}
 
-{% macro postgres_stages_495() %}step_variances AS (
+{% macro postgres_stages_538() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 {% endmacro %}
 
-{% macro postgres_stages_496() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_539() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, start_month, case_reserves.lag_number,
     lag_after, end_month, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -12916,7 +13790,7 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_497() %}with_growth_log AS (
+{% macro postgres_stages_540() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12942,7 +13816,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_498() %}projections AS MATERIALIZED (
+{% macro postgres_stages_541() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, case_payment
@@ -12976,7 +13850,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_499() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_542() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, case_payments,
     link_note, note, has_cells,
@@ -13015,7 +13889,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_500() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_543() %}reserves AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -13024,7 +13898,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_501() %}checks AS MATERIALIZED (
+{% macro postgres_stages_544() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13040,7 +13914,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_502() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_545() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
@@ -13049,7 +13923,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_503() %}amounts AS (
+{% macro postgres_stages_546() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13065,7 +13939,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_504() %}paired_cells AS (
+{% macro postgres_stages_547() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13074,7 +13948,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_505() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_548() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     incurred, paid_before, end_month, past, is_latest,
@@ -13094,7 +13968,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_506() %}with_outstanding AS (
+{% macro postgres_stages_549() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13103,7 +13977,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_507() %}case_reserves AS (
+{% macro postgres_stages_550() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
     is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -13112,7 +13986,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_508() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_551() %}with_counts_2 AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, lag_before, incremental_loss, to_date_before, to_date, outstanding,
     outstanding_before,
@@ -13121,7 +13995,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_509() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_552() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, start_month,
     case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -13140,7 +14014,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_510() %}projections AS MATERIALIZED (
+{% macro postgres_stages_553() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
     outstanding, later_links, tail_factor, link_note, case_payment
@@ -13175,7 +14049,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_511() %}checks AS MATERIALIZED (
+{% macro postgres_stages_554() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13190,7 +14064,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_512() %}WITH input_rows AS (
+{% macro postgres_stages_555() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13222,7 +14096,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_513() %}fault_messages AS (
+{% macro postgres_stages_556() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13250,7 +14124,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_514() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_557() %}with_to_date AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -13275,7 +14149,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_515() %}case_reserves AS (
+{% macro postgres_stages_558() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
     end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -13284,7 +14158,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_516() %}with_paid_peers AS (
+{% macro postgres_stages_559() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13301,7 +14175,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_517() %}with_paid_raw_spread AS MATERIALIZED (
+{% macro postgres_stages_560() %}with_paid_raw_spread AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
     paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
@@ -13314,7 +14188,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_518() %}with_paid_between AS MATERIALIZED (
+{% macro postgres_stages_561() %}with_paid_between AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
     pool_size, paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
@@ -13349,7 +14223,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_519() %}with_paid_ratio AS MATERIALIZED (
+{% macro postgres_stages_562() %}with_paid_ratio AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, pool_size, link_note,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
@@ -13359,7 +14233,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_520() %}with_later_ratios_log AS MATERIALIZED (
+{% macro postgres_stages_563() %}with_later_ratios_log AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
@@ -13368,19 +14242,19 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_521() %}with_step_noise AS MATERIALIZED (
+{% macro postgres_stages_564() %}with_step_noise AS MATERIALIZED (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM with_noise_before
 ),
 {% endmacro %}
 
-{% macro postgres_stages_522() %}step_variances AS (
+{% macro postgres_stages_565() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 {% endmacro %}
 
-{% macro postgres_stages_523() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_566() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, volume, start_month,
     case_reserves.lag_number, lag_after, end_month, past, is_latest, to_date, outstanding, later_links,
@@ -13399,7 +14273,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_524() %}projections AS MATERIALIZED (
+{% macro postgres_stages_567() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
@@ -13435,7 +14309,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_525() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_568() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, link_note, note, has_cells,
@@ -13447,7 +14321,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_526() %}with_prior_ultimate AS MATERIALIZED (
+{% macro postgres_stages_569() %}with_prior_ultimate AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13498,7 +14372,7 @@ mixed_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_527() %}reserves AS (
+{% macro postgres_stages_570() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13507,7 +14381,7 @@ mixed_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_528() %}checks AS MATERIALIZED (
+{% macro postgres_stages_571() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13525,7 +14399,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_529() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_572() %}with_incremental_loss AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, incurred, paid_before, end_month, past, is_latest,
@@ -13545,7 +14419,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_530() %}case_reserves AS (
+{% macro postgres_stages_573() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
     incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -13554,7 +14428,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_531() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_574() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, volume, start_month,
     case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -13573,7 +14447,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_532() %}projections AS MATERIALIZED (
+{% macro postgres_stages_575() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
@@ -13610,7 +14484,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_533() %}checks AS MATERIALIZED (
+{% macro postgres_stages_576() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13627,194 +14501,383 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
+{% macro postgres_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson with loss' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_32() ~ credframe.postgres_stages_29() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_30()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_42()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal with loss' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_42()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_45()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family with loss' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'pareto' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if minimum is not number or minimum <= 0 -%}{{ exceptions.raise_compiler_error("credframe: minimum takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and minimum") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_48() ~ credframe.postgres_stages_10() ~ credframe.postgres_stages_11()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro postgres_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_1() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_4() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_11() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_19() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_24() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_27() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_29()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_59() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_30() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_32() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_34() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_36() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_38() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_40() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_42() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_46() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_48()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_77() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_85() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_95()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_58() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_62() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_66()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_105() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_113()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_67() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_71() ~ credframe.postgres_stages_20() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_22() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_23() ~ credframe.postgres_stages_35() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_74() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_76() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_47() ~ credframe.postgres_stages_85()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_114() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_118() ~ credframe.postgres_stages_67() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_69() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_82() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_132()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
+  {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.postgres_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.postgres_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_86() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_87() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_89() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_91() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_21() ~ credframe.postgres_stages_92()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_133() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_15() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_139()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
+  {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_96() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_98() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_8() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_100() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_104()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_56() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_143() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_105() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_117()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_148() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_160()), outputs, by is none) }}
+{% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.postgres_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {{ credframe.postgres_name(ratios[0]) }} AS "ratio1", {{ credframe.postgres_name(ratios[1]) }} AS "ratio2", {{ credframe.postgres_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.postgres_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.postgres_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_118() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_119() ~ credframe.postgres_stages_107() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_109() ~ credframe.postgres_stages_121() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_123() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_124()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_161() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_152() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_167()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_94() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_132() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_134() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_142() ~ credframe.postgres_stages_113() ~ credframe.postgres_stages_114() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_116() ~ credframe.postgres_stages_143() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_150() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_152()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_44() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_171() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_11() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_13() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_153() ~ credframe.postgres_stages_16() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_155() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_156() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_157() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_136() ~ credframe.postgres_stages_158() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_26() ~ credframe.postgres_stages_159() ~ credframe.postgres_stages_28() ~ credframe.postgres_stages_160() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_139() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_141() ~ credframe.postgres_stages_161() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_165() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_145() ~ credframe.postgres_stages_169() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_148() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_171()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.postgres_stages_59() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_60() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_208() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_214()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_30() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_31() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_33() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_173() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_175() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_177() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_179() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_37() ~ credframe.postgres_stages_180() ~ credframe.postgres_stages_39() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_41() ~ credframe.postgres_stages_182() ~ credframe.postgres_stages_43() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_45() ~ credframe.postgres_stages_184() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_185() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_186() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_188() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_196() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_198() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_200() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_204() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_208()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.postgres_stages_77() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_78() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_80() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_84() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_86() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_92() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_251()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_50() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_52() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_211() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_212() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_213() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_214() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_55() ~ credframe.postgres_stages_215() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_216() ~ credframe.postgres_stages_59() ~ credframe.postgres_stages_217() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_218() ~ credframe.postgres_stages_63() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_220() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_222() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_223() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_225() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_227() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_229() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_231() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_235() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_163() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_167() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_243() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_246()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.postgres_stages_96() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_97() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_99() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_102() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_104() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_106() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_108() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_110() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_112() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_276() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_206() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_210() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_286() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_287() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_289()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.postgres_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.postgres_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_67() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_68() ~ credframe.postgres_stages_125() ~ credframe.postgres_stages_247() ~ credframe.postgres_stages_70() ~ credframe.postgres_stages_127() ~ credframe.postgres_stages_248() ~ credframe.postgres_stages_129() ~ credframe.postgres_stages_249() ~ credframe.postgres_stages_131() ~ credframe.postgres_stages_250() ~ credframe.postgres_stages_133() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_135() ~ credframe.postgres_stages_251() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_252() ~ credframe.postgres_stages_25() ~ credframe.postgres_stages_73() ~ credframe.postgres_stages_253() ~ credframe.postgres_stages_75() ~ credframe.postgres_stages_254() ~ credframe.postgres_stages_77() ~ credframe.postgres_stages_255() ~ credframe.postgres_stages_79() ~ credframe.postgres_stages_256() ~ credframe.postgres_stages_81() ~ credframe.postgres_stages_257() ~ credframe.postgres_stages_83() ~ credframe.postgres_stages_258() ~ credframe.postgres_stages_138() ~ credframe.postgres_stages_259() ~ credframe.postgres_stages_140() ~ credframe.postgres_stages_111() ~ credframe.postgres_stages_260() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_261() ~ credframe.postgres_stages_224() ~ credframe.postgres_stages_262() ~ credframe.postgres_stages_226() ~ credframe.postgres_stages_263() ~ credframe.postgres_stages_228() ~ credframe.postgres_stages_264() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_265() ~ credframe.postgres_stages_189() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_191() ~ credframe.postgres_stages_266() ~ credframe.postgres_stages_193() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_195() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_197() ~ credframe.postgres_stages_162() ~ credframe.postgres_stages_268() ~ credframe.postgres_stages_164() ~ credframe.postgres_stages_199() ~ credframe.postgres_stages_166() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_201() ~ credframe.postgres_stages_202() ~ credframe.postgres_stages_203() ~ credframe.postgres_stages_270() ~ credframe.postgres_stages_239() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_241() ~ credframe.postgres_stages_272() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_147() ~ credframe.postgres_stages_274() ~ credframe.postgres_stages_149() ~ credframe.postgres_stages_275() ~ credframe.postgres_stages_151() ~ credframe.postgres_stages_276()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.postgres_stages_114() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_115() ~ credframe.postgres_stages_168() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_117() ~ credframe.postgres_stages_170() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_172() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_174() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_176() ~ credframe.postgres_stages_219() ~ credframe.postgres_stages_178() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_221() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_72() ~ credframe.postgres_stages_120() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_122() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_124() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_126() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_128() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_130() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_181() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_183() ~ credframe.postgres_stages_154() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_230() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_267() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_269() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_271() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_273() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_232() ~ credframe.postgres_stages_233() ~ credframe.postgres_stages_234() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_236() ~ credframe.postgres_stages_237() ~ credframe.postgres_stages_238() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_240() ~ credframe.postgres_stages_205() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_207() ~ credframe.postgres_stages_242() ~ credframe.postgres_stages_209() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_244() ~ credframe.postgres_stages_245() ~ credframe.postgres_stages_246() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_284() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_187() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_190() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_192() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_194() ~ credframe.postgres_stages_319()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.postgres_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.postgres_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_93() ~ credframe.postgres_stages_277() ~ credframe.postgres_stages_12() ~ credframe.postgres_stages_95() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_278() ~ credframe.postgres_stages_88() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_279() ~ credframe.postgres_stages_17() ~ credframe.postgres_stages_18() ~ credframe.postgres_stages_280() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_281() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_282() ~ credframe.postgres_stages_101() ~ credframe.postgres_stages_283() ~ credframe.postgres_stages_103() ~ credframe.postgres_stages_284()), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_12() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_14() ~ credframe.postgres_stages_61() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_64() ~ credframe.postgres_stages_65() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_144() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_146() ~ credframe.postgres_stages_327()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.postgres_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.postgres_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.postgres_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_0() ~ credframe.postgres_stages_285() ~ credframe.postgres_stages_2() ~ credframe.postgres_stages_3() ~ credframe.postgres_stages_286()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.postgres_stages_49() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_7() ~ credframe.postgres_stages_51() ~ credframe.postgres_stages_329()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro postgres_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_290() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_293() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_308() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_311() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_317() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_319()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_287() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_320() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_292() ~ credframe.postgres_stages_321() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_318() ~ credframe.postgres_stages_336()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_359()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_402()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_353()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_298() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_302() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_306() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_313() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_314() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_316() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_359()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_402()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_90() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_5() ~ credframe.postgres_stages_6() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_9() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_388()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_301() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_305() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_307() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_309() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_312() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_438()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_337() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_289() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_291() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_297() ~ credframe.postgres_stages_323() ~ credframe.postgres_stages_299() ~ credframe.postgres_stages_300() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_325() ~ credframe.postgres_stages_304() ~ credframe.postgres_stages_326() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_328() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_330() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_396() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_439() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_475()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_396() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_450()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_439() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_493()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_494() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_507()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_451() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_472()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_494() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_515()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_473() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_516() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_536() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_544()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_473() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_511()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_516() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_546() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_547() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_550() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_536() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_554()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro postgres_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_512() ~ credframe.postgres_stages_288() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_295() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_303() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_555() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_557() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_558() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_562() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_566() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_567() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_568() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_569() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_570() ~ credframe.postgres_stages_571()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_512() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_294() ~ credframe.postgres_stages_322() ~ credframe.postgres_stages_296() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_324() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_327() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_329() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_310() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_315() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_533()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_555() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_546() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_547() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_572() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_573() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_562() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_574() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_575() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_568() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_569() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_570() ~ credframe.postgres_stages_576()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -18,6 +18,957 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
     `by` AS segment,
     `risk` AS risk,
     `period` AS period,
+    CAST(`ratio` AS DOUBLE) AS ratio,
+    CAST(`weight` AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro spark_stages_1() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_2() %}with_observed AS (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
+  FROM checked_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_3() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN ratio END AS ratio
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro spark_stages_4() %}observed_rows AS (
+  SELECT
+    segment, risk, period, fault, observed, weight,
+    weight * ratio AS loss
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro spark_stages_5() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS total,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro spark_stages_6() %}shared_risk_sums AS (
+  SELECT *
+  FROM risk_sums
+  WHERE HASH(observations, weight, total, distinct_periods) % 2 < 2
+),
+{% endmacro %}
+
+{% macro spark_stages_7() %}suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM shared_risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+{% endmacro %}
+
+{% macro spark_stages_8() %}faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', risk = ' || COALESCE(CAST(risk AS STRING), 'null') || ', period = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+{% endmacro %}
+
+{% macro spark_stages_9() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column \'ratio\''
+        WHEN fault = 8 THEN 'a count that is not a whole number in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_10() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + total AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + weight AS posterior_rate,
+    weight / (weight + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM shared_risk_sums
+),
+{% endmacro %}
+
+{% macro spark_stages_11() %}with_premium AS (
+  SELECT
+    *,
+    posterior_shape / posterior_rate AS premium,
+    posterior_shape / (posterior_rate * posterior_rate) AS mse,
+    between_variance * CAST(@rate@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_12() %}premiums AS (
+  SELECT
+    *,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+{% endmacro %}
+
+{% macro spark_stages_13() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS `by`,
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_shape, posterior_rate, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_14() %}WITH input_rows AS (
+  SELECT
+    `by` AS segment,
+    `risk` AS risk,
+    `period` AS period,
+    CAST(`loss` AS DOUBLE) AS loss,
+    CAST(`weight` AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro spark_stages_15() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_16() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro spark_stages_17() %}observed_rows AS (
+  SELECT *
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro spark_stages_18() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault = 8 THEN 'a value below 0 in column \'loss\''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column \'loss\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_19() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_20() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_21() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_22() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_23() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault = 8 THEN 'a value below 0 in column \'loss\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_24() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio <= 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_25() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value that is not positive in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_26() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(@likelihood_shape@ AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS z,
+    CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_27() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss <= 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_28() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault = 8 THEN 'a value that is not positive in column \'loss\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_29() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(1.0 AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_30() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column \'ratio\''
+        WHEN fault = 8 THEN 'a value above 1 for each unit of weight in column \'ratio\''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_31() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(1.0 AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(1.0 AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_32() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS `by`,
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_alpha, posterior_beta, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_33() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(1.0 AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_34() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault = 8 THEN 'a value below 0 in column \'loss\''
+        WHEN fault = 9 THEN 'a value above 1 for each unit of weight in column \'loss\''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column \'loss\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_35() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio > CAST(@size@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_36() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column \'ratio\''
+        WHEN fault = 8 THEN 'a value above @size@ for each unit of weight in column \'ratio\''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_37() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(@size@ AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(@size@ AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_38() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT ISNAN(weight) AND loss > CAST(@size@ AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_39() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault = 8 THEN 'a value below 0 in column \'loss\''
+        WHEN fault = 9 THEN 'a value above @size@ for each unit of weight in column \'loss\''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column \'loss\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_40() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_41() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(@size@ AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_42() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_43() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_44() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) * CAST(@mean@ AS DOUBLE) + total) / (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_mean,
+    CAST(@likelihood_sd@ AS DOUBLE) / SQRT(POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_sd,
+    weight / (weight + POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2)) AS z,
+    CAST(@mean@ AS DOUBLE) AS collective,
+    CAST(@sd@ AS DOUBLE) * CAST(@sd@ AS DOUBLE) AS between_variance
+  FROM shared_risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    posterior_mean AS premium,
+    posterior_sd * posterior_sd AS mse,
+    between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro spark_stages_45() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS `by`,
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_mean, posterior_sd, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_46() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_47() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro spark_stages_48() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@x0@ AS DOUBLE) + total AS posterior_x0,
+    CAST(@t0@ AS DOUBLE) + weight AS posterior_t0,
+    weight / (weight + CAST(@t0@ AS DOUBLE)) AS z,
+    CAST(@x0@ AS DOUBLE) / CAST(@t0@ AS DOUBLE) AS collective,
+    CAST(NULL AS DOUBLE) AS mse,
+    CAST(NULL AS DOUBLE) AS between_variance,
+    CAST(NULL AS STRING) AS note
+  FROM shared_risk_sums
+),
+premiums AS (
+  SELECT
+    *,
+    posterior_x0 / posterior_t0 AS premium,
+    between_variance * CAST(@t0@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS `by`,
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_x0, posterior_t0, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro spark_stages_49() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (ratio IS NULL OR ISNAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
+      WHEN weight > 0 AND NOT ISNAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT ISNAN(weight) AND ratio < CAST(@minimum@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro spark_stages_50() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * LN(ratio / CAST(@minimum@ AS DOUBLE))), 0) AS total,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro spark_stages_51() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column \'by\''
+        WHEN fault = 2 THEN 'a missing key in column \'risk\''
+        WHEN fault = 3 THEN 'a missing key in column \'period\''
+        WHEN fault = 4 THEN 'a value in column \'ratio\' but no weight in column \'weight\''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'ratio\' with a positive weight'
+        WHEN fault = 7 THEN 'a value below @minimum@ in column \'ratio\''
+        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    weight / NULLIF(total, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    total / (total + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM shared_risk_sums
+),
+{% endmacro %}
+
+{% macro spark_stages_52() %}WITH input_rows AS (
+  SELECT
+    `by` AS segment,
+    `risk` AS risk,
+    `period` AS period,
     CAST(`loss` AS DOUBLE) AS loss
   FROM prepared
 ),
@@ -53,7 +1004,7 @@ observed_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_1() %}top_ratios AS (
+{% macro spark_stages_53() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -104,18 +1055,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_2() %}faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', risk = ' || COALESCE(CAST(risk AS STRING), 'null') || ', period = ' || COALESCE(CAST(period AS STRING), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL OR observations > 1
-  GROUP BY fault
-),
-{% endmacro %}
-
-{% macro spark_stages_3() %}fault_messages AS (
+{% macro spark_stages_54() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -143,7 +1083,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_4() %}risks AS (
+{% macro spark_stages_55() %}risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -188,7 +1128,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_5() %}with_weighted_mean AS (
+{% macro spark_stages_56() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -196,7 +1136,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_6() %}with_raw_between_squares AS (
+{% macro spark_stages_57() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -213,7 +1153,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_7() %}with_within_variance AS (
+{% macro spark_stages_58() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -221,7 +1161,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_8() %}with_raw_between_variance AS (
+{% macro spark_stages_59() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -237,7 +1177,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_9() %}variances AS (
+{% macro spark_stages_60() %}variances AS (
   SELECT
     *,
     CASE
@@ -249,7 +1189,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_10() %}structure_notes AS (
+{% macro spark_stages_61() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -325,7 +1265,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_11() %}WITH input_rows AS (
+{% macro spark_stages_62() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -350,15 +1290,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_12() %}with_observed AS (
-  SELECT
-    *,
-    fault IS NULL AND COALESCE(weight > 0 AND NOT ISNAN(weight), FALSE) AS observed
-  FROM checked_rows
-),
-{% endmacro %}
-
-{% macro spark_stages_13() %}with_weight AS (
+{% macro spark_stages_63() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -367,7 +1299,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_14() %}observed_rows AS (
+{% macro spark_stages_64() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -375,7 +1307,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_15() %}risk_sums AS (
+{% macro spark_stages_65() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -389,14 +1321,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_16() %}shared_risk_sums AS (
+{% macro spark_stages_66() %}shared_risk_sums AS (
   SELECT *
   FROM risk_sums
   WHERE HASH(observations, weight, individual_total, individual_cov_total, individual_cov_weight, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_17() %}suspect_rows AS (
+{% macro spark_stages_67() %}suspect_rows AS (
   SELECT
     segment, level_1, period, fault,
     COUNT(*) AS row_count,
@@ -407,7 +1339,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_18() %}faults AS (
+{% macro spark_stages_68() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -441,7 +1373,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_19() %}with_periods AS (
+{% macro spark_stages_69() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -450,7 +1382,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_20() %}with_raw_within_squares AS (
+{% macro spark_stages_70() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -458,7 +1390,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_21() %}risks AS (
+{% macro spark_stages_71() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -469,7 +1401,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_22() %}portfolio_sums AS (
+{% macro spark_stages_72() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -484,7 +1416,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_23() %}with_raw_between_squares AS (
+{% macro spark_stages_73() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -494,7 +1426,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_24() %}variances AS (
+{% macro spark_stages_74() %}variances AS (
   SELECT
     *,
     CASE
@@ -506,7 +1438,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_25() %}structure_notes AS (
+{% macro spark_stages_75() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -534,7 +1466,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_26() %}with_raw_family_squares AS (
+{% macro spark_stages_76() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -542,7 +1474,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_27() %}level_1_families AS (
+{% macro spark_stages_77() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -553,7 +1485,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_28() %}level_1_estimates AS (
+{% macro spark_stages_78() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -614,7 +1546,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_29() %}level_1_parents AS (
+{% macro spark_stages_79() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -624,7 +1556,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_30() %}with_collective AS (
+{% macro spark_stages_80() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -659,7 +1591,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_31() %}WITH input_rows AS (
+{% macro spark_stages_81() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -686,7 +1618,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_32() %}with_weight AS (
+{% macro spark_stages_82() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -695,7 +1627,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_33() %}risk_sums AS (
+{% macro spark_stages_83() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -709,7 +1641,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_34() %}suspect_rows AS (
+{% macro spark_stages_84() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, period, fault,
     COUNT(*) AS row_count,
@@ -720,7 +1652,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_35() %}faults AS (
+{% macro spark_stages_85() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -755,7 +1687,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_36() %}risks AS (
+{% macro spark_stages_86() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -766,7 +1698,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_37() %}structure_notes AS (
+{% macro spark_stages_87() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -774,7 +1706,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_38() %}level_2_sums AS (
+{% macro spark_stages_88() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -796,7 +1728,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_39() %}level_2_families AS (
+{% macro spark_stages_89() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -807,7 +1739,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_40() %}level_2_estimates AS (
+{% macro spark_stages_90() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -852,7 +1784,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_41() %}level_2_parent_sums AS (
+{% macro spark_stages_91() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -862,7 +1794,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_42() %}with_whole AS (
+{% macro spark_stages_92() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -873,7 +1805,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_43() %}level_2_parents AS (
+{% macro spark_stages_93() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -897,7 +1829,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_44() %}with_family_mean_2 AS (
+{% macro spark_stages_94() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -908,7 +1840,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_45() %}with_raw_squares AS (
+{% macro spark_stages_95() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -919,7 +1851,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_46() %}with_family_squares AS (
+{% macro spark_stages_96() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -930,7 +1862,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_47() %}level_1_families AS (
+{% macro spark_stages_97() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -1001,7 +1933,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_48() %}with_level_1_premium AS (
+{% macro spark_stages_98() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -1010,7 +1942,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_49() %}parent_premiums AS (
+{% macro spark_stages_99() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1041,7 +1973,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_50() %}WITH input_rows AS (
+{% macro spark_stages_100() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1070,7 +2002,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_51() %}with_weight AS (
+{% macro spark_stages_101() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1079,7 +2011,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_52() %}risk_sums AS (
+{% macro spark_stages_102() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1093,7 +2025,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_53() %}suspect_rows AS (
+{% macro spark_stages_103() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault,
     COUNT(*) AS row_count,
@@ -1104,7 +2036,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_54() %}faults AS (
+{% macro spark_stages_104() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1140,7 +2072,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_55() %}risks AS (
+{% macro spark_stages_105() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -1151,7 +2083,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_56() %}level_3_sums AS (
+{% macro spark_stages_106() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1173,7 +2105,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_57() %}level_3_families AS (
+{% macro spark_stages_107() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -1184,7 +2116,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_58() %}level_3_estimates AS (
+{% macro spark_stages_108() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1229,7 +2161,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_59() %}level_3_parent_sums AS (
+{% macro spark_stages_109() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1239,7 +2171,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_60() %}with_whole AS (
+{% macro spark_stages_110() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -1250,7 +2182,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_61() %}level_3_parents AS (
+{% macro spark_stages_111() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1275,7 +2207,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_62() %}with_family_mean_2 AS (
+{% macro spark_stages_112() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -1286,7 +2218,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_63() %}with_raw_squares AS (
+{% macro spark_stages_113() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1297,7 +2229,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_64() %}level_2_families AS (
+{% macro spark_stages_114() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -1338,7 +2270,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_65() %}with_passed AS (
+{% macro spark_stages_115() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1346,7 +2278,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_66() %}with_total AS (
+{% macro spark_stages_116() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -1480,7 +2412,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_67() %}with_level_2_premium AS (
+{% macro spark_stages_117() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -1489,7 +2421,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_68() %}parent_premiums AS (
+{% macro spark_stages_118() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -1525,7 +2457,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_69() %}WITH input_rows AS (
+{% macro spark_stages_119() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `level1` AS level_1,
@@ -1556,7 +2488,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_70() %}with_weight AS (
+{% macro spark_stages_120() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1565,7 +2497,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_71() %}risk_sums AS (
+{% macro spark_stages_121() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1579,7 +2511,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_72() %}suspect_rows AS (
+{% macro spark_stages_122() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault,
     COUNT(*) AS row_count,
@@ -1590,7 +2522,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_73() %}faults AS (
+{% macro spark_stages_123() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1627,7 +2559,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_74() %}risks AS (
+{% macro spark_stages_124() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -1638,7 +2570,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_75() %}level_4_sums AS (
+{% macro spark_stages_125() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1660,7 +2592,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_76() %}level_4_families AS (
+{% macro spark_stages_126() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -1671,7 +2603,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_77() %}level_4_estimates AS (
+{% macro spark_stages_127() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1717,7 +2649,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_78() %}level_4_parent_sums AS (
+{% macro spark_stages_128() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1727,7 +2659,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_79() %}with_whole AS (
+{% macro spark_stages_129() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -1738,7 +2670,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_80() %}level_4_parents AS (
+{% macro spark_stages_130() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1764,7 +2696,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_81() %}with_family_mean_2 AS (
+{% macro spark_stages_131() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -1775,7 +2707,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_82() %}with_raw_squares AS (
+{% macro spark_stages_132() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1786,7 +2718,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_83() %}level_3_families AS (
+{% macro spark_stages_133() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -1827,7 +2759,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_84() %}with_passed AS (
+{% macro spark_stages_134() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -1835,7 +2767,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_85() %}with_total AS (
+{% macro spark_stages_135() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2085,7 +3017,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_86() %}with_level_3_premium AS (
+{% macro spark_stages_136() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -2132,7 +3064,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_87() %}WITH input_rows AS (
+{% macro spark_stages_137() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -2160,7 +3092,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_88() %}with_weight AS (
+{% macro spark_stages_138() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2170,7 +3102,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_89() %}risk_sums AS (
+{% macro spark_stages_139() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2190,18 +3122,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_90() %}suspect_rows AS (
-  SELECT
-    segment, risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM shared_risk_sums WHERE distinct_periods < observations)
-  GROUP BY segment, risk, period, fault
-),
-{% endmacro %}
-
-{% macro spark_stages_91() %}fault_messages AS (
+{% macro spark_stages_140() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2228,13 +3149,13 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_92() %}with_raw_within_squares AS (
+{% macro spark_stages_141() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro spark_stages_93() %}risks AS (
+{% macro spark_stages_142() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -2248,7 +3169,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_94() %}with_collective AS (
+{% macro spark_stages_143() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2293,43 +3214,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_95() %}WITH input_rows AS (
-  SELECT
-    `by` AS segment,
-    `risk` AS risk,
-    `period` AS period,
-    CAST(`loss` AS DOUBLE) AS loss,
-    CAST(`weight` AS DOUBLE) AS weight
-  FROM prepared
-),
-{% endmacro %}
-
-{% macro spark_stages_96() %}checked_rows AS (
-  SELECT
-    *,
-    CASE
-      WHEN segment IS NULL THEN 1
-      WHEN risk IS NULL THEN 2
-      WHEN period IS NULL THEN 3
-      WHEN (weight IS NULL OR ISNAN(weight)) AND NOT (loss IS NULL OR ISNAN(loss)) THEN 4
-      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT ISNAN(weight) THEN 5
-      WHEN weight > 0 AND NOT ISNAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
-      WHEN weight = 0 AND loss <> 0 AND NOT ISNAN(loss) THEN 7
-    END AS fault
-  FROM input_rows
-),
-{% endmacro %}
-
-{% macro spark_stages_97() %}with_weight AS (
-  SELECT
-    segment, risk, period, fault, observed,
-    CASE WHEN observed THEN weight END AS weight,
-    CASE WHEN observed THEN loss END AS loss
-  FROM with_observed
-),
-{% endmacro %}
-
-{% macro spark_stages_98() %}risk_sums AS (
+{% macro spark_stages_144() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2352,32 +3237,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_99() %}fault_messages AS (
-  SELECT
-    CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column \'by\''
-        WHEN fault = 2 THEN 'a missing key in column \'risk\''
-        WHEN fault = 3 THEN 'a missing key in column \'period\''
-        WHEN fault = 4 THEN 'a value in column \'loss\' but no weight in column \'weight\''
-        WHEN fault = 5 THEN 'a negative or infinite weight in column \'weight\''
-        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column \'loss\' with a positive weight'
-        WHEN fault = 7 THEN 'a loss in column \'loss\' with a weight of zero in column \'weight\''
-        WHEN fault IS NULL THEN 'the same \'by\' and \'risk\' and \'period\' as another row'
-      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endmacro %}
-
-{% macro spark_stages_100() %}risks AS (
+{% macro spark_stages_145() %}risks AS (
   SELECT
     *,
     CASE
@@ -2413,7 +3273,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_101() %}structure_notes AS (
+{% macro spark_stages_146() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -2440,7 +3300,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_102() %}credibility_sums AS (
+{% macro spark_stages_147() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -2450,7 +3310,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_103() %}structure AS (
+{% macro spark_stages_148() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -2495,7 +3355,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_104() %}premiums AS (
+{% macro spark_stages_149() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -2505,7 +3365,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_105() %}next_weights AS (
+{% macro spark_stages_150() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
@@ -2558,7 +3418,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_106() %}WITH input_rows AS (
+{% macro spark_stages_151() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -2629,7 +3489,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_107() %}fault_messages AS (
+{% macro spark_stages_152() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2784,7 +3644,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_108() %}with_kept_root_0_0 AS (
+{% macro spark_stages_153() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -2792,7 +3652,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_109() %}with_kept_root_1_raw_0 AS (
+{% macro spark_stages_154() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -2801,7 +3661,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_110() %}with_kept_root_pivot_1 AS (
+{% macro spark_stages_155() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -2818,7 +3678,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_111() %}with_kept_1_0 AS (
+{% macro spark_stages_156() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -2869,7 +3729,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_112() %}with_reading_root_0_0 AS (
+{% macro spark_stages_157() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -2877,7 +3737,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_113() %}with_reading_root_1_0 AS (
+{% macro spark_stages_158() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -2887,7 +3747,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_114() %}with_reading_root_pivot_1 AS (
+{% macro spark_stages_159() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -2901,7 +3761,7 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_115() %}evidence AS (
+{% macro spark_stages_160() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -2927,7 +3787,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_116() %}with_estimate_error_root_0_0 AS (
+{% macro spark_stages_161() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -2935,7 +3795,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_117() %}with_estimate_error_root_1_0 AS (
+{% macro spark_stages_162() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -2944,7 +3804,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_118() %}with_estimate_error_root_pivot_1 AS (
+{% macro spark_stages_163() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -2958,7 +3818,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_119() %}with_estimate_error_half_0_1 AS (
+{% macro spark_stages_164() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -2986,7 +3846,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_120() %}with_residual_0 AS (
+{% macro spark_stages_165() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3074,7 +3934,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_121() %}WITH input_rows AS (
+{% macro spark_stages_166() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `risk` AS risk,
@@ -3159,7 +4019,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_122() %}fault_messages AS (
+{% macro spark_stages_167() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3380,7 +4240,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_123() %}with_kept_root_1_raw_0 AS (
+{% macro spark_stages_168() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3390,7 +4250,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_124() %}with_kept_root_2_raw_1 AS (
+{% macro spark_stages_169() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -3476,7 +4336,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_125() %}with_reading_root_1_0 AS (
+{% macro spark_stages_170() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3487,7 +4347,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_126() %}with_reading_root_2_1 AS (
+{% macro spark_stages_171() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -3552,7 +4412,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_127() %}with_estimate_error_root_1_0 AS (
+{% macro spark_stages_172() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3562,7 +4422,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_128() %}with_estimate_error_root_2_1 AS (
+{% macro spark_stages_173() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -3744,7 +4604,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_129() %}timed_rows AS (
+{% macro spark_stages_174() %}timed_rows AS (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -3770,14 +4630,14 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_130() %}shared_risk_sums AS (
+{% macro spark_stages_175() %}shared_risk_sums AS (
   SELECT *
   FROM risk_sums
   WHERE HASH(observations, weight, risk_total_0, risk_cov_weight_0, risk_total_1, risk_cov_weight_1, risk_cov_0_0, risk_cov_1_0, risk_cov_1_1, last_time, deepest, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_131() %}suspect_rows AS (
+{% macro spark_stages_176() %}suspect_rows AS (
   SELECT
     segment, risk, period, fault,
     COUNT(*) AS row_count,
@@ -3788,7 +4648,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_132() %}with_risk_mean_0 AS (
+{% macro spark_stages_177() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -3838,7 +4698,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_133() %}own_fits AS (
+{% macro spark_stages_178() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -3847,7 +4707,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_134() %}portfolio_sums AS (
+{% macro spark_stages_179() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -3935,7 +4795,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_135() %}lines AS (
+{% macro spark_stages_180() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -3943,7 +4803,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_136() %}with_within_variance AS (
+{% macro spark_stages_181() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -3951,7 +4811,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_137() %}variances AS (
+{% macro spark_stages_182() %}variances AS (
   SELECT
     *,
     CASE
@@ -3970,7 +4830,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_138() %}with_inverse_half_0_0 AS (
+{% macro spark_stages_183() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -3987,7 +4847,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_139() %}precisions AS (
+{% macro spark_stages_184() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4072,7 +4932,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_140() %}with_reading_variance_0_0 AS (
+{% macro spark_stages_185() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4082,7 +4942,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_141() %}with_reading_root_1_0 AS (
+{% macro spark_stages_186() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4093,7 +4953,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_142() %}evidence AS (
+{% macro spark_stages_187() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4103,7 +4963,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_143() %}precision_sums AS (
+{% macro spark_stages_188() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4116,7 +4976,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_144() %}structure AS (
+{% macro spark_stages_189() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -4170,7 +5030,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_145() %}with_reading_root_1_0_2 AS (
+{% macro spark_stages_190() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4181,7 +5041,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_146() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_191() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4191,7 +5051,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_147() %}with_reading_root_1_1_2 AS (
+{% macro spark_stages_192() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -4207,7 +5067,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_148() %}with_residual_1 AS (
+{% macro spark_stages_193() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4216,7 +5076,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_149() %}with_pull_0 AS (
+{% macro spark_stages_194() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4227,7 +5087,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_150() %}with_premium_error AS (
+{% macro spark_stages_195() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -4238,7 +5098,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_151() %}with_line_1 AS (
+{% macro spark_stages_196() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4248,7 +5108,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_152() %}premiums AS (
+{% macro spark_stages_197() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4277,7 +5137,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_153() %}timed_rows AS (
+{% macro spark_stages_198() %}timed_rows AS (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4303,7 +5163,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_154() %}suspect_rows AS (
+{% macro spark_stages_199() %}suspect_rows AS (
   SELECT
     segment, level_1, period, fault,
     COUNT(*) AS row_count,
@@ -4314,7 +5174,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_155() %}own_fits AS (
+{% macro spark_stages_200() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4323,7 +5183,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_156() %}lines AS (
+{% macro spark_stages_201() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4331,7 +5191,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_157() %}variances AS (
+{% macro spark_stages_202() %}variances AS (
   SELECT
     *,
     CASE
@@ -4345,7 +5205,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_158() %}structure_notes AS (
+{% macro spark_stages_203() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -4353,7 +5213,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_159() %}precisions AS (
+{% macro spark_stages_204() %}precisions AS (
   SELECT
     segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4392,7 +5252,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_160() %}level_1_estimates AS (
+{% macro spark_stages_205() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4439,7 +5299,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_161() %}level_variances AS (
+{% macro spark_stages_206() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4580,7 +5440,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_162() %}parent_sums AS (
+{% macro spark_stages_207() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4608,7 +5468,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_163() %}with_root_error_root_1_0 AS (
+{% macro spark_stages_208() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -4657,7 +5517,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_164() %}next_period AS (
+{% macro spark_stages_209() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -4705,7 +5565,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_165() %}with_premium_error AS (
+{% macro spark_stages_210() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -4716,7 +5576,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_166() %}premiums AS (
+{% macro spark_stages_211() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4746,7 +5606,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_167() %}timed_rows AS (
+{% macro spark_stages_212() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4772,7 +5632,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_168() %}suspect_rows AS (
+{% macro spark_stages_213() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, period, fault,
     COUNT(*) AS row_count,
@@ -4783,7 +5643,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_169() %}own_fits AS (
+{% macro spark_stages_214() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4792,7 +5652,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_170() %}lines AS (
+{% macro spark_stages_215() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -4800,7 +5660,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_171() %}structure_notes AS (
+{% macro spark_stages_216() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS STRING)) AS note
@@ -4808,7 +5668,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_172() %}precisions AS (
+{% macro spark_stages_217() %}precisions AS (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4816,7 +5676,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_173() %}within_sums AS (
+{% macro spark_stages_218() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -4824,7 +5684,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_174() %}coefficients AS (
+{% macro spark_stages_219() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -4853,7 +5713,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_175() %}level_2_estimates AS (
+{% macro spark_stages_220() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4892,7 +5752,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_176() %}with_whole AS (
+{% macro spark_stages_221() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -4903,7 +5763,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_177() %}with_family_mean_2 AS (
+{% macro spark_stages_222() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -4917,7 +5777,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_178() %}level_1_families AS (
+{% macro spark_stages_223() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -5196,7 +6056,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_179() %}parent_sums AS (
+{% macro spark_stages_224() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5218,7 +6078,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_180() %}parents AS (
+{% macro spark_stages_225() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -5226,7 +6086,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_181() %}with_level_1_root_0_0 AS (
+{% macro spark_stages_226() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -5235,7 +6095,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_182() %}with_level_1_root_1_0 AS (
+{% macro spark_stages_227() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5304,7 +6164,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_183() %}level_1_parents_3 AS (
+{% macro spark_stages_228() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5333,7 +6193,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_184() %}with_root_error_root_0_0 AS (
+{% macro spark_stages_229() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5341,7 +6201,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_185() %}with_level_1_residual_0 AS (
+{% macro spark_stages_230() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5389,7 +6249,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_186() %}next_period AS (
+{% macro spark_stages_231() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -5439,7 +6299,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_187() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_232() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5449,7 +6309,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_188() %}with_residual_1 AS (
+{% macro spark_stages_233() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -5458,7 +6318,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_189() %}with_premium_error AS (
+{% macro spark_stages_234() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -5469,7 +6329,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_190() %}premiums AS (
+{% macro spark_stages_235() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -5504,7 +6364,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_191() %}timed_rows AS (
+{% macro spark_stages_236() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5530,7 +6390,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_192() %}suspect_rows AS (
+{% macro spark_stages_237() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault,
     COUNT(*) AS row_count,
@@ -5541,7 +6401,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_193() %}own_fits AS (
+{% macro spark_stages_238() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -5550,7 +6410,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_194() %}lines AS (
+{% macro spark_stages_239() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5558,7 +6418,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_195() %}precisions AS (
+{% macro spark_stages_240() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5566,7 +6426,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_196() %}coefficients AS (
+{% macro spark_stages_241() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -5595,7 +6455,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_197() %}level_3_estimates AS (
+{% macro spark_stages_242() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5634,7 +6494,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_198() %}with_whole AS (
+{% macro spark_stages_243() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -5645,7 +6505,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_199() %}with_family_mean_2 AS (
+{% macro spark_stages_244() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -5659,7 +6519,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_200() %}level_2_families AS (
+{% macro spark_stages_245() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -5693,7 +6553,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_201() %}with_total AS (
+{% macro spark_stages_246() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6130,7 +6990,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_202() %}parent_sums AS (
+{% macro spark_stages_247() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6152,7 +7012,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_203() %}with_level_2_root_0_0 AS (
+{% macro spark_stages_248() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -6161,7 +7021,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_204() %}with_level_2_root_1_0 AS (
+{% macro spark_stages_249() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -6230,7 +7090,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_205() %}level_2_parents_3 AS (
+{% macro spark_stages_250() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6260,7 +7120,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_206() %}with_level_1_root_0_0 AS (
+{% macro spark_stages_251() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6269,7 +7129,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_207() %}level_1_parents_3 AS (
+{% macro spark_stages_252() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6300,7 +7160,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_208() %}with_level_2_residual_0 AS (
+{% macro spark_stages_253() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -6348,7 +7208,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_209() %}next_period AS (
+{% macro spark_stages_254() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -6400,7 +7260,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_210() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_255() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6410,7 +7270,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_211() %}with_residual_1 AS (
+{% macro spark_stages_256() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -6419,7 +7279,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_212() %}with_premium_error AS (
+{% macro spark_stages_257() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -6430,7 +7290,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_213() %}premiums AS (
+{% macro spark_stages_258() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6469,7 +7329,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_214() %}timed_rows AS (
+{% macro spark_stages_259() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6495,7 +7355,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_215() %}suspect_rows AS (
+{% macro spark_stages_260() %}suspect_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault,
     COUNT(*) AS row_count,
@@ -6506,7 +7366,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_216() %}own_fits AS (
+{% macro spark_stages_261() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6515,7 +7375,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_217() %}lines AS (
+{% macro spark_stages_262() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6523,7 +7383,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_218() %}precisions AS (
+{% macro spark_stages_263() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6531,7 +7391,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_219() %}coefficients AS (
+{% macro spark_stages_264() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -6560,7 +7420,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_220() %}level_4_estimates AS (
+{% macro spark_stages_265() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6599,7 +7459,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_221() %}with_whole AS (
+{% macro spark_stages_266() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -6610,7 +7470,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_222() %}with_family_mean_2 AS (
+{% macro spark_stages_267() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -6624,7 +7484,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_223() %}level_3_families AS (
+{% macro spark_stages_268() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -6658,7 +7518,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_224() %}with_total AS (
+{% macro spark_stages_269() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -7317,7 +8177,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_225() %}parent_sums AS (
+{% macro spark_stages_270() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7340,7 +8200,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_226() %}with_level_3_root_0_0 AS (
+{% macro spark_stages_271() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -7451,7 +8311,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_227() %}level_2_parents_3 AS (
+{% macro spark_stages_272() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7483,7 +8343,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_228() %}level_1_parents_3 AS (
+{% macro spark_stages_273() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7516,7 +8376,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_229() %}with_level_3_residual_0 AS (
+{% macro spark_stages_274() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -7616,7 +8476,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_230() %}with_reading_root_pivot_1_2 AS (
+{% macro spark_stages_275() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7626,7 +8486,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_231() %}with_residual_1 AS (
+{% macro spark_stages_276() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -7635,7 +8495,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_232() %}with_premium_error AS (
+{% macro spark_stages_277() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -7646,7 +8506,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_233() %}premiums AS (
+{% macro spark_stages_278() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -7690,7 +8550,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_234() %}checked_rows AS (
+{% macro spark_stages_279() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -7707,7 +8567,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_235() %}risk_sums AS (
+{% macro spark_stages_280() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7728,7 +8588,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_236() %}fault_messages AS (
+{% macro spark_stages_281() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -7754,7 +8614,7 @@ shared_risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_237() %}risks AS (
+{% macro spark_stages_282() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -7900,7 +8760,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_238() %}with_within_variance AS (
+{% macro spark_stages_283() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -7908,7 +8768,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_239() %}structure_notes AS (
+{% macro spark_stages_284() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -7933,7 +8793,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_240() %}structure AS (
+{% macro spark_stages_285() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -7952,7 +8812,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_241() %}robust_premiums AS (
+{% macro spark_stages_286() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -7973,7 +8833,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_242() %}top_ratios AS (
+{% macro spark_stages_287() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -8020,7 +8880,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_243() %}risks AS (
+{% macro spark_stages_288() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -8219,7 +9079,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_244() %}WITH input_rows AS (
+{% macro spark_stages_289() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -8244,7 +9104,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_245() %}observed_rows AS (
+{% macro spark_stages_290() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR ISNAN(loss)) AS observed
@@ -8252,7 +9112,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_246() %}cells AS (
+{% macro spark_stages_291() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -8262,7 +9122,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_247() %}origin_sums AS (
+{% macro spark_stages_292() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8273,14 +9133,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_248() %}shared_origin_sums AS (
+{% macro spark_stages_293() %}shared_origin_sums AS (
   SELECT segment, origin, observations, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_249() %}suspect_rows AS (
+{% macro spark_stages_294() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -8300,7 +9160,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_250() %}fault_messages AS (
+{% macro spark_stages_295() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8325,7 +9185,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_251() %}origins AS (
+{% macro spark_stages_296() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -8333,7 +9193,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_252() %}counted_cells AS (
+{% macro spark_stages_297() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -8563,7 +9423,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_253() %}clock AS (
+{% macro spark_stages_298() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -8594,7 +9454,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_254() %}with_whole_2 AS (
+{% macro spark_stages_299() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -8604,7 +9464,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_255() %}placed_cells AS (
+{% macro spark_stages_300() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -8613,7 +9473,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_256() %}placed_origins AS (
+{% macro spark_stages_301() %}placed_origins AS (
   SELECT
     origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -8622,7 +9482,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_257() %}lags AS (
+{% macro spark_stages_302() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -8635,7 +9495,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_258() %}with_last_end AS (
+{% macro spark_stages_303() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
@@ -8648,7 +9508,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_259() %}with_natural_end AS (
+{% macro spark_stages_304() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -8663,7 +9523,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_260() %}spans AS (
+{% macro spark_stages_305() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -8671,7 +9531,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_261() %}with_lag_before AS (
+{% macro spark_stages_306() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -8687,7 +9547,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_262() %}with_stride AS (
+{% macro spark_stages_307() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -8702,7 +9562,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_263() %}lag_order AS (
+{% macro spark_stages_308() %}lag_order AS (
   SELECT
     segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
     table_active, known_until, lag_before, lag_after, records_from, stray_note,
@@ -8721,7 +9581,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_264() %}segment_notes AS (
+{% macro spark_stages_309() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
@@ -8751,7 +9611,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_265() %}with_end_month AS (
+{% macro spark_stages_310() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -8767,7 +9627,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_266() %}with_to_date AS (
+{% macro spark_stages_311() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -8782,7 +9642,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_267() %}triangle AS (
+{% macro spark_stages_312() %}triangle AS (
   SELECT
     segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
     lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
@@ -8792,7 +9652,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_268() %}movements AS (
+{% macro spark_stages_313() %}movements AS (
   SELECT
     segment,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -8805,7 +9665,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_269() %}segments AS (
+{% macro spark_stages_314() %}segments AS (
   SELECT
     segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
     cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -8815,7 +9675,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_270() %}judged_cells AS (
+{% macro spark_stages_315() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -8835,7 +9695,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_271() %}steps AS (
+{% macro spark_stages_316() %}steps AS (
   SELECT
     link_sums.*,
     CASE
@@ -8866,7 +9726,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_272() %}links AS (
+{% macro spark_stages_317() %}links AS (
   SELECT
     *,
     CASE
@@ -8934,7 +9794,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_273() %}origin_totals AS (
+{% macro spark_stages_318() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -8958,7 +9818,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_274() %}with_note AS (
+{% macro spark_stages_319() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -8967,7 +9827,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_275() %}origin_patterns AS (
+{% macro spark_stages_320() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -8975,7 +9835,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_276() %}chain_ladder AS (
+{% macro spark_stages_321() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9000,7 +9860,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_277() %}checks AS (
+{% macro spark_stages_322() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9014,14 +9874,14 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_278() %}shared_origin_sums AS (
+{% macro spark_stages_323() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_279() %}origins AS (
+{% macro spark_stages_324() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9029,7 +9889,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_280() %}clock AS (
+{% macro spark_stages_325() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -9048,7 +9908,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_281() %}placed_origins AS (
+{% macro spark_stages_326() %}placed_origins AS (
   SELECT
     origins.*, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -9057,7 +9917,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_282() %}with_natural_end AS (
+{% macro spark_stages_327() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9065,7 +9925,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_283() %}spans AS (
+{% macro spark_stages_328() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9082,7 +9942,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_284() %}with_stride AS (
+{% macro spark_stages_329() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9090,13 +9950,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_285() %}with_narrows AS (
+{% macro spark_stages_330() %}with_narrows AS (
   SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro spark_stages_286() %}lag_order AS (
+{% macro spark_stages_331() %}lag_order AS (
   SELECT
     segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
     lag_before, lag_after, records_from, stray_note
@@ -9117,7 +9977,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_287() %}segment_notes AS (
+{% macro spark_stages_332() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, opens_period, step,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
@@ -9126,7 +9986,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_288() %}amounts AS (
+{% macro spark_stages_333() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -9148,7 +10008,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_289() %}with_incremental_loss AS (
+{% macro spark_stages_334() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9160,7 +10020,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_290() %}triangle AS (
+{% macro spark_stages_335() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9169,7 +10029,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_291() %}diagonals AS (
+{% macro spark_stages_336() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -9199,7 +10059,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_292() %}origin_totals AS (
+{% macro spark_stages_337() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9225,7 +10085,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_293() %}checks AS (
+{% macro spark_stages_338() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9238,7 +10098,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_294() %}WITH input_rows AS (
+{% macro spark_stages_339() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -9265,7 +10125,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_295() %}origin_sums AS (
+{% macro spark_stages_340() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9278,14 +10138,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_296() %}shared_origin_sums AS (
+{% macro spark_stages_341() %}shared_origin_sums AS (
   SELECT segment, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_297() %}fault_messages AS (
+{% macro spark_stages_342() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9311,7 +10171,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_298() %}attribute_counts AS (
+{% macro spark_stages_343() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -9319,7 +10179,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_299() %}origins AS (
+{% macro spark_stages_344() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9327,7 +10187,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_300() %}triangle AS (
+{% macro spark_stages_345() %}triangle AS (
   SELECT
     segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -9337,7 +10197,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_301() %}origin_totals AS (
+{% macro spark_stages_346() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9362,7 +10222,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_302() %}with_note AS (
+{% macro spark_stages_347() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9371,7 +10231,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_303() %}priors AS (
+{% macro spark_stages_348() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -9387,7 +10247,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_304() %}cape_cod AS (
+{% macro spark_stages_349() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -9395,7 +10255,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_305() %}seen_ratio_rows AS (
+{% macro spark_stages_350() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -9411,7 +10271,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_306() %}scales AS (
+{% macro spark_stages_351() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -9421,7 +10281,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_307() %}insured_origins AS (
+{% macro spark_stages_352() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -9429,7 +10289,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_308() %}with_reserve AS (
+{% macro spark_stages_353() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -9440,7 +10300,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_309() %}reserves AS (
+{% macro spark_stages_354() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -9449,7 +10309,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_310() %}checks AS (
+{% macro spark_stages_355() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9465,14 +10325,14 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_311() %}shared_origin_sums AS (
+{% macro spark_stages_356() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_312() %}origins AS (
+{% macro spark_stages_357() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9480,7 +10340,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_313() %}triangle AS (
+{% macro spark_stages_358() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9489,7 +10349,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_314() %}origin_totals AS (
+{% macro spark_stages_359() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9516,7 +10376,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_315() %}checks AS (
+{% macro spark_stages_360() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9531,7 +10391,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_316() %}origin_patterns AS (
+{% macro spark_stages_361() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -9547,7 +10407,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_317() %}scales AS (
+{% macro spark_stages_362() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -9559,7 +10419,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_318() %}scales AS (
+{% macro spark_stages_363() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -9569,7 +10429,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_319() %}placed_origins AS (
+{% macro spark_stages_364() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9579,7 +10439,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_320() %}with_last_end AS (
+{% macro spark_stages_365() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9593,7 +10453,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_321() %}lag_order AS (
+{% macro spark_stages_366() %}lag_order AS (
   SELECT
     segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
     age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
@@ -9614,7 +10474,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_322() %}triangle AS (
+{% macro spark_stages_367() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
     first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
@@ -9624,7 +10484,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_323() %}segments AS (
+{% macro spark_stages_368() %}segments AS (
   SELECT
     segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
     opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -9634,7 +10494,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_324() %}pattern AS (
+{% macro spark_stages_369() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -9650,7 +10510,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_325() %}patterned AS (
+{% macro spark_stages_370() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -9660,7 +10520,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_326() %}origin_totals AS (
+{% macro spark_stages_371() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9686,7 +10546,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_327() %}with_tail_share AS (
+{% macro spark_stages_372() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -9695,7 +10555,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_328() %}origin_patterns AS (
+{% macro spark_stages_373() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -9703,7 +10563,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_329() %}with_prior AS (
+{% macro spark_stages_374() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -9718,7 +10578,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_330() %}with_ratio AS (
+{% macro spark_stages_375() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -9727,7 +10587,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_331() %}against_prior AS (
+{% macro spark_stages_376() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -9735,7 +10595,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_332() %}level_sums AS (
+{% macro spark_stages_377() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -9748,7 +10608,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_333() %}with_periods AS (
+{% macro spark_stages_378() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -9757,7 +10617,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_334() %}origin_levels AS (
+{% macro spark_stages_379() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -9828,7 +10688,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_335() %}with_within_variance AS (
+{% macro spark_stages_380() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -9838,7 +10698,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_336() %}variances AS (
+{% macro spark_stages_381() %}variances AS (
   SELECT
     *,
     CASE
@@ -9906,7 +10766,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_337() %}scales AS (
+{% macro spark_stages_382() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -9919,7 +10779,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_338() %}insured_origins AS (
+{% macro spark_stages_383() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -9928,7 +10788,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_339() %}reserves AS (
+{% macro spark_stages_384() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -9937,7 +10797,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_340() %}checks AS (
+{% macro spark_stages_385() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9955,7 +10815,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_341() %}triangle AS (
+{% macro spark_stages_386() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
     end_month, past, is_latest, incremental_loss,
@@ -9964,7 +10824,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_342() %}patterned AS (
+{% macro spark_stages_387() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -9974,7 +10834,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_343() %}origin_totals AS (
+{% macro spark_stages_388() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10002,7 +10862,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_344() %}checks AS (
+{% macro spark_stages_389() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10018,7 +10878,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_345() %}with_ratio AS (
+{% macro spark_stages_390() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10027,7 +10887,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_346() %}level_sums AS (
+{% macro spark_stages_391() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10040,7 +10900,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_347() %}scales AS (
+{% macro spark_stages_392() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10053,7 +10913,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_348() %}patterned AS (
+{% macro spark_stages_393() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10062,7 +10922,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_349() %}with_tail_share AS (
+{% macro spark_stages_394() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10071,7 +10931,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_350() %}with_loss_ratio AS (
+{% macro spark_stages_395() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10112,7 +10972,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_351() %}reserves AS (
+{% macro spark_stages_396() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10121,7 +10981,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_352() %}checks AS (
+{% macro spark_stages_397() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10138,7 +10998,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_353() %}WITH input_rows AS (
+{% macro spark_stages_398() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -10165,7 +11025,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_354() %}cells AS (
+{% macro spark_stages_399() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10175,7 +11035,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_355() %}origin_sums AS (
+{% macro spark_stages_400() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10186,14 +11046,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_356() %}shared_origin_sums AS (
+{% macro spark_stages_401() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_357() %}suspect_rows AS (
+{% macro spark_stages_402() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10213,7 +11073,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_358() %}fault_messages AS (
+{% macro spark_stages_403() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10239,7 +11099,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_359() %}origins AS (
+{% macro spark_stages_404() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10247,7 +11107,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_360() %}placed_cells AS (
+{% macro spark_stages_405() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -10256,7 +11116,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_361() %}placed_origins AS (
+{% macro spark_stages_406() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -10266,7 +11126,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_362() %}lags AS (
+{% macro spark_stages_407() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10290,7 +11150,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_363() %}with_natural_end AS (
+{% macro spark_stages_408() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10305,7 +11165,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_364() %}with_lag_before AS (
+{% macro spark_stages_409() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -10320,7 +11180,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_365() %}with_stride AS (
+{% macro spark_stages_410() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10377,7 +11237,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_366() %}peer_origins AS (
+{% macro spark_stages_411() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -10387,7 +11247,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_367() %}peers AS (
+{% macro spark_stages_412() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -10402,7 +11262,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_368() %}pool_lag_counts AS (
+{% macro spark_stages_413() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -10416,7 +11276,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_369() %}amounts AS (
+{% macro spark_stages_414() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -10427,7 +11287,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_370() %}matched_peers AS (
+{% macro spark_stages_415() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -10439,7 +11299,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_371() %}paired_cells AS (
+{% macro spark_stages_416() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10448,7 +11308,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_372() %}triangle AS (
+{% macro spark_stages_417() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -10457,7 +11317,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_373() %}movements AS (
+{% macro spark_stages_418() %}movements AS (
   SELECT
     segment, peer,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -10479,7 +11339,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_374() %}with_counts_2 AS (
+{% macro spark_stages_419() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -10511,7 +11371,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_375() %}with_paid_own AS (
+{% macro spark_stages_420() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
@@ -10625,7 +11485,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_376() %}credible_links AS (
+{% macro spark_stages_421() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -10683,7 +11543,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_377() %}step_variances AS (
+{% macro spark_stages_422() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -10706,13 +11566,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_378() %}projections AS (
+{% macro spark_stages_423() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro spark_stages_379() %}origin_totals AS (
+{% macro spark_stages_424() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -10738,7 +11598,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_380() %}with_has_cells AS (
+{% macro spark_stages_425() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -10746,7 +11606,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_381() %}developed_shares AS (
+{% macro spark_stages_426() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -10755,7 +11615,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_382() %}mixed_reserves AS (
+{% macro spark_stages_427() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -10766,7 +11626,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_383() %}with_reserve AS (
+{% macro spark_stages_428() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10777,7 +11637,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_384() %}reserves AS (
+{% macro spark_stages_429() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -10786,7 +11646,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_385() %}checks AS (
+{% macro spark_stages_430() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10801,7 +11661,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_386() %}origins AS (
+{% macro spark_stages_431() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10809,7 +11669,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_387() %}placed_origins AS (
+{% macro spark_stages_432() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10818,7 +11678,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_388() %}spans AS (
+{% macro spark_stages_433() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10835,7 +11695,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_389() %}with_stride AS (
+{% macro spark_stages_434() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10844,7 +11704,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_390() %}lag_order AS (
+{% macro spark_stages_435() %}lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
     table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
@@ -10865,7 +11725,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_391() %}peer_spans AS (
+{% macro spark_stages_436() %}peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -10882,7 +11742,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_392() %}peers AS (
+{% macro spark_stages_437() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
     own_lags, own_stride, own_origins, own_length,
@@ -10896,7 +11756,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_393() %}amounts AS (
+{% macro spark_stages_438() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10906,7 +11766,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_394() %}matched_peers AS (
+{% macro spark_stages_439() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -10918,7 +11778,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_395() %}paired_cells AS (
+{% macro spark_stages_440() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10927,7 +11787,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_396() %}with_incremental_loss AS (
+{% macro spark_stages_441() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10939,7 +11799,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_397() %}triangle AS (
+{% macro spark_stages_442() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, to_date_before,
@@ -10948,7 +11808,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_398() %}diagonals AS (
+{% macro spark_stages_443() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10978,7 +11838,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_399() %}origin_totals AS (
+{% macro spark_stages_444() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11005,7 +11865,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_400() %}with_has_cells AS (
+{% macro spark_stages_445() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11013,7 +11873,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_401() %}checks AS (
+{% macro spark_stages_446() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11027,7 +11887,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_402() %}WITH input_rows AS (
+{% macro spark_stages_447() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11056,7 +11916,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_403() %}origin_sums AS (
+{% macro spark_stages_448() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11069,14 +11929,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_404() %}shared_origin_sums AS (
+{% macro spark_stages_449() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_405() %}fault_messages AS (
+{% macro spark_stages_450() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11103,7 +11963,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_406() %}origins AS (
+{% macro spark_stages_451() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11111,7 +11971,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_407() %}placed_origins AS (
+{% macro spark_stages_452() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -11121,7 +11981,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_408() %}triangle AS (
+{% macro spark_stages_453() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -11130,7 +11990,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_409() %}origin_totals AS (
+{% macro spark_stages_454() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11157,7 +12017,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_410() %}developed_shares AS (
+{% macro spark_stages_455() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11190,7 +12050,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_411() %}benktander AS (
+{% macro spark_stages_456() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11209,7 +12069,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_412() %}reserves AS (
+{% macro spark_stages_457() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11218,7 +12078,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_413() %}checks AS (
+{% macro spark_stages_458() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11235,7 +12095,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_414() %}origins AS (
+{% macro spark_stages_459() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11243,7 +12103,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_415() %}placed_origins AS (
+{% macro spark_stages_460() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11252,7 +12112,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_416() %}triangle AS (
+{% macro spark_stages_461() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, paid_before, end_month, past, is_latest, to_date_before,
@@ -11261,7 +12121,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_417() %}origin_totals AS (
+{% macro spark_stages_462() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11289,7 +12149,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_418() %}checks AS (
+{% macro spark_stages_463() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11305,7 +12165,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_419() %}WITH input_rows AS (
+{% macro spark_stages_464() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11334,7 +12194,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_420() %}cells AS (
+{% macro spark_stages_465() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -11347,7 +12207,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_421() %}fault_messages AS (
+{% macro spark_stages_466() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11374,7 +12234,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_422() %}placed_cells AS (
+{% macro spark_stages_467() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11383,7 +12243,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_423() %}amounts AS (
+{% macro spark_stages_468() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11397,7 +12257,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_424() %}paired_cells AS (
+{% macro spark_stages_469() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11406,7 +12266,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_425() %}triangle AS (
+{% macro spark_stages_470() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -11416,7 +12276,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_426() %}with_outstanding AS (
+{% macro spark_stages_471() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11425,7 +12285,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_427() %}case_reserves AS (
+{% macro spark_stages_472() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
     past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -11434,7 +12294,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_428() %}incurred_form AS (
+{% macro spark_stages_473() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -11486,7 +12346,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_429() %}with_paid_own AS (
+{% macro spark_stages_474() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
@@ -11521,7 +12381,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_430() %}with_paid_peers AS (
+{% macro spark_stages_475() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -11537,7 +12397,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_431() %}with_paid_mean AS (
+{% macro spark_stages_476() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -11680,7 +12540,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_432() %}step_variances AS (
+{% macro spark_stages_477() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -11701,7 +12561,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_433() %}with_growth_log AS (
+{% macro spark_stages_478() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -11727,7 +12587,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_434() %}origin_totals AS (
+{% macro spark_stages_479() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11755,7 +12615,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_435() %}with_by_case AS (
+{% macro spark_stages_480() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -11780,7 +12640,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_436() %}reserves AS (
+{% macro spark_stages_481() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11789,7 +12649,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_437() %}checks AS (
+{% macro spark_stages_482() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11805,7 +12665,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_438() %}observed_rows AS (
+{% macro spark_stages_483() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -11813,7 +12673,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_439() %}amounts AS (
+{% macro spark_stages_484() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11826,7 +12686,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_440() %}paired_cells AS (
+{% macro spark_stages_485() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11835,7 +12695,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_441() %}triangle AS (
+{% macro spark_stages_486() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -11844,7 +12704,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_442() %}with_outstanding AS (
+{% macro spark_stages_487() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -11853,7 +12713,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_443() %}case_reserves AS (
+{% macro spark_stages_488() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
     is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -11862,7 +12722,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_444() %}origin_totals AS (
+{% macro spark_stages_489() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11891,7 +12751,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_445() %}checks AS (
+{% macro spark_stages_490() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11906,7 +12766,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_446() %}WITH input_rows AS (
+{% macro spark_stages_491() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11937,7 +12797,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_447() %}fault_messages AS (
+{% macro spark_stages_492() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11965,7 +12825,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_448() %}triangle AS (
+{% macro spark_stages_493() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -11975,7 +12835,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_449() %}case_reserves AS (
+{% macro spark_stages_494() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
     end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -11984,7 +12844,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_450() %}with_paid_peers AS (
+{% macro spark_stages_495() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12001,7 +12861,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_451() %}step_variances AS (
+{% macro spark_stages_496() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12022,7 +12882,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_452() %}origin_totals AS (
+{% macro spark_stages_497() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12052,7 +12912,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_453() %}benktander AS (
+{% macro spark_stages_498() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12095,7 +12955,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_454() %}reserves AS (
+{% macro spark_stages_499() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12104,7 +12964,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_455() %}checks AS (
+{% macro spark_stages_500() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12122,7 +12982,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_456() %}triangle AS (
+{% macro spark_stages_501() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -12131,7 +12991,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_457() %}case_reserves AS (
+{% macro spark_stages_502() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
     incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -12140,7 +13000,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_458() %}origin_totals AS (
+{% macro spark_stages_503() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12171,7 +13031,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_459() %}checks AS (
+{% macro spark_stages_504() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12188,194 +13048,383 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
+{% macro spark_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_10() ~ credframe.spark_stages_11() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson with loss' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_15() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_18() ~ credframe.spark_stages_10() ~ credframe.spark_stages_11() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_19() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_20() ~ credframe.spark_stages_21() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_22() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_23() ~ credframe.spark_stages_21() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_24() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_25() ~ credframe.spark_stages_26() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_27() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_28() ~ credframe.spark_stages_26() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_29() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_30() ~ credframe.spark_stages_31() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_33() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_34() ~ credframe.spark_stages_31() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_35() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_36() ~ credframe.spark_stages_37() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_38() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_39() ~ credframe.spark_stages_37() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_40() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_15() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_18() ~ credframe.spark_stages_40() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_41() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_alpha` AS `posterior_alpha`, fitted.`posterior_beta` AS `posterior_beta`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_15() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_18() ~ credframe.spark_stages_41() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_mean` AS `posterior_mean`, fitted.`posterior_sd` AS `posterior_sd`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_42() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_43() ~ credframe.spark_stages_44() ~ credframe.spark_stages_12() ~ credframe.spark_stages_45()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal with loss' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_mean` AS `posterior_mean`, fitted.`posterior_sd` AS `posterior_sd`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_44() ~ credframe.spark_stages_12() ~ credframe.spark_stages_45()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_x0` AS `posterior_x0`, fitted.`posterior_t0` AS `posterior_t0`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_42() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_43() ~ credframe.spark_stages_48()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family with loss' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_x0` AS `posterior_x0`, fitted.`posterior_t0` AS `posterior_t0`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_48()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'pareto' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if minimum is not number or minimum <= 0 -%}{{ exceptions.raise_compiler_error("credframe: minimum takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and minimum") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }}{% else %}NULL{% endif %} AS `ratio`{% endset %}
+{% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`posterior_shape` AS `posterior_shape`, fitted.`posterior_rate` AS `posterior_rate`, fitted.note AS `note`{% endset %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_49() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_17() ~ credframe.spark_stages_50() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_51() ~ credframe.spark_stages_11() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro spark_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`h` AS `h`, fitted.`exponential_premium` AS `exponential_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_1() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_4() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_53() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_55() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_11() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13() ~ credframe.spark_stages_14() ~ credframe.spark_stages_15() ~ credframe.spark_stages_16() ~ credframe.spark_stages_17() ~ credframe.spark_stages_18() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_21() ~ credframe.spark_stages_22() ~ credframe.spark_stages_23() ~ credframe.spark_stages_7() ~ credframe.spark_stages_24() ~ credframe.spark_stages_25() ~ credframe.spark_stages_26() ~ credframe.spark_stages_27() ~ credframe.spark_stages_28() ~ credframe.spark_stages_29() ~ credframe.spark_stages_30()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_62() ~ credframe.spark_stages_2() ~ credframe.spark_stages_63() ~ credframe.spark_stages_64() ~ credframe.spark_stages_65() ~ credframe.spark_stages_66() ~ credframe.spark_stages_67() ~ credframe.spark_stages_68() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_71() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_75() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_78() ~ credframe.spark_stages_79() ~ credframe.spark_stages_80()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_31() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32() ~ credframe.spark_stages_14() ~ credframe.spark_stages_33() ~ credframe.spark_stages_16() ~ credframe.spark_stages_34() ~ credframe.spark_stages_35() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_36() ~ credframe.spark_stages_22() ~ credframe.spark_stages_23() ~ credframe.spark_stages_7() ~ credframe.spark_stages_24() ~ credframe.spark_stages_37() ~ credframe.spark_stages_38() ~ credframe.spark_stages_26() ~ credframe.spark_stages_39() ~ credframe.spark_stages_40() ~ credframe.spark_stages_41() ~ credframe.spark_stages_42() ~ credframe.spark_stages_43() ~ credframe.spark_stages_44() ~ credframe.spark_stages_45() ~ credframe.spark_stages_46() ~ credframe.spark_stages_47() ~ credframe.spark_stages_48() ~ credframe.spark_stages_49()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_81() ~ credframe.spark_stages_2() ~ credframe.spark_stages_82() ~ credframe.spark_stages_64() ~ credframe.spark_stages_83() ~ credframe.spark_stages_66() ~ credframe.spark_stages_84() ~ credframe.spark_stages_85() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_86() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_88() ~ credframe.spark_stages_76() ~ credframe.spark_stages_89() ~ credframe.spark_stages_90() ~ credframe.spark_stages_91() ~ credframe.spark_stages_92() ~ credframe.spark_stages_93() ~ credframe.spark_stages_94() ~ credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_97() ~ credframe.spark_stages_98() ~ credframe.spark_stages_99()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_50() ~ credframe.spark_stages_12() ~ credframe.spark_stages_51() ~ credframe.spark_stages_14() ~ credframe.spark_stages_52() ~ credframe.spark_stages_16() ~ credframe.spark_stages_53() ~ credframe.spark_stages_54() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_55() ~ credframe.spark_stages_22() ~ credframe.spark_stages_23() ~ credframe.spark_stages_7() ~ credframe.spark_stages_24() ~ credframe.spark_stages_37() ~ credframe.spark_stages_56() ~ credframe.spark_stages_26() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_61() ~ credframe.spark_stages_62() ~ credframe.spark_stages_63() ~ credframe.spark_stages_46() ~ credframe.spark_stages_64() ~ credframe.spark_stages_65() ~ credframe.spark_stages_66() ~ credframe.spark_stages_48() ~ credframe.spark_stages_67() ~ credframe.spark_stages_68()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_100() ~ credframe.spark_stages_2() ~ credframe.spark_stages_101() ~ credframe.spark_stages_64() ~ credframe.spark_stages_102() ~ credframe.spark_stages_66() ~ credframe.spark_stages_103() ~ credframe.spark_stages_104() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_105() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_106() ~ credframe.spark_stages_76() ~ credframe.spark_stages_107() ~ credframe.spark_stages_108() ~ credframe.spark_stages_109() ~ credframe.spark_stages_110() ~ credframe.spark_stages_111() ~ credframe.spark_stages_112() ~ credframe.spark_stages_113() ~ credframe.spark_stages_96() ~ credframe.spark_stages_114() ~ credframe.spark_stages_115() ~ credframe.spark_stages_116() ~ credframe.spark_stages_98() ~ credframe.spark_stages_117() ~ credframe.spark_stages_118()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`level1_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_variance`, fitted.`level2_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_variance`, fitted.`level3_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_variance`, fitted.`level4_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_variance`, fitted.`level1_z` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_z`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_z` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_z`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_z` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_z`, fitted.`level3_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_69() ~ credframe.spark_stages_12() ~ credframe.spark_stages_70() ~ credframe.spark_stages_14() ~ credframe.spark_stages_71() ~ credframe.spark_stages_16() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_74() ~ credframe.spark_stages_22() ~ credframe.spark_stages_23() ~ credframe.spark_stages_7() ~ credframe.spark_stages_24() ~ credframe.spark_stages_37() ~ credframe.spark_stages_75() ~ credframe.spark_stages_26() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_78() ~ credframe.spark_stages_79() ~ credframe.spark_stages_80() ~ credframe.spark_stages_81() ~ credframe.spark_stages_82() ~ credframe.spark_stages_46() ~ credframe.spark_stages_83() ~ credframe.spark_stages_84() ~ credframe.spark_stages_85() ~ credframe.spark_stages_48() ~ credframe.spark_stages_67() ~ credframe.spark_stages_86()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_119() ~ credframe.spark_stages_2() ~ credframe.spark_stages_120() ~ credframe.spark_stages_64() ~ credframe.spark_stages_121() ~ credframe.spark_stages_66() ~ credframe.spark_stages_122() ~ credframe.spark_stages_123() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_124() ~ credframe.spark_stages_72() ~ credframe.spark_stages_73() ~ credframe.spark_stages_58() ~ credframe.spark_stages_74() ~ credframe.spark_stages_87() ~ credframe.spark_stages_125() ~ credframe.spark_stages_76() ~ credframe.spark_stages_126() ~ credframe.spark_stages_127() ~ credframe.spark_stages_128() ~ credframe.spark_stages_129() ~ credframe.spark_stages_130() ~ credframe.spark_stages_131() ~ credframe.spark_stages_132() ~ credframe.spark_stages_96() ~ credframe.spark_stages_133() ~ credframe.spark_stages_134() ~ credframe.spark_stages_135() ~ credframe.spark_stages_98() ~ credframe.spark_stages_117() ~ credframe.spark_stages_136()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
+  {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`, {% if claims is none %}{{ '1' if weight is none else credframe.spark_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.spark_name(claims) }}{% endif %} AS `claims`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`claims` AS `claims`, fitted.`standard` AS `standard`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_87() ~ credframe.spark_stages_12() ~ credframe.spark_stages_88() ~ credframe.spark_stages_14() ~ credframe.spark_stages_89() ~ credframe.spark_stages_90() ~ credframe.spark_stages_2() ~ credframe.spark_stages_91() ~ credframe.spark_stages_19() ~ credframe.spark_stages_92() ~ credframe.spark_stages_93() ~ credframe.spark_stages_5() ~ credframe.spark_stages_23() ~ credframe.spark_stages_94()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_137() ~ credframe.spark_stages_2() ~ credframe.spark_stages_138() ~ credframe.spark_stages_64() ~ credframe.spark_stages_139() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_140() ~ credframe.spark_stages_69() ~ credframe.spark_stages_141() ~ credframe.spark_stages_142() ~ credframe.spark_stages_56() ~ credframe.spark_stages_73() ~ credframe.spark_stages_143()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
+  {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`pure_premium` AS `pure_premium`, fitted.`variance_z` AS `variance_z`, fitted.`process_variance` AS `process_variance`, fitted.`fluctuation` AS `fluctuation`, fitted.`safety_loading` AS `safety_loading`, fitted.`next_weight` AS `next_weight`, fitted.`total_premium` AS `total_premium`, fitted.`process_between_variance` AS `process_between_variance`, fitted.`process_within_variance` AS `process_within_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_12() ~ credframe.spark_stages_97() ~ credframe.spark_stages_14() ~ credframe.spark_stages_98() ~ credframe.spark_stages_90() ~ credframe.spark_stages_2() ~ credframe.spark_stages_99() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_100() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_101() ~ credframe.spark_stages_102() ~ credframe.spark_stages_103() ~ credframe.spark_stages_104() ~ credframe.spark_stages_105()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_144() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_145() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_58() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_146() ~ credframe.spark_stages_147() ~ credframe.spark_stages_148() ~ credframe.spark_stages_149() ~ credframe.spark_stages_150()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.spark_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ credframe.spark_name(ratios[0]) }} AS `ratio1`, {{ credframe.spark_name(ratios[1]) }} AS `ratio2`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_106() ~ credframe.spark_stages_90() ~ credframe.spark_stages_2() ~ credframe.spark_stages_107() ~ credframe.spark_stages_108() ~ credframe.spark_stages_109() ~ credframe.spark_stages_110() ~ credframe.spark_stages_111() ~ credframe.spark_stages_112() ~ credframe.spark_stages_113() ~ credframe.spark_stages_114() ~ credframe.spark_stages_115() ~ credframe.spark_stages_116() ~ credframe.spark_stages_117() ~ credframe.spark_stages_118() ~ credframe.spark_stages_119() ~ credframe.spark_stages_120()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_151() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_152() ~ credframe.spark_stages_153() ~ credframe.spark_stages_154() ~ credframe.spark_stages_155() ~ credframe.spark_stages_156() ~ credframe.spark_stages_157() ~ credframe.spark_stages_158() ~ credframe.spark_stages_159() ~ credframe.spark_stages_160() ~ credframe.spark_stages_161() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_165()), outputs, by is none) }}
+{% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.spark_name(weights) }} AS `weights`, {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {{ credframe.spark_name(ratios[0]) }} AS `ratio1`, {{ credframe.spark_name(ratios[1]) }} AS `ratio2`, {{ credframe.spark_name(ratios[2]) }} AS `ratio3`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`ratio1_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_weight`, fitted.`ratio1_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_individual`, fitted.`ratio1_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_z`, fitted.`ratio1_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_collective`, fitted.`ratio1_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_premium`, fitted.`ratio1_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_mse`, fitted.`ratio1_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance`, fitted.`ratio1_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance`, fitted.`ratio2_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_weight`, fitted.`ratio2_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_individual`, fitted.`ratio2_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_z`, fitted.`ratio2_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_collective`, fitted.`ratio2_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_premium`, fitted.`ratio2_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_mse`, fitted.`ratio2_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance`, fitted.`ratio2_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance`, fitted.`ratio3_weight` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_weight`, fitted.`ratio3_individual` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_individual`, fitted.`ratio3_z` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_z`, fitted.`ratio3_collective` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_collective`, fitted.`ratio3_premium` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_premium`, fitted.`ratio3_mse` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_mse`, fitted.`ratio3_within_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance`, fitted.`ratio3_between_variance` AS `{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance`, fitted.`ratio1_x_ratio2_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_covariance`, fitted.`ratio1_x_ratio3_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.`ratio2_x_ratio3_covariance` AS `{{ credframe.spark_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.spark_name(credframe.listed(ratios)[2])[1:-1] }}_covariance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_121() ~ credframe.spark_stages_90() ~ credframe.spark_stages_2() ~ credframe.spark_stages_122() ~ credframe.spark_stages_108() ~ credframe.spark_stages_123() ~ credframe.spark_stages_110() ~ credframe.spark_stages_124() ~ credframe.spark_stages_112() ~ credframe.spark_stages_125() ~ credframe.spark_stages_114() ~ credframe.spark_stages_126() ~ credframe.spark_stages_116() ~ credframe.spark_stages_127() ~ credframe.spark_stages_118() ~ credframe.spark_stages_128()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_166() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_167() ~ credframe.spark_stages_153() ~ credframe.spark_stages_168() ~ credframe.spark_stages_155() ~ credframe.spark_stages_169() ~ credframe.spark_stages_157() ~ credframe.spark_stages_170() ~ credframe.spark_stages_159() ~ credframe.spark_stages_171() ~ credframe.spark_stages_161() ~ credframe.spark_stages_172() ~ credframe.spark_stages_163() ~ credframe.spark_stages_173()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`level_variance` AS `level_variance`, fitted.`period_slope_variance` AS `period_slope_variance`, fitted.`period_centre` AS `period_centre`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_12() ~ credframe.spark_stages_97() ~ credframe.spark_stages_14() ~ credframe.spark_stages_129() ~ credframe.spark_stages_130() ~ credframe.spark_stages_131() ~ credframe.spark_stages_2() ~ credframe.spark_stages_99() ~ credframe.spark_stages_132() ~ credframe.spark_stages_133() ~ credframe.spark_stages_134() ~ credframe.spark_stages_135() ~ credframe.spark_stages_136() ~ credframe.spark_stages_137() ~ credframe.spark_stages_138() ~ credframe.spark_stages_139() ~ credframe.spark_stages_140() ~ credframe.spark_stages_112() ~ credframe.spark_stages_141() ~ credframe.spark_stages_114() ~ credframe.spark_stages_142() ~ credframe.spark_stages_143() ~ credframe.spark_stages_116() ~ credframe.spark_stages_117() ~ credframe.spark_stages_118() ~ credframe.spark_stages_119() ~ credframe.spark_stages_144() ~ credframe.spark_stages_145() ~ credframe.spark_stages_146() ~ credframe.spark_stages_147() ~ credframe.spark_stages_148() ~ credframe.spark_stages_149() ~ credframe.spark_stages_150() ~ credframe.spark_stages_151() ~ credframe.spark_stages_152()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_46() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_174() ~ credframe.spark_stages_175() ~ credframe.spark_stages_176() ~ credframe.spark_stages_8() ~ credframe.spark_stages_47() ~ credframe.spark_stages_177() ~ credframe.spark_stages_178() ~ credframe.spark_stages_179() ~ credframe.spark_stages_180() ~ credframe.spark_stages_181() ~ credframe.spark_stages_182() ~ credframe.spark_stages_183() ~ credframe.spark_stages_184() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_188() ~ credframe.spark_stages_161() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_189() ~ credframe.spark_stages_190() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_195() ~ credframe.spark_stages_196() ~ credframe.spark_stages_197()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_11() ~ credframe.spark_stages_12() ~ credframe.spark_stages_13() ~ credframe.spark_stages_14() ~ credframe.spark_stages_153() ~ credframe.spark_stages_130() ~ credframe.spark_stages_154() ~ credframe.spark_stages_18() ~ credframe.spark_stages_132() ~ credframe.spark_stages_155() ~ credframe.spark_stages_134() ~ credframe.spark_stages_156() ~ credframe.spark_stages_136() ~ credframe.spark_stages_157() ~ credframe.spark_stages_158() ~ credframe.spark_stages_138() ~ credframe.spark_stages_159() ~ credframe.spark_stages_26() ~ credframe.spark_stages_27() ~ credframe.spark_stages_160() ~ credframe.spark_stages_29() ~ credframe.spark_stages_161() ~ credframe.spark_stages_140() ~ credframe.spark_stages_112() ~ credframe.spark_stages_141() ~ credframe.spark_stages_114() ~ credframe.spark_stages_142() ~ credframe.spark_stages_162() ~ credframe.spark_stages_163() ~ credframe.spark_stages_164() ~ credframe.spark_stages_145() ~ credframe.spark_stages_146() ~ credframe.spark_stages_147() ~ credframe.spark_stages_148() ~ credframe.spark_stages_149() ~ credframe.spark_stages_165() ~ credframe.spark_stages_151() ~ credframe.spark_stages_166()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.spark_stages_62() ~ credframe.spark_stages_2() ~ credframe.spark_stages_63() ~ credframe.spark_stages_64() ~ credframe.spark_stages_198() ~ credframe.spark_stages_175() ~ credframe.spark_stages_199() ~ credframe.spark_stages_68() ~ credframe.spark_stages_177() ~ credframe.spark_stages_200() ~ credframe.spark_stages_179() ~ credframe.spark_stages_201() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_203() ~ credframe.spark_stages_183() ~ credframe.spark_stages_204() ~ credframe.spark_stages_76() ~ credframe.spark_stages_77() ~ credframe.spark_stages_205() ~ credframe.spark_stages_79() ~ credframe.spark_stages_206() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_207() ~ credframe.spark_stages_208() ~ credframe.spark_stages_209() ~ credframe.spark_stages_190() ~ credframe.spark_stages_191() ~ credframe.spark_stages_192() ~ credframe.spark_stages_193() ~ credframe.spark_stages_194() ~ credframe.spark_stages_210() ~ credframe.spark_stages_196() ~ credframe.spark_stages_211()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_31() ~ credframe.spark_stages_12() ~ credframe.spark_stages_32() ~ credframe.spark_stages_14() ~ credframe.spark_stages_167() ~ credframe.spark_stages_130() ~ credframe.spark_stages_168() ~ credframe.spark_stages_35() ~ credframe.spark_stages_132() ~ credframe.spark_stages_169() ~ credframe.spark_stages_134() ~ credframe.spark_stages_170() ~ credframe.spark_stages_136() ~ credframe.spark_stages_157() ~ credframe.spark_stages_171() ~ credframe.spark_stages_138() ~ credframe.spark_stages_172() ~ credframe.spark_stages_173() ~ credframe.spark_stages_174() ~ credframe.spark_stages_26() ~ credframe.spark_stages_39() ~ credframe.spark_stages_175() ~ credframe.spark_stages_41() ~ credframe.spark_stages_176() ~ credframe.spark_stages_43() ~ credframe.spark_stages_177() ~ credframe.spark_stages_45() ~ credframe.spark_stages_46() ~ credframe.spark_stages_178() ~ credframe.spark_stages_140() ~ credframe.spark_stages_112() ~ credframe.spark_stages_141() ~ credframe.spark_stages_114() ~ credframe.spark_stages_142() ~ credframe.spark_stages_179() ~ credframe.spark_stages_180() ~ credframe.spark_stages_181() ~ credframe.spark_stages_182() ~ credframe.spark_stages_183() ~ credframe.spark_stages_184() ~ credframe.spark_stages_163() ~ credframe.spark_stages_185() ~ credframe.spark_stages_186() ~ credframe.spark_stages_145() ~ credframe.spark_stages_187() ~ credframe.spark_stages_147() ~ credframe.spark_stages_188() ~ credframe.spark_stages_149() ~ credframe.spark_stages_189() ~ credframe.spark_stages_151() ~ credframe.spark_stages_190()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.spark_stages_81() ~ credframe.spark_stages_2() ~ credframe.spark_stages_82() ~ credframe.spark_stages_64() ~ credframe.spark_stages_212() ~ credframe.spark_stages_175() ~ credframe.spark_stages_213() ~ credframe.spark_stages_85() ~ credframe.spark_stages_177() ~ credframe.spark_stages_214() ~ credframe.spark_stages_179() ~ credframe.spark_stages_215() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_217() ~ credframe.spark_stages_218() ~ credframe.spark_stages_219() ~ credframe.spark_stages_76() ~ credframe.spark_stages_89() ~ credframe.spark_stages_220() ~ credframe.spark_stages_91() ~ credframe.spark_stages_221() ~ credframe.spark_stages_93() ~ credframe.spark_stages_222() ~ credframe.spark_stages_95() ~ credframe.spark_stages_96() ~ credframe.spark_stages_223() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_224() ~ credframe.spark_stages_225() ~ credframe.spark_stages_226() ~ credframe.spark_stages_227() ~ credframe.spark_stages_228() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_231() ~ credframe.spark_stages_190() ~ credframe.spark_stages_232() ~ credframe.spark_stages_192() ~ credframe.spark_stages_233() ~ credframe.spark_stages_194() ~ credframe.spark_stages_234() ~ credframe.spark_stages_196() ~ credframe.spark_stages_235()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_50() ~ credframe.spark_stages_12() ~ credframe.spark_stages_51() ~ credframe.spark_stages_14() ~ credframe.spark_stages_191() ~ credframe.spark_stages_130() ~ credframe.spark_stages_192() ~ credframe.spark_stages_54() ~ credframe.spark_stages_132() ~ credframe.spark_stages_193() ~ credframe.spark_stages_134() ~ credframe.spark_stages_194() ~ credframe.spark_stages_136() ~ credframe.spark_stages_157() ~ credframe.spark_stages_171() ~ credframe.spark_stages_138() ~ credframe.spark_stages_195() ~ credframe.spark_stages_173() ~ credframe.spark_stages_196() ~ credframe.spark_stages_26() ~ credframe.spark_stages_57() ~ credframe.spark_stages_197() ~ credframe.spark_stages_59() ~ credframe.spark_stages_198() ~ credframe.spark_stages_61() ~ credframe.spark_stages_199() ~ credframe.spark_stages_63() ~ credframe.spark_stages_46() ~ credframe.spark_stages_200() ~ credframe.spark_stages_65() ~ credframe.spark_stages_201() ~ credframe.spark_stages_140() ~ credframe.spark_stages_112() ~ credframe.spark_stages_141() ~ credframe.spark_stages_114() ~ credframe.spark_stages_142() ~ credframe.spark_stages_202() ~ credframe.spark_stages_180() ~ credframe.spark_stages_203() ~ credframe.spark_stages_204() ~ credframe.spark_stages_205() ~ credframe.spark_stages_206() ~ credframe.spark_stages_182() ~ credframe.spark_stages_207() ~ credframe.spark_stages_184() ~ credframe.spark_stages_163() ~ credframe.spark_stages_185() ~ credframe.spark_stages_208() ~ credframe.spark_stages_209() ~ credframe.spark_stages_145() ~ credframe.spark_stages_210() ~ credframe.spark_stages_147() ~ credframe.spark_stages_211() ~ credframe.spark_stages_149() ~ credframe.spark_stages_212() ~ credframe.spark_stages_151() ~ credframe.spark_stages_213()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.spark_stages_100() ~ credframe.spark_stages_2() ~ credframe.spark_stages_101() ~ credframe.spark_stages_64() ~ credframe.spark_stages_236() ~ credframe.spark_stages_175() ~ credframe.spark_stages_237() ~ credframe.spark_stages_104() ~ credframe.spark_stages_177() ~ credframe.spark_stages_238() ~ credframe.spark_stages_179() ~ credframe.spark_stages_239() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_240() ~ credframe.spark_stages_218() ~ credframe.spark_stages_241() ~ credframe.spark_stages_76() ~ credframe.spark_stages_107() ~ credframe.spark_stages_242() ~ credframe.spark_stages_109() ~ credframe.spark_stages_243() ~ credframe.spark_stages_111() ~ credframe.spark_stages_244() ~ credframe.spark_stages_113() ~ credframe.spark_stages_96() ~ credframe.spark_stages_245() ~ credframe.spark_stages_115() ~ credframe.spark_stages_246() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_247() ~ credframe.spark_stages_225() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_227() ~ credframe.spark_stages_252() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_190() ~ credframe.spark_stages_255() ~ credframe.spark_stages_192() ~ credframe.spark_stages_256() ~ credframe.spark_stages_194() ~ credframe.spark_stages_257() ~ credframe.spark_stages_196() ~ credframe.spark_stages_258()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`at_period` AS `at_period`, fitted.`intercept` AS `intercept`, fitted.`period_slope` AS `period_slope`, fitted.`individual_intercept` AS `individual_intercept`, fitted.`individual_period_slope` AS `individual_period_slope`, fitted.`collective_intercept` AS `collective_intercept`, fitted.`collective_period_slope` AS `collective_period_slope`, fitted.`period_centre` AS `period_centre`, fitted.`level1_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_level_variance`, fitted.`level1_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance`, fitted.`level2_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_level_variance`, fitted.`level2_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance`, fitted.`level3_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_level_variance`, fitted.`level3_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance`, fitted.`level4_level_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_level_variance`, fitted.`level4_period_slope_variance` AS `{{ credframe.spark_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance`, fitted.`level1_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[0])[1:-1] }}_premium`, fitted.`level2_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[1])[1:-1] }}_premium`, fitted.`level3_premium` AS `{{ credframe.spark_name(credframe.listed(levels)[2])[1:-1] }}_premium`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_69() ~ credframe.spark_stages_12() ~ credframe.spark_stages_70() ~ credframe.spark_stages_14() ~ credframe.spark_stages_214() ~ credframe.spark_stages_130() ~ credframe.spark_stages_215() ~ credframe.spark_stages_73() ~ credframe.spark_stages_132() ~ credframe.spark_stages_216() ~ credframe.spark_stages_134() ~ credframe.spark_stages_217() ~ credframe.spark_stages_136() ~ credframe.spark_stages_157() ~ credframe.spark_stages_171() ~ credframe.spark_stages_138() ~ credframe.spark_stages_218() ~ credframe.spark_stages_173() ~ credframe.spark_stages_219() ~ credframe.spark_stages_26() ~ credframe.spark_stages_76() ~ credframe.spark_stages_220() ~ credframe.spark_stages_78() ~ credframe.spark_stages_221() ~ credframe.spark_stages_80() ~ credframe.spark_stages_222() ~ credframe.spark_stages_82() ~ credframe.spark_stages_46() ~ credframe.spark_stages_223() ~ credframe.spark_stages_84() ~ credframe.spark_stages_224() ~ credframe.spark_stages_140() ~ credframe.spark_stages_112() ~ credframe.spark_stages_141() ~ credframe.spark_stages_114() ~ credframe.spark_stages_142() ~ credframe.spark_stages_225() ~ credframe.spark_stages_180() ~ credframe.spark_stages_226() ~ credframe.spark_stages_204() ~ credframe.spark_stages_227() ~ credframe.spark_stages_206() ~ credframe.spark_stages_182() ~ credframe.spark_stages_228() ~ credframe.spark_stages_184() ~ credframe.spark_stages_163() ~ credframe.spark_stages_185() ~ credframe.spark_stages_208() ~ credframe.spark_stages_229() ~ credframe.spark_stages_145() ~ credframe.spark_stages_230() ~ credframe.spark_stages_147() ~ credframe.spark_stages_231() ~ credframe.spark_stages_149() ~ credframe.spark_stages_232() ~ credframe.spark_stages_151() ~ credframe.spark_stages_233()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.spark_stages_119() ~ credframe.spark_stages_2() ~ credframe.spark_stages_120() ~ credframe.spark_stages_64() ~ credframe.spark_stages_259() ~ credframe.spark_stages_175() ~ credframe.spark_stages_260() ~ credframe.spark_stages_123() ~ credframe.spark_stages_177() ~ credframe.spark_stages_261() ~ credframe.spark_stages_179() ~ credframe.spark_stages_262() ~ credframe.spark_stages_181() ~ credframe.spark_stages_202() ~ credframe.spark_stages_216() ~ credframe.spark_stages_183() ~ credframe.spark_stages_263() ~ credframe.spark_stages_218() ~ credframe.spark_stages_264() ~ credframe.spark_stages_76() ~ credframe.spark_stages_126() ~ credframe.spark_stages_265() ~ credframe.spark_stages_128() ~ credframe.spark_stages_266() ~ credframe.spark_stages_130() ~ credframe.spark_stages_267() ~ credframe.spark_stages_132() ~ credframe.spark_stages_96() ~ credframe.spark_stages_268() ~ credframe.spark_stages_134() ~ credframe.spark_stages_269() ~ credframe.spark_stages_185() ~ credframe.spark_stages_157() ~ credframe.spark_stages_186() ~ credframe.spark_stages_159() ~ credframe.spark_stages_187() ~ credframe.spark_stages_270() ~ credframe.spark_stages_225() ~ credframe.spark_stages_271() ~ credframe.spark_stages_249() ~ credframe.spark_stages_272() ~ credframe.spark_stages_251() ~ credframe.spark_stages_227() ~ credframe.spark_stages_273() ~ credframe.spark_stages_229() ~ credframe.spark_stages_208() ~ credframe.spark_stages_230() ~ credframe.spark_stages_253() ~ credframe.spark_stages_274() ~ credframe.spark_stages_190() ~ credframe.spark_stages_275() ~ credframe.spark_stages_192() ~ credframe.spark_stages_276() ~ credframe.spark_stages_194() ~ credframe.spark_stages_277() ~ credframe.spark_stages_196() ~ credframe.spark_stages_278()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.spark_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`, {{ '1' if weight is none else credframe.spark_name(weight) }} AS `weight`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`robust_individual` AS `robust_individual`, fitted.`excess` AS `excess`, fitted.`collective_weight` AS `collective_weight`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_95() ~ credframe.spark_stages_234() ~ credframe.spark_stages_12() ~ credframe.spark_stages_97() ~ credframe.spark_stages_14() ~ credframe.spark_stages_235() ~ credframe.spark_stages_90() ~ credframe.spark_stages_2() ~ credframe.spark_stages_236() ~ credframe.spark_stages_19() ~ credframe.spark_stages_20() ~ credframe.spark_stages_237() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_238() ~ credframe.spark_stages_8() ~ credframe.spark_stages_9() ~ credframe.spark_stages_239() ~ credframe.spark_stages_102() ~ credframe.spark_stages_240() ~ credframe.spark_stages_104() ~ credframe.spark_stages_241()), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_14() ~ credframe.spark_stages_279() ~ credframe.spark_stages_2() ~ credframe.spark_stages_16() ~ credframe.spark_stages_64() ~ credframe.spark_stages_280() ~ credframe.spark_stages_7() ~ credframe.spark_stages_8() ~ credframe.spark_stages_281() ~ credframe.spark_stages_69() ~ credframe.spark_stages_70() ~ credframe.spark_stages_282() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_283() ~ credframe.spark_stages_59() ~ credframe.spark_stages_60() ~ credframe.spark_stages_284() ~ credframe.spark_stages_147() ~ credframe.spark_stages_285() ~ credframe.spark_stages_149() ~ credframe.spark_stages_286()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.spark_name(period) }} AS `period`, {% if loss is none %}{{ 'NULL' if ratio is none else credframe.spark_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.spark_name(loss) }}{% endif %} AS `loss`{% endset %}
 {% set outputs %}fitted.`periods` AS `periods`, fitted.`weight` AS `weight`, fitted.`individual` AS `individual`, fitted.`z` AS `z`, fitted.`collective` AS `collective`, fitted.`premium` AS `premium`, fitted.`mse` AS `mse`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.`truncation` AS `truncation`, fitted.`truncated_mean` AS `truncated_mean`, fitted.`truncated_noise` AS `truncated_noise`, fitted.`truncated_signal` AS `truncated_signal`, fitted.`truncated_link` AS `truncated_link`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_0() ~ credframe.spark_stages_242() ~ credframe.spark_stages_2() ~ credframe.spark_stages_3() ~ credframe.spark_stages_243()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.spark_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.spark_stages_52() ~ credframe.spark_stages_287() ~ credframe.spark_stages_8() ~ credframe.spark_stages_54() ~ credframe.spark_stages_288()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro spark_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_248() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_251() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_263() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_267() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_273() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_277()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_244() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_247() ~ credframe.spark_stages_278() ~ credframe.spark_stages_249() ~ credframe.spark_stages_250() ~ credframe.spark_stages_279() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_292() ~ credframe.spark_stages_274() ~ credframe.spark_stages_275() ~ credframe.spark_stages_276() ~ credframe.spark_stages_293()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_323() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_324() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_263() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_300() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_275() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_351() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_313() ~ credframe.spark_stages_291() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_314() ~ credframe.spark_stages_302() ~ credframe.spark_stages_275() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_315()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_351() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_263() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_300() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_316() ~ credframe.spark_stages_304() ~ credframe.spark_stages_317() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_361() ~ credframe.spark_stages_349() ~ credframe.spark_stages_362() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_313() ~ credframe.spark_stages_291() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_314() ~ credframe.spark_stages_302() ~ credframe.spark_stages_316() ~ credframe.spark_stages_304() ~ credframe.spark_stages_317() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_315()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_361() ~ credframe.spark_stages_349() ~ credframe.spark_stages_362() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_256() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_263() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_300() ~ credframe.spark_stages_268() ~ credframe.spark_stages_269() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_275() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_318() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_313() ~ credframe.spark_stages_291() ~ credframe.spark_stages_270() ~ credframe.spark_stages_271() ~ credframe.spark_stages_272() ~ credframe.spark_stages_314() ~ credframe.spark_stages_302() ~ credframe.spark_stages_275() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_318() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_315()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_319() ~ credframe.spark_stages_257() ~ credframe.spark_stages_320() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_321() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_322() ~ credframe.spark_stages_268() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_92() ~ credframe.spark_stages_334() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_335() ~ credframe.spark_stages_8() ~ credframe.spark_stages_336() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_308() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_341() ~ credframe.spark_stages_291() ~ credframe.spark_stages_324() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_92() ~ credframe.spark_stages_334() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_335() ~ credframe.spark_stages_8() ~ credframe.spark_stages_336() ~ credframe.spark_stages_337() ~ credframe.spark_stages_338() ~ credframe.spark_stages_308() ~ credframe.spark_stages_339() ~ credframe.spark_stages_344()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_319() ~ credframe.spark_stages_257() ~ credframe.spark_stages_320() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_321() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_322() ~ credframe.spark_stages_268() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_345() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_333() ~ credframe.spark_stages_92() ~ credframe.spark_stages_334() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_335() ~ credframe.spark_stages_8() ~ credframe.spark_stages_336() ~ credframe.spark_stages_347() ~ credframe.spark_stages_338() ~ credframe.spark_stages_308() ~ credframe.spark_stages_339() ~ credframe.spark_stages_340()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_390() ~ credframe.spark_stages_376() ~ credframe.spark_stages_391() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_392() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_341() ~ credframe.spark_stages_291() ~ credframe.spark_stages_324() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_329() ~ credframe.spark_stages_345() ~ credframe.spark_stages_331() ~ credframe.spark_stages_346() ~ credframe.spark_stages_333() ~ credframe.spark_stages_92() ~ credframe.spark_stages_334() ~ credframe.spark_stages_5() ~ credframe.spark_stages_6() ~ credframe.spark_stages_335() ~ credframe.spark_stages_8() ~ credframe.spark_stages_336() ~ credframe.spark_stages_347() ~ credframe.spark_stages_338() ~ credframe.spark_stages_308() ~ credframe.spark_stages_339() ~ credframe.spark_stages_344()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_390() ~ credframe.spark_stages_376() ~ credframe.spark_stages_391() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_392() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_319() ~ credframe.spark_stages_257() ~ credframe.spark_stages_320() ~ credframe.spark_stages_259() ~ credframe.spark_stages_260() ~ credframe.spark_stages_261() ~ credframe.spark_stages_262() ~ credframe.spark_stages_321() ~ credframe.spark_stages_264() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_322() ~ credframe.spark_stages_268() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_348() ~ credframe.spark_stages_326() ~ credframe.spark_stages_349() ~ credframe.spark_stages_328() ~ credframe.spark_stages_350() ~ credframe.spark_stages_308() ~ credframe.spark_stages_351() ~ credframe.spark_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_393() ~ credframe.spark_stages_371() ~ credframe.spark_stages_394() ~ credframe.spark_stages_373() ~ credframe.spark_stages_395() ~ credframe.spark_stages_353() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_294() ~ credframe.spark_stages_245() ~ credframe.spark_stages_246() ~ credframe.spark_stages_295() ~ credframe.spark_stages_311() ~ credframe.spark_stages_249() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_312() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_255() ~ credframe.spark_stages_281() ~ credframe.spark_stages_257() ~ credframe.spark_stages_258() ~ credframe.spark_stages_282() ~ credframe.spark_stages_283() ~ credframe.spark_stages_261() ~ credframe.spark_stages_284() ~ credframe.spark_stages_285() ~ credframe.spark_stages_286() ~ credframe.spark_stages_287() ~ credframe.spark_stages_288() ~ credframe.spark_stages_265() ~ credframe.spark_stages_289() ~ credframe.spark_stages_341() ~ credframe.spark_stages_291() ~ credframe.spark_stages_324() ~ credframe.spark_stages_348() ~ credframe.spark_stages_343() ~ credframe.spark_stages_349() ~ credframe.spark_stages_328() ~ credframe.spark_stages_350() ~ credframe.spark_stages_308() ~ credframe.spark_stages_351() ~ credframe.spark_stages_315()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_393() ~ credframe.spark_stages_388() ~ credframe.spark_stages_394() ~ credframe.spark_stages_373() ~ credframe.spark_stages_395() ~ credframe.spark_stages_353() ~ credframe.spark_stages_396() ~ credframe.spark_stages_360()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_353() ~ credframe.spark_stages_245() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357() ~ credframe.spark_stages_358() ~ credframe.spark_stages_359() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_260() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_271() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_379() ~ credframe.spark_stages_380() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_384() ~ credframe.spark_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_398() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_424() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_353() ~ credframe.spark_stages_245() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355() ~ credframe.spark_stages_278() ~ credframe.spark_stages_357() ~ credframe.spark_stages_358() ~ credframe.spark_stages_386() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_360() ~ credframe.spark_stages_387() ~ credframe.spark_stages_362() ~ credframe.spark_stages_282() ~ credframe.spark_stages_388() ~ credframe.spark_stages_364() ~ credframe.spark_stages_389() ~ credframe.spark_stages_285() ~ credframe.spark_stages_390() ~ credframe.spark_stages_287() ~ credframe.spark_stages_391() ~ credframe.spark_stages_366() ~ credframe.spark_stages_392() ~ credframe.spark_stages_368() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_265() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_374() ~ credframe.spark_stages_271() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_384() ~ credframe.spark_stages_401()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_398() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_323() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_431() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_432() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_440() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_443() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_444() ~ credframe.spark_stages_445() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_446()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_402() ~ credframe.spark_stages_245() ~ credframe.spark_stages_354() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_357() ~ credframe.spark_stages_405() ~ credframe.spark_stages_298() ~ credframe.spark_stages_406() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_360() ~ credframe.spark_stages_407() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_260() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_408() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_271() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_409() ~ credframe.spark_stages_380() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_383() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_447() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_448() ~ credframe.spark_stages_449() ~ credframe.spark_stages_402() ~ credframe.spark_stages_450() ~ credframe.spark_stages_343() ~ credframe.spark_stages_451() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_452() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_453() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_454() ~ credframe.spark_stages_425() ~ credframe.spark_stages_455() ~ credframe.spark_stages_456() ~ credframe.spark_stages_428() ~ credframe.spark_stages_457() ~ credframe.spark_stages_458()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_402() ~ credframe.spark_stages_245() ~ credframe.spark_stages_354() ~ credframe.spark_stages_403() ~ credframe.spark_stages_311() ~ credframe.spark_stages_357() ~ credframe.spark_stages_405() ~ credframe.spark_stages_298() ~ credframe.spark_stages_414() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_360() ~ credframe.spark_stages_415() ~ credframe.spark_stages_362() ~ credframe.spark_stages_282() ~ credframe.spark_stages_388() ~ credframe.spark_stages_364() ~ credframe.spark_stages_389() ~ credframe.spark_stages_285() ~ credframe.spark_stages_390() ~ credframe.spark_stages_287() ~ credframe.spark_stages_391() ~ credframe.spark_stages_366() ~ credframe.spark_stages_392() ~ credframe.spark_stages_368() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_265() ~ credframe.spark_stages_396() ~ credframe.spark_stages_416() ~ credframe.spark_stages_398() ~ credframe.spark_stages_374() ~ credframe.spark_stages_271() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_417() ~ credframe.spark_stages_400() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_383() ~ credframe.spark_stages_412() ~ credframe.spark_stages_418()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_447() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_448() ~ credframe.spark_stages_356() ~ credframe.spark_stages_402() ~ credframe.spark_stages_450() ~ credframe.spark_stages_343() ~ credframe.spark_stages_459() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_460() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_440() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_461() ~ credframe.spark_stages_443() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_462() ~ credframe.spark_stages_445() ~ credframe.spark_stages_455() ~ credframe.spark_stages_456() ~ credframe.spark_stages_428() ~ credframe.spark_stages_457() ~ credframe.spark_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_419() ~ credframe.spark_stages_245() ~ credframe.spark_stages_420() ~ credframe.spark_stages_355() ~ credframe.spark_stages_356() ~ credframe.spark_stages_357() ~ credframe.spark_stages_421() ~ credframe.spark_stages_359() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_422() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_260() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_423() ~ credframe.spark_stages_370() ~ credframe.spark_stages_424() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_425() ~ credframe.spark_stages_373() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_271() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_376() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_378() ~ credframe.spark_stages_434() ~ credframe.spark_stages_380() ~ credframe.spark_stages_381() ~ credframe.spark_stages_435() ~ credframe.spark_stages_383() ~ credframe.spark_stages_436() ~ credframe.spark_stages_437()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_464() ~ credframe.spark_stages_290() ~ credframe.spark_stages_465() ~ credframe.spark_stages_400() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_466() ~ credframe.spark_stages_404() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_468() ~ credframe.spark_stages_415() ~ credframe.spark_stages_469() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_470() ~ credframe.spark_stages_418() ~ credframe.spark_stages_471() ~ credframe.spark_stages_472() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_477() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_479() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_480() ~ credframe.spark_stages_428() ~ credframe.spark_stages_481() ~ credframe.spark_stages_482()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_419() ~ credframe.spark_stages_438() ~ credframe.spark_stages_420() ~ credframe.spark_stages_355() ~ credframe.spark_stages_278() ~ credframe.spark_stages_357() ~ credframe.spark_stages_421() ~ credframe.spark_stages_386() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_422() ~ credframe.spark_stages_387() ~ credframe.spark_stages_362() ~ credframe.spark_stages_282() ~ credframe.spark_stages_388() ~ credframe.spark_stages_364() ~ credframe.spark_stages_389() ~ credframe.spark_stages_285() ~ credframe.spark_stages_390() ~ credframe.spark_stages_287() ~ credframe.spark_stages_391() ~ credframe.spark_stages_366() ~ credframe.spark_stages_392() ~ credframe.spark_stages_368() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_265() ~ credframe.spark_stages_396() ~ credframe.spark_stages_441() ~ credframe.spark_stages_398() ~ credframe.spark_stages_442() ~ credframe.spark_stages_443() ~ credframe.spark_stages_428() ~ credframe.spark_stages_271() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_431() ~ credframe.spark_stages_376() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_378() ~ credframe.spark_stages_444() ~ credframe.spark_stages_400() ~ credframe.spark_stages_381() ~ credframe.spark_stages_435() ~ credframe.spark_stages_383() ~ credframe.spark_stages_436() ~ credframe.spark_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_464() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_400() ~ credframe.spark_stages_323() ~ credframe.spark_stages_402() ~ credframe.spark_stages_466() ~ credframe.spark_stages_431() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_432() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_439() ~ credframe.spark_stages_485() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_486() ~ credframe.spark_stages_443() ~ credframe.spark_stages_487() ~ credframe.spark_stages_488() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_477() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_489() ~ credframe.spark_stages_445() ~ credframe.spark_stages_426() ~ credframe.spark_stages_480() ~ credframe.spark_stages_428() ~ credframe.spark_stages_481() ~ credframe.spark_stages_490()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro spark_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_446() ~ credframe.spark_stages_245() ~ credframe.spark_stages_420() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_357() ~ credframe.spark_stages_447() ~ credframe.spark_stages_298() ~ credframe.spark_stages_406() ~ credframe.spark_stages_252() ~ credframe.spark_stages_253() ~ credframe.spark_stages_254() ~ credframe.spark_stages_422() ~ credframe.spark_stages_407() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_260() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_423() ~ credframe.spark_stages_370() ~ credframe.spark_stages_424() ~ credframe.spark_stages_265() ~ credframe.spark_stages_266() ~ credframe.spark_stages_448() ~ credframe.spark_stages_373() ~ credframe.spark_stages_426() ~ credframe.spark_stages_449() ~ credframe.spark_stages_428() ~ credframe.spark_stages_271() ~ credframe.spark_stages_429() ~ credframe.spark_stages_450() ~ credframe.spark_stages_431() ~ credframe.spark_stages_376() ~ credframe.spark_stages_451() ~ credframe.spark_stages_433() ~ credframe.spark_stages_378() ~ credframe.spark_stages_452() ~ credframe.spark_stages_380() ~ credframe.spark_stages_410() ~ credframe.spark_stages_453() ~ credframe.spark_stages_383() ~ credframe.spark_stages_454() ~ credframe.spark_stages_455()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_491() ~ credframe.spark_stages_290() ~ credframe.spark_stages_465() ~ credframe.spark_stages_448() ~ credframe.spark_stages_449() ~ credframe.spark_stages_402() ~ credframe.spark_stages_492() ~ credframe.spark_stages_343() ~ credframe.spark_stages_451() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_452() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_468() ~ credframe.spark_stages_415() ~ credframe.spark_stages_469() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_493() ~ credframe.spark_stages_418() ~ credframe.spark_stages_471() ~ credframe.spark_stages_494() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_495() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_496() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_497() ~ credframe.spark_stages_425() ~ credframe.spark_stages_455() ~ credframe.spark_stages_498() ~ credframe.spark_stages_428() ~ credframe.spark_stages_499() ~ credframe.spark_stages_500()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_446() ~ credframe.spark_stages_438() ~ credframe.spark_stages_420() ~ credframe.spark_stages_403() ~ credframe.spark_stages_311() ~ credframe.spark_stages_357() ~ credframe.spark_stages_447() ~ credframe.spark_stages_298() ~ credframe.spark_stages_414() ~ credframe.spark_stages_252() ~ credframe.spark_stages_280() ~ credframe.spark_stages_254() ~ credframe.spark_stages_422() ~ credframe.spark_stages_415() ~ credframe.spark_stages_362() ~ credframe.spark_stages_282() ~ credframe.spark_stages_388() ~ credframe.spark_stages_364() ~ credframe.spark_stages_389() ~ credframe.spark_stages_285() ~ credframe.spark_stages_390() ~ credframe.spark_stages_287() ~ credframe.spark_stages_391() ~ credframe.spark_stages_366() ~ credframe.spark_stages_392() ~ credframe.spark_stages_368() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_265() ~ credframe.spark_stages_396() ~ credframe.spark_stages_456() ~ credframe.spark_stages_398() ~ credframe.spark_stages_442() ~ credframe.spark_stages_457() ~ credframe.spark_stages_428() ~ credframe.spark_stages_271() ~ credframe.spark_stages_429() ~ credframe.spark_stages_450() ~ credframe.spark_stages_431() ~ credframe.spark_stages_376() ~ credframe.spark_stages_451() ~ credframe.spark_stages_433() ~ credframe.spark_stages_378() ~ credframe.spark_stages_458() ~ credframe.spark_stages_400() ~ credframe.spark_stages_410() ~ credframe.spark_stages_453() ~ credframe.spark_stages_383() ~ credframe.spark_stages_454() ~ credframe.spark_stages_459()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_491() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_448() ~ credframe.spark_stages_356() ~ credframe.spark_stages_402() ~ credframe.spark_stages_492() ~ credframe.spark_stages_343() ~ credframe.spark_stages_459() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_460() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_439() ~ credframe.spark_stages_485() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_501() ~ credframe.spark_stages_443() ~ credframe.spark_stages_487() ~ credframe.spark_stages_502() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_495() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_496() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_503() ~ credframe.spark_stages_445() ~ credframe.spark_stages_455() ~ credframe.spark_stages_498() ~ credframe.spark_stages_428() ~ credframe.spark_stages_499() ~ credframe.spark_stages_504()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -18,6 +18,950 @@ FROM fitted JOIN unpacked ON {% for role in roles %}fitted.{{ name(role) }} = un
     "by" AS segment,
     "risk" AS risk,
     "period" AS period,
+    CAST("ratio" AS DOUBLE) AS ratio,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro trino_stages_1() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_2() %}with_observed AS (
+  SELECT
+    *,
+    fault IS NULL AND COALESCE(weight > 0 AND NOT IS_NAN(weight), FALSE) AS observed
+  FROM checked_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_3() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN ratio END AS ratio
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro trino_stages_4() %}observed_rows AS (
+  SELECT
+    segment, risk, period, fault, observed, weight,
+    weight * ratio AS loss
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro trino_stages_5() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(loss), 0) AS total,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro trino_stages_6() %}suspect_rows AS (
+  SELECT
+    segment, risk, period, fault,
+    COUNT(*) AS row_count,
+    COUNT(CASE WHEN observed THEN 1 END) AS observations
+  FROM observed_rows
+  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
+  GROUP BY segment, risk, period, fault
+),
+{% endmacro %}
+
+{% macro trino_stages_7() %}faults AS (
+  SELECT
+    fault,
+    COALESCE(SUM(row_count), 0) AS row_count,
+    MIN('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', risk = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', period = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
+  FROM suspect_rows
+  WHERE NOT fault IS NULL OR observations > 1
+  GROUP BY fault
+),
+{% endmacro %}
+
+{% macro trino_stages_8() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_9() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + total AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + weight AS posterior_rate,
+    weight / (weight + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro trino_stages_10() %}with_premium AS (
+  SELECT
+    *,
+    posterior_shape / posterior_rate AS premium,
+    posterior_shape / (posterior_rate * posterior_rate) AS mse,
+    between_variance * CAST(@rate@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_11() %}premiums AS (
+  SELECT
+    *,
+    CASE WHEN mse IS NULL THEN 'The posterior variance is infinite.' END AS note
+  FROM with_premium
+),
+{% endmacro %}
+
+{% macro trino_stages_12() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_shape, posterior_rate, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro trino_stages_13() %}WITH input_rows AS (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
+    CAST("loss" AS DOUBLE) AS loss,
+    CAST("weight" AS DOUBLE) AS weight
+  FROM prepared
+),
+{% endmacro %}
+
+{% macro trino_stages_14() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_15() %}with_weight AS (
+  SELECT
+    segment, risk, period, fault, observed,
+    CASE WHEN observed THEN weight END AS weight,
+    CASE WHEN observed THEN loss END AS loss
+  FROM with_observed
+),
+{% endmacro %}
+
+{% macro trino_stages_16() %}observed_rows AS (
+  SELECT *
+  FROM with_weight
+),
+{% endmacro %}
+
+{% macro trino_stages_17() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_18() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_19() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_20() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(1.0 AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_21() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss < 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_22() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_23() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio <= 0 * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_24() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value that is not positive in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_25() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + CAST(@likelihood_shape@ AS DOUBLE) * weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    weight / (weight + (CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS z,
+    CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@shape@ AS DOUBLE) > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * CAST(@rate@ AS DOUBLE) / (CAST(@shape@ AS DOUBLE) - 1), 2) / NULLIF(CAST(@shape@ AS DOUBLE) - 2, 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1) AS premium,
+    CASE
+      WHEN posterior_shape > 2 THEN POWER(CAST(@likelihood_shape@ AS DOUBLE) * posterior_rate / (posterior_shape - 1), 2) / NULLIF(posterior_shape - 2, 0)
+    END AS mse,
+    between_variance * ((CAST(@shape@ AS DOUBLE) - 1) / CAST(@likelihood_shape@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_26() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss <= 0 * weight THEN 8
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_27() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value that is not positive in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_28() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio > CAST(1.0 AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_29() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above 1 for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_30() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(1.0 AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(1.0 AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_31() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_alpha, posterior_beta, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro trino_stages_32() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss > CAST(1.0 AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_33() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above 1 for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_34() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio < 0 * CAST(1.0 AS DOUBLE) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio > CAST(@size@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 8
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ABS(ratio - FLOOR(ratio + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) AND weight = 1) THEN 9
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_35() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below 0 in column ''ratio'''
+        WHEN fault = 8 THEN 'a value above @size@ for each unit of weight in column ''ratio'''
+        WHEN fault = 9 THEN 'a count that is not a whole number in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_36() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + total AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + (CAST(@size@ AS DOUBLE) * weight - total) AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@alpha@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) AS collective,
+    POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@alpha@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (POWER(CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE), 2) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) + 1)) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_alpha / (posterior_alpha + posterior_beta) AS premium,
+    POWER(CAST(@size@ AS DOUBLE), 2) * posterior_alpha * posterior_beta / (POWER(posterior_alpha + posterior_beta, 2) * (posterior_alpha + posterior_beta + 1)) AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE)) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_37() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss < 0 * weight THEN 8
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND loss > CAST(@size@ AS DOUBLE) * weight THEN 9
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ABS(loss - FLOOR(loss + CAST(0.5 AS DOUBLE))) > CAST(1e-09 AS DOUBLE) THEN 10
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_38() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault = 8 THEN 'a value below 0 in column ''loss'''
+        WHEN fault = 9 THEN 'a value above @size@ for each unit of weight in column ''loss'''
+        WHEN fault = 10 THEN 'a count that is not a whole number in column ''loss'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_39() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(1.0 AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS z,
+    CAST(1.0 AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(1.0 AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(1.0 AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(1.0 AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_40() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@alpha@ AS DOUBLE) + CAST(@size@ AS DOUBLE) * weight AS posterior_alpha,
+    CAST(@beta@ AS DOUBLE) + total AS posterior_beta,
+    weight / (weight + (CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS z,
+    CAST(@size@ AS DOUBLE) * CAST(@beta@ AS DOUBLE) / (CAST(@alpha@ AS DOUBLE) - 1) AS collective,
+    CASE
+      WHEN CAST(@alpha@ AS DOUBLE) > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * CAST(@beta@ AS DOUBLE) * (CAST(@alpha@ AS DOUBLE) + CAST(@beta@ AS DOUBLE) - 1) / NULLIF(POWER(CAST(@alpha@ AS DOUBLE) - 1, 2) * (CAST(@alpha@ AS DOUBLE) - 2), 0)
+    END AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    CAST(@size@ AS DOUBLE) * posterior_beta / (posterior_alpha - 1) AS premium,
+    CASE
+      WHEN posterior_alpha > 2 THEN POWER(CAST(@size@ AS DOUBLE), 2) * posterior_beta * (posterior_alpha + posterior_beta - 1) / NULLIF(POWER(posterior_alpha - 1, 2) * (posterior_alpha - 2), 0)
+    END AS mse,
+    between_variance * ((CAST(@alpha@ AS DOUBLE) - 1) / CAST(@size@ AS DOUBLE)) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_41() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_42() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_43() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) * CAST(@mean@ AS DOUBLE) + total) / (POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_mean,
+    CAST(@likelihood_sd@ AS DOUBLE) / SQRT(POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) + weight) AS posterior_sd,
+    weight / (weight + POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2)) AS z,
+    CAST(@mean@ AS DOUBLE) AS collective,
+    CAST(@sd@ AS DOUBLE) * CAST(@sd@ AS DOUBLE) AS between_variance
+  FROM risk_sums
+),
+with_premium AS (
+  SELECT
+    *,
+    posterior_mean AS premium,
+    posterior_sd * posterior_sd AS mse,
+    between_variance * POWER(CAST(@likelihood_sd@ AS DOUBLE) / CAST(@sd@ AS DOUBLE), 2) AS within_variance
+  FROM with_periods
+),
+{% endmacro %}
+
+{% macro trino_stages_44() %}checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_mean, posterior_sd, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro trino_stages_45() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_46() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
+        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+{% endmacro %}
+
+{% macro trino_stages_47() %}with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    total / NULLIF(weight, 0) AS individual,
+    CAST(@x0@ AS DOUBLE) + total AS posterior_x0,
+    CAST(@t0@ AS DOUBLE) + weight AS posterior_t0,
+    weight / (weight + CAST(@t0@ AS DOUBLE)) AS z,
+    CAST(@x0@ AS DOUBLE) / CAST(@t0@ AS DOUBLE) AS collective,
+    CAST(NULL AS DOUBLE) AS mse,
+    CAST(NULL AS DOUBLE) AS between_variance,
+    CAST(NULL AS VARCHAR) AS note
+  FROM risk_sums
+),
+premiums AS (
+  SELECT
+    *,
+    posterior_x0 / posterior_t0 AS premium,
+    between_variance * CAST(@t0@ AS DOUBLE) AS within_variance
+  FROM with_periods
+),
+checks AS (
+  SELECT (SELECT MIN(message) FROM fault_messages) AS message
+)
+SELECT
+  segment AS "by",
+  risk, periods, weight, individual, z, collective, premium, mse, within_variance, between_variance,
+  posterior_x0, posterior_t0, note
+FROM premiums
+WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
+
+{% macro trino_stages_48() %}checked_rows AS (
+  SELECT
+    *,
+    CASE
+      WHEN segment IS NULL THEN 1
+      WHEN risk IS NULL THEN 2
+      WHEN period IS NULL THEN 3
+      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (ratio IS NULL OR IS_NAN(ratio)) THEN 4
+      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND (ratio IS NULL OR NOT (ABS(ratio) < CAST('Infinity' AS DOUBLE))) THEN 6
+      WHEN weight > 0 AND NOT IS_NAN(weight) AND ratio < CAST(@minimum@ AS DOUBLE) * CAST(1.0 AS DOUBLE) THEN 7
+    END AS fault
+  FROM input_rows
+),
+{% endmacro %}
+
+{% macro trino_stages_49() %}risk_sums AS (
+  SELECT
+    segment, risk,
+    COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
+    COALESCE(SUM(weight), 0) AS weight,
+    COALESCE(SUM(weight * LN(ratio / CAST(@minimum@ AS DOUBLE))), 0) AS total,
+    COUNT(DISTINCT CASE WHEN observed THEN period END) AS distinct_periods
+  FROM observed_rows
+  GROUP BY segment, risk
+),
+{% endmacro %}
+
+{% macro trino_stages_50() %}fault_messages AS (
+  SELECT
+    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
+      || CASE
+        WHEN fault = 1 THEN 'a missing key in column ''by'''
+        WHEN fault = 2 THEN 'a missing key in column ''risk'''
+        WHEN fault = 3 THEN 'a missing key in column ''period'''
+        WHEN fault = 4 THEN 'a value in column ''ratio'' but no weight in column ''weight'''
+        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
+        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''ratio'' with a positive weight'
+        WHEN fault = 7 THEN 'a value below @minimum@ in column ''ratio'''
+        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
+      END
+      || ', for example ' || example || '. '
+      || COALESCE(
+        CASE
+          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
+          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
+        END,
+        'Correct the data, or pass invalid="drop" to leave such rows out.'
+      ) AS message
+  FROM faults
+),
+with_periods AS (
+  SELECT
+    *,
+    observations AS periods,
+    weight / NULLIF(total, 0) AS individual,
+    CAST(@shape@ AS DOUBLE) + weight AS posterior_shape,
+    CAST(@rate@ AS DOUBLE) + total AS posterior_rate,
+    total / (total + CAST(@rate@ AS DOUBLE)) AS z,
+    CAST(@shape@ AS DOUBLE) / CAST(@rate@ AS DOUBLE) AS collective,
+    CAST(@shape@ AS DOUBLE) / (CAST(@rate@ AS DOUBLE) * CAST(@rate@ AS DOUBLE)) AS between_variance
+  FROM risk_sums
+),
+{% endmacro %}
+
+{% macro trino_stages_51() %}WITH input_rows AS (
+  SELECT
+    "by" AS segment,
+    "risk" AS risk,
+    "period" AS period,
     CAST("loss" AS DOUBLE) AS loss
   FROM prepared
 ),
@@ -53,7 +997,7 @@ observed_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_1() %}top_ratios AS (
+{% macro trino_stages_52() %}top_ratios AS (
   SELECT
     segment,
     MAX(ratio) AS top_ratio
@@ -99,18 +1043,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_2() %}faults AS (
-  SELECT
-    fault,
-    COALESCE(SUM(row_count), 0) AS row_count,
-    MIN('by = ' || COALESCE(CAST(segment AS VARCHAR), 'null') || ', risk = ' || COALESCE(CAST(risk AS VARCHAR), 'null') || ', period = ' || COALESCE(CAST(period AS VARCHAR), 'null')) AS example
-  FROM suspect_rows
-  WHERE NOT fault IS NULL OR observations > 1
-  GROUP BY fault
-),
-{% endmacro %}
-
-{% macro trino_stages_3() %}fault_messages AS (
+{% macro trino_stages_53() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -138,7 +1071,7 @@ with_periods AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_4() %}risks AS (
+{% macro trino_stages_54() %}risks AS (
   SELECT
     segment, risk, plain_mean, top_ratio, mean_tilt, mean_tilted, tilt_spread, tilted_spread, joint_spread,
     periods,
@@ -183,7 +1116,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_5() %}with_weighted_mean AS (
+{% macro trino_stages_55() %}with_weighted_mean AS (
   SELECT
     *,
     weighted_mean_total / NULLIF(total_weight, 0) AS weighted_mean
@@ -191,7 +1124,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_6() %}with_raw_between_squares AS (
+{% macro trino_stages_56() %}with_raw_between_squares AS (
   SELECT
     *,
     risk_count * (weighted_mean_cov_total - weighted_mean * weighted_mean_cov_weight) AS raw_between_squares
@@ -208,7 +1141,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_7() %}with_within_variance AS (
+{% macro trino_stages_57() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(total_periods - risk_count, 0) AS within_variance
@@ -216,7 +1149,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_8() %}with_raw_between_variance AS (
+{% macro trino_stages_58() %}with_raw_between_variance AS (
   SELECT
     *,
     CASE
@@ -232,7 +1165,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_9() %}variances AS (
+{% macro trino_stages_59() %}variances AS (
   SELECT
     *,
     CASE
@@ -244,7 +1177,7 @@ with_between_variance AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_10() %}structure_notes AS (
+{% macro trino_stages_60() %}structure_notes AS (
   SELECT
     segment, top_ratio, within_variance, between_variance,
     COALESCE(
@@ -320,7 +1253,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_11() %}WITH input_rows AS (
+{% macro trino_stages_61() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -345,15 +1278,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_12() %}with_observed AS (
-  SELECT
-    *,
-    fault IS NULL AND COALESCE(weight > 0 AND NOT IS_NAN(weight), FALSE) AS observed
-  FROM checked_rows
-),
-{% endmacro %}
-
-{% macro trino_stages_13() %}with_weight AS (
+{% macro trino_stages_62() %}with_weight AS (
   SELECT
     segment, level_1, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -362,7 +1287,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_14() %}observed_rows AS (
+{% macro trino_stages_63() %}observed_rows AS (
   SELECT
     *,
     loss / weight AS ratio
@@ -370,7 +1295,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_15() %}risk_sums AS (
+{% macro trino_stages_64() %}risk_sums AS (
   SELECT
     segment, level_1,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -393,7 +1318,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_16() %}faults AS (
+{% macro trino_stages_65() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -427,7 +1352,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_17() %}with_periods AS (
+{% macro trino_stages_66() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -436,7 +1361,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_18() %}with_raw_within_squares AS (
+{% macro trino_stages_67() %}with_raw_within_squares AS (
   SELECT
     *,
     observations * (individual_cov_total - individual * individual_cov_weight) AS raw_within_squares
@@ -444,7 +1369,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_19() %}risks AS (
+{% macro trino_stages_68() %}risks AS (
   SELECT
     segment, level_1, weight, periods, individual,
     CASE
@@ -455,7 +1380,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_20() %}portfolio_sums AS (
+{% macro trino_stages_69() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(individual) AS risk_count,
@@ -470,7 +1395,7 @@ with_weighted_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_21() %}with_raw_between_squares AS (
+{% macro trino_stages_70() %}with_raw_between_squares AS (
   SELECT *
   FROM with_weighted_mean
 ),
@@ -480,7 +1405,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_22() %}variances AS (
+{% macro trino_stages_71() %}variances AS (
   SELECT
     *,
     CASE
@@ -492,7 +1417,7 @@ portfolio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_23() %}structure_notes AS (
+{% macro trino_stages_72() %}structure_notes AS (
   SELECT
     segment, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
@@ -520,7 +1445,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_24() %}with_raw_family_squares AS (
+{% macro trino_stages_73() %}with_raw_family_squares AS (
   SELECT
     *,
     children * (family_mean_cov_total - family_mean * family_mean_cov_weight) AS raw_family_squares
@@ -528,7 +1453,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_25() %}level_1_families AS (
+{% macro trino_stages_74() %}level_1_families AS (
   SELECT
     *,
     CASE
@@ -539,7 +1464,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_26() %}level_1_estimates AS (
+{% macro trino_stages_75() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -600,7 +1525,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_27() %}level_1_parents AS (
+{% macro trino_stages_76() %}level_1_parents AS (
   SELECT *
   FROM with_whole
 ),
@@ -610,7 +1535,7 @@ leaders AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_28() %}with_collective AS (
+{% macro trino_stages_77() %}with_collective AS (
   SELECT
     segment, weight, within_variance, level_1_variance, individual,
     individual AS collective,
@@ -645,7 +1570,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_29() %}WITH input_rows AS (
+{% macro trino_stages_78() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -672,7 +1597,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_30() %}with_weight AS (
+{% macro trino_stages_79() %}with_weight AS (
   SELECT
     segment, level_1, level_2, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -681,7 +1606,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_31() %}risk_sums AS (
+{% macro trino_stages_80() %}risk_sums AS (
   SELECT
     segment, level_1, level_2,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -704,7 +1629,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_32() %}faults AS (
+{% macro trino_stages_81() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -739,7 +1664,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_33() %}risks AS (
+{% macro trino_stages_82() %}risks AS (
   SELECT
     segment, level_1, level_2, weight, periods, individual,
     CASE
@@ -750,7 +1675,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_34() %}structure_notes AS (
+{% macro trino_stages_83() %}structure_notes AS (
   SELECT
     segment, risk_count, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
@@ -758,7 +1683,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_35() %}level_2_sums AS (
+{% macro trino_stages_84() %}level_2_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -780,7 +1705,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_36() %}level_2_families AS (
+{% macro trino_stages_85() %}level_2_families AS (
   SELECT
     *,
     CASE
@@ -791,7 +1716,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_37() %}level_2_estimates AS (
+{% macro trino_stages_86() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -836,7 +1761,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_38() %}level_2_parent_sums AS (
+{% macro trino_stages_87() %}level_2_parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(CASE WHEN level_2_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -846,7 +1771,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_39() %}with_whole AS (
+{% macro trino_stages_88() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, within_variance, shortage, note, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -857,7 +1782,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_40() %}level_2_parents AS (
+{% macro trino_stages_89() %}level_2_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -881,7 +1806,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_41() %}with_family_mean_2 AS (
+{% macro trino_stages_90() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_0, leads_1, children, family_weight, family_squared_weights,
@@ -892,7 +1817,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_42() %}with_raw_squares AS (
+{% macro trino_stages_91() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -903,7 +1828,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_43() %}with_family_squares AS (
+{% macro trino_stages_92() %}with_family_squares AS (
   SELECT
     *,
     CASE
@@ -914,7 +1839,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_44() %}level_1_families AS (
+{% macro trino_stages_93() %}level_1_families AS (
   SELECT
     segment, level_1, weight, within_variance, shortage, note, level_2_variance, level_2_note, individual,
     noise, leads_1, families, only_children,
@@ -985,7 +1910,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_45() %}with_level_1_premium AS (
+{% macro trino_stages_94() %}with_level_1_premium AS (
   SELECT
     *,
     collective + COALESCE(level_1_z * (level_1_individual - collective), 0) AS level_1_premium,
@@ -994,7 +1919,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_46() %}parent_premiums AS (
+{% macro trino_stages_95() %}parent_premiums AS (
   SELECT
     *,
     level_1_premium AS parent_premium,
@@ -1025,7 +1950,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_47() %}WITH input_rows AS (
+{% macro trino_stages_96() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1054,7 +1979,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_48() %}with_weight AS (
+{% macro trino_stages_97() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1063,7 +1988,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_49() %}risk_sums AS (
+{% macro trino_stages_98() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1086,7 +2011,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_50() %}faults AS (
+{% macro trino_stages_99() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1122,7 +2047,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_51() %}risks AS (
+{% macro trino_stages_100() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, weight, periods, individual,
     CASE
@@ -1133,7 +2058,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_52() %}level_3_sums AS (
+{% macro trino_stages_101() %}level_3_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1155,7 +2080,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_53() %}level_3_families AS (
+{% macro trino_stages_102() %}level_3_families AS (
   SELECT
     *,
     CASE
@@ -1166,7 +2091,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_54() %}level_3_estimates AS (
+{% macro trino_stages_103() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1211,7 +2136,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_55() %}level_3_parent_sums AS (
+{% macro trino_stages_104() %}level_3_parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(CASE WHEN level_3_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1221,7 +2146,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_56() %}with_whole AS (
+{% macro trino_stages_105() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, within_variance, shortage, note, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -1232,7 +2157,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_57() %}level_3_parents AS (
+{% macro trino_stages_106() %}level_3_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1257,7 +2182,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_58() %}with_family_mean_2 AS (
+{% macro trino_stages_107() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, children, family_weight, family_squared_weights,
@@ -1268,7 +2193,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_59() %}with_raw_squares AS (
+{% macro trino_stages_108() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1279,7 +2204,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_60() %}level_2_families AS (
+{% macro trino_stages_109() %}level_2_families AS (
   SELECT
     segment, level_1, level_2, weight, within_variance, shortage, note, level_3_variance, level_3_note,
     individual, noise, leads_0, leads_1, leads_2, families, only_children,
@@ -1320,7 +2245,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_61() %}with_passed AS (
+{% macro trino_stages_110() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_2 THEN CASE WHEN level_2_variance > 0 THEN level_2_z ELSE weight END END AS passed
@@ -1328,7 +2253,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_62() %}with_total AS (
+{% macro trino_stages_111() %}with_total AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, level_3_variance, level_3_note, leads_0,
     leads_1, level_2_variance, level_2_note, level_2_individual, level_2_z, noise,
@@ -1462,7 +2387,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_63() %}with_level_2_premium AS (
+{% macro trino_stages_112() %}with_level_2_premium AS (
   SELECT
     *,
     level_1_premium + COALESCE(level_2_z * (level_2_individual - level_1_premium), 0) AS level_2_premium,
@@ -1471,7 +2396,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_64() %}parent_premiums AS (
+{% macro trino_stages_113() %}parent_premiums AS (
   SELECT
     *,
     level_2_premium AS parent_premium,
@@ -1507,7 +2432,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_65() %}WITH input_rows AS (
+{% macro trino_stages_114() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "level1" AS level_1,
@@ -1538,7 +2463,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_66() %}with_weight AS (
+{% macro trino_stages_115() %}with_weight AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -1547,7 +2472,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_67() %}risk_sums AS (
+{% macro trino_stages_116() %}risk_sums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -1570,7 +2495,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_68() %}faults AS (
+{% macro trino_stages_117() %}faults AS (
   SELECT
     fault,
     COALESCE(SUM(row_count), 0) AS row_count,
@@ -1607,7 +2532,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_69() %}risks AS (
+{% macro trino_stages_118() %}risks AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, periods, individual,
     CASE
@@ -1618,7 +2543,7 @@ fault_messages AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_70() %}level_4_sums AS (
+{% macro trino_stages_119() %}level_4_sums AS (
   SELECT
     segment,
     COUNT(individual) AS children,
@@ -1640,7 +2565,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_71() %}level_4_families AS (
+{% macro trino_stages_120() %}level_4_families AS (
   SELECT
     *,
     CASE
@@ -1651,7 +2576,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_72() %}level_4_estimates AS (
+{% macro trino_stages_121() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -1697,7 +2622,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_73() %}level_4_parent_sums AS (
+{% macro trino_stages_122() %}level_4_parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(CASE WHEN level_4_variance > 0 THEN z ELSE weight END), 0) AS weight,
@@ -1707,7 +2632,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_74() %}with_whole AS (
+{% macro trino_stages_123() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, within_variance, shortage, note, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -1718,7 +2643,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_75() %}level_4_parents AS (
+{% macro trino_stages_124() %}level_4_parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -1744,7 +2669,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_76() %}with_family_mean_2 AS (
+{% macro trino_stages_125() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, children, family_weight, family_squared_weights,
@@ -1755,7 +2680,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_77() %}with_raw_squares AS (
+{% macro trino_stages_126() %}with_raw_squares AS (
   SELECT
     *,
     COALESCE(
@@ -1766,7 +2691,7 @@ with_children AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_78() %}level_3_families AS (
+{% macro trino_stages_127() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, level_3, weight, within_variance, shortage, note, level_4_variance, level_4_note,
     individual, noise, leads_0, leads_1, leads_2, leads_3, families, only_children,
@@ -1807,7 +2732,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_79() %}with_passed AS (
+{% macro trino_stages_128() %}with_passed AS (
   SELECT
     *,
     CASE WHEN leads_3 THEN CASE WHEN level_3_variance > 0 THEN level_3_z ELSE weight END END AS passed
@@ -1815,7 +2740,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_80() %}with_total AS (
+{% macro trino_stages_129() %}with_total AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, level_4_variance, level_4_note,
     leads_0, leads_1, leads_2, level_3_variance, level_3_note, level_3_individual, level_3_z, noise,
@@ -2065,7 +2990,7 @@ with_collective AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_81() %}with_level_3_premium AS (
+{% macro trino_stages_130() %}with_level_3_premium AS (
   SELECT
     *,
     level_2_premium + COALESCE(level_3_z * (level_3_individual - level_2_premium), 0) AS level_3_premium,
@@ -2112,7 +3037,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_82() %}WITH input_rows AS (
+{% macro trino_stages_131() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2140,7 +3065,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_83() %}with_weight AS (
+{% macro trino_stages_132() %}with_weight AS (
   SELECT
     segment, risk, period, fault, observed,
     CASE WHEN observed THEN weight END AS weight,
@@ -2148,11 +3073,9 @@ checked_rows AS (
     CASE WHEN observed THEN claims END AS claims
   FROM with_observed
 ),
-observed_rows AS (
-  SELECT *
-  FROM with_weight
-),
-risk_sums AS (
+{% endmacro %}
+
+{% macro trino_stages_133() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2165,18 +3088,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_84() %}suspect_rows AS (
-  SELECT
-    segment, risk, period, fault,
-    COUNT(*) AS row_count,
-    COUNT(CASE WHEN observed THEN 1 END) AS observations
-  FROM observed_rows
-  WHERE EXISTS(SELECT 1 FROM risk_sums WHERE distinct_periods < observations)
-  GROUP BY segment, risk, period, fault
-),
-{% endmacro %}
-
-{% macro trino_stages_85() %}fault_messages AS (
+{% macro trino_stages_134() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2203,13 +3115,13 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_86() %}with_raw_within_squares AS (
+{% macro trino_stages_135() %}with_raw_within_squares AS (
   SELECT *
   FROM with_periods
 ),
 {% endmacro %}
 
-{% macro trino_stages_87() %}risks AS (
+{% macro trino_stages_136() %}risks AS (
   SELECT segment, risk, weight, claims, periods, individual
   FROM with_raw_within_squares
 ),
@@ -2223,7 +3135,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_88() %}with_collective AS (
+{% macro trino_stages_137() %}with_collective AS (
   SELECT
     *,
     COALESCE(weighted_mean, weighted_mean) AS collective,
@@ -2268,43 +3180,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_89() %}WITH input_rows AS (
-  SELECT
-    "by" AS segment,
-    "risk" AS risk,
-    "period" AS period,
-    CAST("loss" AS DOUBLE) AS loss,
-    CAST("weight" AS DOUBLE) AS weight
-  FROM prepared
-),
-{% endmacro %}
-
-{% macro trino_stages_90() %}checked_rows AS (
-  SELECT
-    *,
-    CASE
-      WHEN segment IS NULL THEN 1
-      WHEN risk IS NULL THEN 2
-      WHEN period IS NULL THEN 3
-      WHEN (weight IS NULL OR IS_NAN(weight)) AND NOT (loss IS NULL OR IS_NAN(loss)) THEN 4
-      WHEN weight < 0 OR NOT (ABS(weight) < CAST('Infinity' AS DOUBLE)) AND NOT IS_NAN(weight) THEN 5
-      WHEN weight > 0 AND NOT IS_NAN(weight) AND (loss IS NULL OR NOT (ABS(loss) < CAST('Infinity' AS DOUBLE))) THEN 6
-      WHEN weight = 0 AND loss <> 0 AND NOT IS_NAN(loss) THEN 7
-    END AS fault
-  FROM input_rows
-),
-{% endmacro %}
-
-{% macro trino_stages_91() %}with_weight AS (
-  SELECT
-    segment, risk, period, fault, observed,
-    CASE WHEN observed THEN weight END AS weight,
-    CASE WHEN observed THEN loss END AS loss
-  FROM with_observed
-),
-{% endmacro %}
-
-{% macro trino_stages_92() %}risk_sums AS (
+{% macro trino_stages_138() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -2319,32 +3195,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_93() %}fault_messages AS (
-  SELECT
-    CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
-      || CASE
-        WHEN fault = 1 THEN 'a missing key in column ''by'''
-        WHEN fault = 2 THEN 'a missing key in column ''risk'''
-        WHEN fault = 3 THEN 'a missing key in column ''period'''
-        WHEN fault = 4 THEN 'a value in column ''loss'' but no weight in column ''weight'''
-        WHEN fault = 5 THEN 'a negative or infinite weight in column ''weight'''
-        WHEN fault = 6 THEN 'a missing, NaN or infinite value in column ''loss'' with a positive weight'
-        WHEN fault = 7 THEN 'a loss in column ''loss'' with a weight of zero in column ''weight'''
-        WHEN fault IS NULL THEN 'the same ''by'' and ''risk'' and ''period'' as another row'
-      END
-      || ', for example ' || example || '. '
-      || COALESCE(
-        CASE
-          WHEN fault IS NULL THEN 'Remove the repeats. If another column tells them apart, name it with by=. If they are parts of one amount, pass duplicates="sum" to pool them.'
-          WHEN fault = 6 THEN 'If a blank means no claims, make it 0 (blanks="zero"). If it means not known, pass invalid="drop": but dropping claim-free rows raises the premiums.'
-        END,
-        'Correct the data, or pass invalid="drop" to leave such rows out.'
-      ) AS message
-  FROM faults
-),
-{% endmacro %}
-
-{% macro trino_stages_94() %}risks AS (
+{% macro trino_stages_139() %}risks AS (
   SELECT
     *,
     CASE
@@ -2380,7 +3231,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_95() %}structure_notes AS (
+{% macro trino_stages_140() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, total_periods, variance_count, variance_spread, total_exposure,
     sampling_spread, squared_variance, weighted_mean, within_variance, between_variance,
@@ -2407,7 +3258,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_96() %}credibility_sums AS (
+{% macro trino_stages_141() %}credibility_sums AS (
   SELECT
     segment,
     COALESCE(SUM(z), 0) AS total_z,
@@ -2417,7 +3268,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_97() %}structure AS (
+{% macro trino_stages_142() %}structure AS (
   SELECT
     structure_notes.segment, total_periods, variance_count, variance_spread, total_exposure, sampling_spread,
     squared_variance, within_variance, between_variance, note,
@@ -2462,7 +3313,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_98() %}premiums AS (
+{% macro trino_stages_143() %}premiums AS (
   SELECT
     credibility_factors.*, collective, note,
     collective + COALESCE(z * (individual - collective), 0) AS premium,
@@ -2472,7 +3323,7 @@ process_structure AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_99() %}next_weights AS (
+{% macro trino_stages_144() %}next_weights AS (
   SELECT
     premiums.*, process_between_variance, process_within_variance, process_note,
     COALESCE(exposure / NULLIF(periods, 0), usual_weight) AS next_weight,
@@ -2525,7 +3376,7 @@ SELECT
 FROM loaded_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_100() %}WITH input_rows AS (
+{% macro trino_stages_145() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -2591,7 +3442,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_101() %}fault_messages AS (
+{% macro trino_stages_146() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -2746,7 +3597,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_102() %}with_kept_root_0_0 AS (
+{% macro trino_stages_147() %}with_kept_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN raw_between_0_0 > ABS(raw_between_0_0) * CAST(1e-11 AS DOUBLE) THEN raw_between_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS kept_root_0_0
@@ -2754,7 +3605,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_103() %}with_kept_root_1_raw_0 AS (
+{% macro trino_stages_148() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -2763,7 +3614,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_104() %}with_kept_root_pivot_1 AS (
+{% macro trino_stages_149() %}with_kept_root_pivot_1 AS (
   SELECT
     *,
     raw_between_1_1 - kept_root_1_raw_0 * kept_root_1_raw_0 AS kept_root_pivot_1,
@@ -2780,7 +3631,7 @@ with_kept_root_1_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_105() %}with_kept_1_0 AS (
+{% macro trino_stages_150() %}with_kept_1_0 AS (
   SELECT
     *,
     kept_root_0_0 * kept_root_1_0 AS kept_1_0,
@@ -2831,7 +3682,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_106() %}with_reading_root_0_0 AS (
+{% macro trino_stages_151() %}with_reading_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_variance_0_0 > ABS(reading_variance_0_0) * CAST(1e-11 AS DOUBLE) THEN reading_variance_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_0_0
@@ -2839,7 +3690,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_107() %}with_reading_root_1_0 AS (
+{% macro trino_stages_152() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -2849,7 +3700,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_108() %}with_reading_root_pivot_1 AS (
+{% macro trino_stages_153() %}with_reading_root_pivot_1 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1
@@ -2863,7 +3714,7 @@ with_reading_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_109() %}evidence AS (
+{% macro trino_stages_154() %}evidence AS (
   SELECT
     segment, risk, weight_0, weight_1, periods, individual_0, individual_1, shortage, note, between_0_0,
     between_1_0, between_1_1, within_0, within_1, pair_0_0_mean_0, pair_1_1_mean_0, unit_design_0_0,
@@ -2889,7 +3740,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_110() %}with_estimate_error_root_0_0 AS (
+{% macro trino_stages_155() %}with_estimate_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS estimate_error_root_0_0
@@ -2897,7 +3748,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_111() %}with_estimate_error_root_1_0 AS (
+{% macro trino_stages_156() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -2906,7 +3757,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_112() %}with_estimate_error_root_pivot_1 AS (
+{% macro trino_stages_157() %}with_estimate_error_root_pivot_1 AS (
   SELECT
     *,
     precision_1_1 - estimate_error_root_1_0 * estimate_error_root_1_0 AS estimate_error_root_pivot_1
@@ -2920,7 +3771,7 @@ with_estimate_error_root_1_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_113() %}with_estimate_error_half_0_1 AS (
+{% macro trino_stages_158() %}with_estimate_error_half_0_1 AS (
   SELECT
     *,
     COALESCE(-(estimate_error_root_1_0 * estimate_error_half_0_0) / NULLIF(estimate_error_root_1_1, 0), 0) AS estimate_error_half_0_1,
@@ -2948,7 +3799,7 @@ collective_estimate AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_114() %}with_residual_0 AS (
+{% macro trino_stages_159() %}with_residual_0 AS (
   SELECT
     evidence.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     unit_reading_0 - unit_design_0_0 * estimate_0 AS residual_0,
@@ -3036,7 +3887,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_115() %}WITH input_rows AS (
+{% macro trino_stages_160() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "risk" AS risk,
@@ -3116,7 +3967,7 @@ risk_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_116() %}fault_messages AS (
+{% macro trino_stages_161() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -3337,7 +4188,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_117() %}with_kept_root_1_raw_0 AS (
+{% macro trino_stages_162() %}with_kept_root_1_raw_0 AS (
   SELECT
     *,
     COALESCE(raw_between_1_0 / NULLIF(kept_root_0_0, 0), 0) AS kept_root_1_raw_0,
@@ -3347,7 +4198,7 @@ with_raw_between_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_118() %}with_kept_root_2_raw_1 AS (
+{% macro trino_stages_163() %}with_kept_root_2_raw_1 AS (
   SELECT
     *,
     COALESCE((raw_between_2_1 - kept_root_1_0 * kept_root_2_raw_0) / NULLIF(kept_root_1_1, 0), 0) AS kept_root_2_raw_1,
@@ -3433,7 +4284,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_119() %}with_reading_root_1_0 AS (
+{% macro trino_stages_164() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -3444,7 +4295,7 @@ with_reading_variance_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_120() %}with_reading_root_2_1 AS (
+{% macro trino_stages_165() %}with_reading_root_2_1 AS (
   SELECT
     *,
     COALESCE((reading_variance_2_1 - reading_root_1_0 * reading_root_2_0) / NULLIF(reading_root_1_1, 0), 0) AS reading_root_2_1,
@@ -3509,7 +4360,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_121() %}with_estimate_error_root_1_0 AS (
+{% macro trino_stages_166() %}with_estimate_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(estimate_error_root_0_0, 0), 0) AS estimate_error_root_1_0,
@@ -3519,7 +4370,7 @@ precision_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_122() %}with_estimate_error_root_2_1 AS (
+{% macro trino_stages_167() %}with_estimate_error_root_2_1 AS (
   SELECT
     *,
     COALESCE(
@@ -3701,7 +4552,7 @@ SELECT
 FROM noted_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_123() %}timed_rows AS (
+{% macro trino_stages_168() %}timed_rows AS (
   SELECT
     segment, risk, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -3736,7 +4587,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_124() %}with_risk_mean_0 AS (
+{% macro trino_stages_169() %}with_risk_mean_0 AS (
   SELECT
     *,
     risk_total_0 / NULLIF(weight, 0) AS risk_mean_0,
@@ -3786,7 +4637,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_125() %}own_fits AS (
+{% macro trino_stages_170() %}own_fits AS (
   SELECT
     segment, risk, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -3795,7 +4646,7 @@ with_own_root_pivot_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_126() %}portfolio_sums AS (
+{% macro trino_stages_171() %}portfolio_sums AS (
   SELECT
     segment,
     COUNT(risk_mean_0) AS risk_count,
@@ -3883,7 +4734,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_127() %}lines AS (
+{% macro trino_stages_172() %}lines AS (
   SELECT
     segment, risk, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -3891,7 +4742,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_128() %}with_within_variance AS (
+{% macro trino_stages_173() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF(degrees_of_freedom, 0) AS within_variance
@@ -3899,7 +4750,7 @@ own_lines AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_129() %}variances AS (
+{% macro trino_stages_174() %}variances AS (
   SELECT
     *,
     CASE
@@ -3918,7 +4769,7 @@ structure_notes AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_130() %}with_inverse_half_0_0 AS (
+{% macro trino_stages_175() %}with_inverse_half_0_0 AS (
   SELECT
     *,
     COALESCE(CAST(1.0 AS DOUBLE) / NULLIF(root_0_0, 0), 0) AS inverse_half_0_0,
@@ -3935,7 +4786,7 @@ with_inverse_half_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_131() %}precisions AS (
+{% macro trino_stages_176() %}precisions AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4020,7 +4871,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_132() %}with_reading_variance_0_0 AS (
+{% macro trino_stages_177() %}with_reading_variance_0_0 AS (
   SELECT
     *,
     within_variance + (spread_0_0 * root_0_0 + spread_1_0 * root_0_1) AS reading_variance_0_0,
@@ -4030,7 +4881,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_133() %}with_reading_root_1_0 AS (
+{% macro trino_stages_178() %}with_reading_root_1_0 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4041,7 +4892,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_134() %}evidence AS (
+{% macro trino_stages_179() %}evidence AS (
   SELECT
     *,
     COALESCE(-(reading_root_1_0 * unit_design_0_0) / NULLIF(reading_root_1_1, 0), 0) AS unit_design_0_1,
@@ -4051,7 +4902,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_135() %}precision_sums AS (
+{% macro trino_stages_180() %}precision_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4064,7 +4915,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_136() %}structure AS (
+{% macro trino_stages_181() %}structure AS (
   SELECT
     between_variances.*, estimate_error_0_0, estimate_error_1_0, estimate_error_1_1,
     COALESCE(CASE WHEN shortage IS NULL THEN estimate_0 END, 0) AS collective_0,
@@ -4118,7 +4969,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_137() %}with_reading_root_1_0_2 AS (
+{% macro trino_stages_182() %}with_reading_root_1_0_2 AS (
   SELECT
     *,
     COALESCE(reading_variance_1_0 / NULLIF(reading_root_0_0, 0), 0) AS reading_root_1_0,
@@ -4129,7 +4980,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_138() %}with_reading_root_pivot_1_2 AS (
+{% macro trino_stages_183() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -4139,7 +4990,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_139() %}with_reading_root_1_1_2 AS (
+{% macro trino_stages_184() %}with_reading_root_1_1_2 AS (
   SELECT
     *,
     SQRT(CASE WHEN reading_root_pivot_1 > ABS(reading_variance_1_1) * CAST(1e-11 AS DOUBLE) THEN reading_root_pivot_1 ELSE CAST(0.0 AS DOUBLE) END) AS reading_root_1_1
@@ -4155,7 +5006,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_140() %}with_residual_1 AS (
+{% macro trino_stages_185() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * collective_0 + unit_design_1_1 * collective_1) AS residual_1,
@@ -4164,7 +5015,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_141() %}with_pull_0 AS (
+{% macro trino_stages_186() %}with_pull_0 AS (
   SELECT
     *,
     unit_design_0_0 * residual_0 + unit_design_0_1 * residual_1 AS pull_0,
@@ -4175,7 +5026,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_142() %}with_premium_error AS (
+{% macro trino_stages_187() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (estimate_error_0_0 * premium_left_0 + estimate_error_1_0 * premium_left_1) + premium_left_1 * (estimate_error_1_0 * premium_left_0 + estimate_error_1_1 * premium_left_1)) AS premium_error,
@@ -4186,7 +5037,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_143() %}with_line_1 AS (
+{% macro trino_stages_188() %}with_line_1 AS (
   SELECT
     *,
     credible_1 AS line_1,
@@ -4196,7 +5047,7 @@ with_unit_design_0_1 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_144() %}premiums AS (
+{% macro trino_stages_189() %}premiums AS (
   SELECT
     segment, risk, periods, weight, centre_0, within_variance, between_0_0, between_1_1, point_0,
     collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4225,7 +5076,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_145() %}timed_rows AS (
+{% macro trino_stages_190() %}timed_rows AS (
   SELECT
     segment, level_1, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4260,7 +5111,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_146() %}own_fits AS (
+{% macro trino_stages_191() %}own_fits AS (
   SELECT
     segment, level_1, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4269,7 +5120,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_147() %}lines AS (
+{% macro trino_stages_192() %}lines AS (
   SELECT
     segment, level_1, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1, root_0_0,
     reading_0, own_1, root_0_1, own_0
@@ -4277,7 +5128,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_148() %}variances AS (
+{% macro trino_stages_193() %}variances AS (
   SELECT
     *,
     CASE
@@ -4291,7 +5142,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_149() %}structure_notes AS (
+{% macro trino_stages_194() %}structure_notes AS (
   SELECT
     segment, deepest, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
@@ -4299,7 +5150,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_150() %}precisions AS (
+{% macro trino_stages_195() %}precisions AS (
   SELECT
     segment, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4338,7 +5189,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_151() %}level_1_estimates AS (
+{% macro trino_stages_196() %}level_1_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4385,7 +5236,7 @@ with_whole AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_152() %}level_variances AS (
+{% macro trino_stages_197() %}level_variances AS (
   SELECT
     segment,
     MAX(level_1_variance) AS level_1_variance_0,
@@ -4526,7 +5377,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_153() %}parent_sums AS (
+{% macro trino_stages_198() %}parent_sums AS (
   SELECT
     segment,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -4554,7 +5405,7 @@ with_root_error_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_154() %}with_root_error_root_1_0 AS (
+{% macro trino_stages_199() %}with_root_error_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(root_error_root_0_0, 0), 0) AS root_error_root_1_0,
@@ -4603,7 +5454,7 @@ root AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_155() %}next_period AS (
+{% macro trino_stages_200() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_1_between_1_1, collective_0, collective_1, root_error_0_0,
@@ -4651,7 +5502,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_156() %}with_premium_error AS (
+{% macro trino_stages_201() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (root_error_0_0 * premium_left_0 + root_error_1_0 * premium_left_1) + premium_left_1 * (root_error_1_0 * premium_left_0 + root_error_1_1 * premium_left_1)) AS premium_error,
@@ -4662,7 +5513,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_157() %}premiums AS (
+{% macro trino_stages_202() %}premiums AS (
   SELECT
     segment, level_1, periods, weight, centre_0, within_variance, level_1_between_0_0, level_1_between_1_1,
     point_0, collective_line_1, individual_line_1, collective_line_0, individual_line_0, individual, collective,
@@ -4692,7 +5543,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_158() %}timed_rows AS (
+{% macro trino_stages_203() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -4727,7 +5578,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_159() %}own_fits AS (
+{% macro trino_stages_204() %}own_fits AS (
   SELECT
     segment, level_1, level_2, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods, risk_products_0_0,
     own_root_0_0, own_root_1_0, full_rank,
@@ -4736,7 +5587,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_160() %}lines AS (
+{% macro trino_stages_205() %}lines AS (
   SELECT
     segment, level_1, level_2, periods, weight, full_rank, weighted_mean, centre_0, root_1_1, reading_1,
     root_0_0, reading_0, own_1, root_0_1, own_0
@@ -4744,7 +5595,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_161() %}structure_notes AS (
+{% macro trino_stages_206() %}structure_notes AS (
   SELECT
     segment, deepest, fitted_risks, within_variance, shortage,
     COALESCE('Too little data, so z = 0: ' || shortage || '.', CAST(NULL AS VARCHAR)) AS note
@@ -4752,7 +5603,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_162() %}precisions AS (
+{% macro trino_stages_207() %}precisions AS (
   SELECT
     segment, level_1, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -4760,7 +5611,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_163() %}within_sums AS (
+{% macro trino_stages_208() %}within_sums AS (
   SELECT
     segment, within_variance, shortage,
     fitted_risks AS risk_count
@@ -4768,7 +5619,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_164() %}coefficients AS (
+{% macro trino_stages_209() %}coefficients AS (
   SELECT
     segment, level_1,
     precision_0 AS weight,
@@ -4797,7 +5648,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_165() %}level_2_estimates AS (
+{% macro trino_stages_210() %}level_2_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -4836,7 +5687,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_166() %}with_whole AS (
+{% macro trino_stages_211() %}with_whole AS (
   SELECT
     level_2_parent_sums.*, shortage, level_2_variance, level_2_note,
     risk_count * 0 AS whole,
@@ -4847,7 +5698,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_167() %}with_family_mean_2 AS (
+{% macro trino_stages_212() %}with_family_mean_2 AS (
   SELECT
     segment, weight, shortage, level_2_variance, level_2_note, individual, noise, leads_0, leads_1, children,
     family_weight,
@@ -4861,7 +5712,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_168() %}level_1_families AS (
+{% macro trino_stages_213() %}level_1_families AS (
   SELECT
     segment, shortage, level_2_variance, level_2_note, families, effective,
     COALESCE(
@@ -5140,7 +5991,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_169() %}parent_sums AS (
+{% macro trino_stages_214() %}parent_sums AS (
   SELECT
     segment, level_1,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -5162,7 +6013,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_170() %}parents AS (
+{% macro trino_stages_215() %}parents AS (
   SELECT
     *,
     whole + 1 AS one
@@ -5170,7 +6021,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_171() %}with_level_1_root_0_0 AS (
+{% macro trino_stages_216() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -5179,7 +6030,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_172() %}with_level_1_root_1_0 AS (
+{% macro trino_stages_217() %}with_level_1_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_1_root_0_0, 0), 0) AS level_1_root_1_0,
@@ -5248,7 +6099,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_173() %}level_1_parents_3 AS (
+{% macro trino_stages_218() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, within_variance, shortage, note, deepest, level_1_between_0_0, level_2_between_0_0,
     level_1_between_1_1, level_2_between_1_1, level_1_unit_design_0_0, level_1_unit_design_1_0,
@@ -5277,7 +6128,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_174() %}with_root_error_root_0_0 AS (
+{% macro trino_stages_219() %}with_root_error_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS root_error_root_0_0
@@ -5285,7 +6136,7 @@ level_1_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_175() %}with_level_1_residual_0 AS (
+{% macro trino_stages_220() %}with_level_1_residual_0 AS (
   SELECT
     *,
     level_1_unit_reading_0 - (level_1_unit_design_0_0 * collective_0 + level_1_unit_design_1_0 * collective_1) AS level_1_residual_0,
@@ -5333,7 +6184,7 @@ level_1_lines AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_176() %}next_period AS (
+{% macro trino_stages_221() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_1_between_1_1,
@@ -5383,7 +6234,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_177() %}with_reading_root_pivot_1_2 AS (
+{% macro trino_stages_222() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -5393,7 +6244,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_178() %}with_residual_1 AS (
+{% macro trino_stages_223() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_1_line_0 + unit_design_1_1 * level_1_line_1) AS residual_1,
@@ -5402,7 +6253,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_179() %}with_premium_error AS (
+{% macro trino_stages_224() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_1_error_0_0 * premium_left_0 + level_1_error_1_0 * premium_left_1) + premium_left_1 * (level_1_error_1_0 * premium_left_0 + level_1_error_1_1 * premium_left_1)) AS premium_error,
@@ -5413,7 +6264,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_180() %}premiums AS (
+{% macro trino_stages_225() %}premiums AS (
   SELECT
     segment, level_1, level_2, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_1_between_1_1, level_2_between_1_1, point_0, collective_line_1,
@@ -5448,7 +6299,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_181() %}timed_rows AS (
+{% macro trino_stages_226() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -5483,7 +6334,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_182() %}own_fits AS (
+{% macro trino_stages_227() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -5492,7 +6343,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_183() %}lines AS (
+{% macro trino_stages_228() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -5500,7 +6351,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_184() %}precisions AS (
+{% macro trino_stages_229() %}precisions AS (
   SELECT
     segment, level_1, level_2, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -5508,7 +6359,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_185() %}coefficients AS (
+{% macro trino_stages_230() %}coefficients AS (
   SELECT
     segment, level_1, level_2,
     precision_0 AS weight,
@@ -5537,7 +6388,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_186() %}level_3_estimates AS (
+{% macro trino_stages_231() %}level_3_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -5576,7 +6427,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_187() %}with_whole AS (
+{% macro trino_stages_232() %}with_whole AS (
   SELECT
     level_3_parent_sums.*, shortage, level_3_variance, level_3_note,
     risk_count * 0 AS whole,
@@ -5587,7 +6438,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_188() %}with_family_mean_2 AS (
+{% macro trino_stages_233() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, children, family_weight,
@@ -5601,7 +6452,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_189() %}level_2_families AS (
+{% macro trino_stages_234() %}level_2_families AS (
   SELECT
     segment, level_1, weight, shortage, level_3_variance, level_3_note, individual, noise, leads_0, leads_1,
     leads_2, families, effective,
@@ -5635,7 +6486,7 @@ with_level_2_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_190() %}with_total AS (
+{% macro trino_stages_235() %}with_total AS (
   SELECT
     segment, shortage, level_3_variance, level_3_note, leads_0, leads_1, level_2_variance, level_2_note, noise,
     COALESCE(SUM(passed * individual) OVER (PARTITION BY segment, level_1), 0) AS total,
@@ -6072,7 +6923,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_191() %}parent_sums AS (
+{% macro trino_stages_236() %}parent_sums AS (
   SELECT
     segment, level_1, level_2,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -6094,7 +6945,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_192() %}with_level_2_root_0_0 AS (
+{% macro trino_stages_237() %}with_level_2_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_2_root_0_0,
@@ -6103,7 +6954,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_193() %}with_level_2_root_1_0 AS (
+{% macro trino_stages_238() %}with_level_2_root_1_0 AS (
   SELECT
     *,
     COALESCE(precision_1_0 / NULLIF(level_2_root_0_0, 0), 0) AS level_2_root_1_0,
@@ -6172,7 +7023,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_194() %}level_2_parents_3 AS (
+{% macro trino_stages_239() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6202,7 +7053,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_195() %}with_level_1_root_0_0 AS (
+{% macro trino_stages_240() %}with_level_1_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_1_root_0_0,
@@ -6211,7 +7062,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_196() %}level_1_parents_3 AS (
+{% macro trino_stages_241() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6242,7 +7093,7 @@ level_2_evidence AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_197() %}with_level_2_residual_0 AS (
+{% macro trino_stages_242() %}with_level_2_residual_0 AS (
   SELECT
     *,
     level_2_unit_reading_0 - (level_2_unit_design_0_0 * level_1_line_0 + level_2_unit_design_1_0 * level_1_line_1) AS level_2_residual_0,
@@ -6290,7 +7141,7 @@ level_2_lines AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_198() %}next_period AS (
+{% macro trino_stages_243() %}next_period AS (
   SELECT
     lines.*, structure.within_variance, structure.shortage, structure.note, structure.deepest,
     structure.level_1_between_0_0, structure.level_2_between_0_0, structure.level_3_between_0_0,
@@ -6342,7 +7193,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_199() %}with_reading_root_pivot_1_2 AS (
+{% macro trino_stages_244() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -6352,7 +7203,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_200() %}with_residual_1 AS (
+{% macro trino_stages_245() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_2_line_0 + unit_design_1_1 * level_2_line_1) AS residual_1,
@@ -6361,7 +7212,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_201() %}with_premium_error AS (
+{% macro trino_stages_246() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_2_error_0_0 * premium_left_0 + level_2_error_1_0 * premium_left_1) + premium_left_1 * (level_2_error_1_0 * premium_left_0 + level_2_error_1_1 * premium_left_1)) AS premium_error,
@@ -6372,7 +7223,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_202() %}premiums AS (
+{% macro trino_stages_247() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, periods, weight, centre_0, within_variance, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_1_between_1_1, level_2_between_1_1, level_3_between_1_1,
@@ -6411,7 +7262,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_203() %}timed_rows AS (
+{% macro trino_stages_248() %}timed_rows AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, period, fault, observed, weight, ratio,
     CASE WHEN observed THEN CAST(period AS DOUBLE) END AS regressor_0
@@ -6446,7 +7297,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_204() %}own_fits AS (
+{% macro trino_stages_249() %}own_fits AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, weight, last_time, deepest, risk_mean_0, risk_mean_1, periods,
     risk_products_0_0, own_root_0_0, own_root_1_0, full_rank,
@@ -6455,7 +7306,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_205() %}lines AS (
+{% macro trino_stages_250() %}lines AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, full_rank, weighted_mean, centre_0, root_1_1,
     reading_1, root_0_0, reading_0, own_1, root_0_1, own_0
@@ -6463,7 +7314,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_206() %}precisions AS (
+{% macro trino_stages_251() %}precisions AS (
   SELECT
     segment, level_1, level_2, level_3, own_1, own_0, precision_1,
     CAST(1.0 AS DOUBLE) / NULLIF(inverse_half_0_0 * inverse_half_0_0 + inverse_half_0_1 * inverse_half_0_1, 0) AS precision_0
@@ -6471,7 +7322,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_207() %}coefficients AS (
+{% macro trino_stages_252() %}coefficients AS (
   SELECT
     segment, level_1, level_2, level_3,
     precision_0 AS weight,
@@ -6500,7 +7351,7 @@ with_family_mean AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_208() %}level_4_estimates AS (
+{% macro trino_stages_253() %}level_4_estimates AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN children > 1 THEN 1 END), 0) AS families,
@@ -6539,7 +7390,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_209() %}with_whole AS (
+{% macro trino_stages_254() %}with_whole AS (
   SELECT
     level_4_parent_sums.*, shortage, level_4_variance, level_4_note,
     risk_count * 0 AS whole,
@@ -6550,7 +7401,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_210() %}with_family_mean_2 AS (
+{% macro trino_stages_255() %}with_family_mean_2 AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, children, family_weight,
@@ -6564,7 +7415,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_211() %}level_3_families AS (
+{% macro trino_stages_256() %}level_3_families AS (
   SELECT
     segment, level_1, level_2, weight, shortage, level_4_variance, level_4_note, individual, noise, leads_0,
     leads_1, leads_2, leads_3, families, effective,
@@ -6598,7 +7449,7 @@ with_level_3_individual AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_212() %}with_total AS (
+{% macro trino_stages_257() %}with_total AS (
   SELECT
     segment, level_1, shortage, level_4_variance, level_4_note, leads_0, leads_1, leads_2, level_3_variance,
     level_3_note, noise,
@@ -7257,7 +8108,7 @@ with_spread_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_213() %}parent_sums AS (
+{% macro trino_stages_258() %}parent_sums AS (
   SELECT
     segment, level_1, level_2, level_3,
     COALESCE(SUM(unit_design_0_0 * unit_design_0_0 + unit_design_0_1 * unit_design_0_1), 0) AS precision_0_0,
@@ -7280,7 +8131,7 @@ with_whole_3 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_214() %}with_level_3_root_0_0 AS (
+{% macro trino_stages_259() %}with_level_3_root_0_0 AS (
   SELECT
     *,
     SQRT(CASE WHEN precision_0_0 > ABS(precision_0_0) * CAST(1e-11 AS DOUBLE) THEN precision_0_0 ELSE CAST(0.0 AS DOUBLE) END) AS level_3_root_0_0,
@@ -7391,7 +8242,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_215() %}level_2_parents_3 AS (
+{% macro trino_stages_260() %}level_2_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7423,7 +8274,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_216() %}level_1_parents_3 AS (
+{% macro trino_stages_261() %}level_1_parents_3 AS (
   SELECT
     segment, level_1, level_2, level_3, within_variance, shortage, note, deepest, level_1_between_0_0,
     level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1, level_2_between_1_1,
@@ -7456,7 +8307,7 @@ with_level_2_root_0_0 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_217() %}with_level_3_residual_0 AS (
+{% macro trino_stages_262() %}with_level_3_residual_0 AS (
   SELECT
     *,
     level_3_unit_reading_0 - (level_3_unit_design_0_0 * level_2_line_0 + level_3_unit_design_1_0 * level_2_line_1) AS level_3_residual_0,
@@ -7556,7 +8407,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_218() %}with_reading_root_pivot_1_2 AS (
+{% macro trino_stages_263() %}with_reading_root_pivot_1_2 AS (
   SELECT
     *,
     reading_variance_1_1 - reading_root_1_0 * reading_root_1_0 AS reading_root_pivot_1,
@@ -7566,7 +8417,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_219() %}with_residual_1 AS (
+{% macro trino_stages_264() %}with_residual_1 AS (
   SELECT
     *,
     unit_reading_1 - (unit_design_0_1 * level_3_line_0 + unit_design_1_1 * level_3_line_1) AS residual_1,
@@ -7575,7 +8426,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_220() %}with_premium_error AS (
+{% macro trino_stages_265() %}with_premium_error AS (
   SELECT
     *,
     coordinate_0 * premium_spread_0 + coordinate_1 * premium_spread_1 - (premium_seen_0 * premium_seen_0 + premium_seen_1 * premium_seen_1) + (premium_left_0 * (level_3_error_0_0 * premium_left_0 + level_3_error_1_0 * premium_left_1) + premium_left_1 * (level_3_error_1_0 * premium_left_0 + level_3_error_1_1 * premium_left_1)) AS premium_error,
@@ -7586,7 +8437,7 @@ with_reading_root_0_0_2 AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_221() %}premiums AS (
+{% macro trino_stages_266() %}premiums AS (
   SELECT
     segment, level_1, level_2, level_3, level_4, periods, weight, centre_0, within_variance,
     level_1_between_0_0, level_2_between_0_0, level_3_between_0_0, level_4_between_0_0, level_1_between_1_1,
@@ -7630,7 +8481,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_222() %}checked_rows AS (
+{% macro trino_stages_267() %}checked_rows AS (
   SELECT
     *,
     CASE
@@ -7647,7 +8498,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_223() %}risk_sums AS (
+{% macro trino_stages_268() %}risk_sums AS (
   SELECT
     segment, risk,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -7663,7 +8514,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_224() %}fault_messages AS (
+{% macro trino_stages_269() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -7689,7 +8540,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_225() %}risks AS (
+{% macro trino_stages_270() %}risks AS (
   SELECT
     segment, risk, weight, top_ratio, top_weight, periods, individual,
     CASE
@@ -7835,7 +8686,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_226() %}with_within_variance AS (
+{% macro trino_stages_271() %}with_within_variance AS (
   SELECT
     *,
     pooled_squares / NULLIF((1 - cut_claim / NULLIF(total_weight, 0)) * (1 - cut_claim / NULLIF(total_weight, 0)) * (total_periods - risk_count), 0) AS within_variance
@@ -7843,7 +8694,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_227() %}structure_notes AS (
+{% macro trino_stages_272() %}structure_notes AS (
   SELECT
     segment, total_weight, squared_weights, cut_amount, weighted_mean, within_variance, between_variance,
     COALESCE(
@@ -7868,7 +8719,7 @@ credibility_factors AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_228() %}structure AS (
+{% macro trino_stages_273() %}structure AS (
   SELECT
     structure_notes.segment, total_weight, cut_amount, within_variance, between_variance, note,
     COALESCE(credible_total / NULLIF(total_z, 0), weighted_mean) AS collective,
@@ -7887,7 +8738,7 @@ excess_shares AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_229() %}robust_premiums AS (
+{% macro trino_stages_274() %}robust_premiums AS (
   SELECT
     premiums.segment, risk, weight, periods, within_variance, between_variance, z, collective, note, mse,
     excess, collective_weight,
@@ -7908,7 +8759,7 @@ SELECT
 FROM robust_premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_230() %}top_ratios AS (
+{% macro trino_stages_275() %}top_ratios AS (
   SELECT segment
   FROM observed_rows
   GROUP BY segment
@@ -7950,7 +8801,7 @@ suspect_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_231() %}risks AS (
+{% macro trino_stages_276() %}risks AS (
   SELECT
     *,
     CAST(periods AS DOUBLE) AS weight
@@ -8149,7 +9000,7 @@ SELECT
 FROM premiums
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_232() %}WITH input_rows AS (
+{% macro trino_stages_277() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -8174,7 +9025,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_233() %}observed_rows AS (
+{% macro trino_stages_278() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND NOT (loss IS NULL OR IS_NAN(loss)) AS observed
@@ -8182,7 +9033,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_234() %}cells AS (
+{% macro trino_stages_279() %}cells AS (
   SELECT
     segment, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -8192,7 +9043,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_235() %}origin_sums AS (
+{% macro trino_stages_280() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8202,7 +9053,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_236() %}suspect_rows AS (
+{% macro trino_stages_281() %}suspect_rows AS (
   SELECT
     segment, origin, period, fault,
     COUNT(*) AS row_count,
@@ -8222,7 +9073,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_237() %}fault_messages AS (
+{% macro trino_stages_282() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -8247,7 +9098,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_238() %}origins AS (
+{% macro trino_stages_283() %}origins AS (
   SELECT
     segment, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -8255,7 +9106,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_239() %}counted_cells AS (
+{% macro trino_stages_284() %}counted_cells AS (
   SELECT
     *,
     CAST(origin AS BIGINT) AS origin_value,
@@ -8485,7 +9336,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_240() %}clock AS (
+{% macro trino_stages_285() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -8516,7 +9367,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_241() %}with_whole_2 AS (
+{% macro trino_stages_286() %}with_whole_2 AS (
   SELECT
     counted_cells.*, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale, age_offset,
     origin_value * 0 AS whole,
@@ -8526,7 +9377,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_242() %}placed_cells AS (
+{% macro trino_stages_287() %}placed_cells AS (
   SELECT
     segment, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -8535,7 +9386,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_243() %}placed_origins AS (
+{% macro trino_stages_288() %}placed_origins AS (
   SELECT
     origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -8544,7 +9395,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_244() %}lags AS (
+{% macro trino_stages_289() %}lags AS (
   SELECT
     segment, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -8557,7 +9408,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_245() %}with_last_end AS (
+{% macro trino_stages_290() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
@@ -8570,7 +9421,7 @@ conventions AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_246() %}with_natural_end AS (
+{% macro trino_stages_291() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -8585,7 +9436,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_247() %}spans AS (
+{% macro trino_stages_292() %}spans AS (
   SELECT
     *,
     CASE WHEN falls AND last_end > natural_end THEN last_active ELSE last_end END AS known_until
@@ -8593,7 +9444,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_248() %}with_lag_before AS (
+{% macro trino_stages_293() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment ORDER BY lag_number), -1) AS lag_before,
@@ -8609,7 +9460,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_249() %}with_stride AS (
+{% macro trino_stages_294() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -8624,7 +9475,7 @@ with_narrows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_250() %}lag_order AS (
+{% macro trino_stages_295() %}lag_order AS (
   SELECT
     segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
     table_active, known_until, lag_before, lag_after, records_from, stray_note,
@@ -8643,7 +9494,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_251() %}segment_notes AS (
+{% macro trino_stages_296() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
@@ -8673,7 +9524,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_252() %}with_end_month AS (
+{% macro trino_stages_297() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -8689,7 +9540,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_253() %}with_to_date AS (
+{% macro trino_stages_298() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -8704,7 +9555,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_254() %}triangle AS (
+{% macro trino_stages_299() %}triangle AS (
   SELECT
     segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
     lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
@@ -8714,7 +9565,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_255() %}movements AS (
+{% macro trino_stages_300() %}movements AS (
   SELECT
     segment,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -8727,7 +9578,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_256() %}segments AS (
+{% macro trino_stages_301() %}segments AS (
   SELECT
     segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
     cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -8737,7 +9588,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_257() %}judged_cells AS (
+{% macro trino_stages_302() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -8757,7 +9608,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_258() %}steps AS (
+{% macro trino_stages_303() %}steps AS (
   SELECT
     link_sums.*,
     CASE
@@ -8788,7 +9639,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_259() %}links AS (
+{% macro trino_stages_304() %}links AS (
   SELECT
     *,
     CASE
@@ -8856,7 +9707,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_260() %}origin_totals AS (
+{% macro trino_stages_305() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -8880,7 +9731,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_261() %}with_note AS (
+{% macro trino_stages_306() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -8889,7 +9740,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_262() %}origin_patterns AS (
+{% macro trino_stages_307() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -8897,7 +9748,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_263() %}chain_ladder AS (
+{% macro trino_stages_308() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -8922,7 +9773,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_264() %}checks AS (
+{% macro trino_stages_309() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -8936,7 +9787,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_265() %}origin_sums AS (
+{% macro trino_stages_310() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -8947,7 +9798,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_266() %}origins AS (
+{% macro trino_stages_311() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -8955,7 +9806,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_267() %}clock AS (
+{% macro trino_stages_312() %}clock AS (
   SELECT
     origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
     COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
@@ -8974,7 +9825,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_268() %}placed_origins AS (
+{% macro trino_stages_313() %}placed_origins AS (
   SELECT
     origins.*, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -8983,7 +9834,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_269() %}with_natural_end AS (
+{% macro trino_stages_314() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -8991,7 +9842,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_270() %}spans AS (
+{% macro trino_stages_315() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9008,7 +9859,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_271() %}with_stride AS (
+{% macro trino_stages_316() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS VARCHAR) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS VARCHAR)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(previous_end % 12 + 101 AS VARCHAR), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9016,13 +9867,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_272() %}with_narrows AS (
+{% macro trino_stages_317() %}with_narrows AS (
   SELECT *
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro trino_stages_273() %}lag_order AS (
+{% macro trino_stages_318() %}lag_order AS (
   SELECT
     segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
     lag_before, lag_after, records_from, stray_note
@@ -9043,7 +9894,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_274() %}segment_notes AS (
+{% macro trino_stages_319() %}segment_notes AS (
   SELECT
     segment_spans.*, origin_months, numbered, opens_period, step,
     NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(last_active % 12 + 101 AS VARCHAR), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(known_until % 12 + 101 AS VARCHAR), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(table_active % 12 + 101 AS VARCHAR), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS VARCHAR) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS VARCHAR) || '-' || SUBSTR(CAST(records_from % 12 + 101 AS VARCHAR), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
@@ -9052,7 +9903,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_275() %}amounts AS (
+{% macro trino_stages_320() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -9074,7 +9925,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_276() %}with_incremental_loss AS (
+{% macro trino_stages_321() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9086,7 +9937,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_277() %}triangle AS (
+{% macro trino_stages_322() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9095,7 +9946,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_278() %}diagonals AS (
+{% macro trino_stages_323() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -9125,7 +9976,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_279() %}origin_totals AS (
+{% macro trino_stages_324() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9151,7 +10002,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_280() %}checks AS (
+{% macro trino_stages_325() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9164,7 +10015,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_281() %}WITH input_rows AS (
+{% macro trino_stages_326() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -9191,7 +10042,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_282() %}origin_sums AS (
+{% macro trino_stages_327() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9203,7 +10054,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_283() %}fault_messages AS (
+{% macro trino_stages_328() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -9229,7 +10080,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_284() %}attribute_counts AS (
+{% macro trino_stages_329() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -9237,7 +10088,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_285() %}origins AS (
+{% macro trino_stages_330() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9245,7 +10096,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_286() %}triangle AS (
+{% macro trino_stages_331() %}triangle AS (
   SELECT
     segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
     start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
@@ -9255,7 +10106,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_287() %}origin_totals AS (
+{% macro trino_stages_332() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9280,7 +10131,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_288() %}with_note AS (
+{% macro trino_stages_333() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9289,7 +10140,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_289() %}priors AS (
+{% macro trino_stages_334() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -9305,7 +10156,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_290() %}cape_cod AS (
+{% macro trino_stages_335() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -9313,7 +10164,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_291() %}seen_ratio_rows AS (
+{% macro trino_stages_336() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -9329,7 +10180,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_292() %}scales AS (
+{% macro trino_stages_337() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -9339,7 +10190,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_293() %}insured_origins AS (
+{% macro trino_stages_338() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -9347,7 +10198,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_294() %}with_reserve AS (
+{% macro trino_stages_339() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -9358,7 +10209,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_295() %}reserves AS (
+{% macro trino_stages_340() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -9367,7 +10218,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_296() %}checks AS (
+{% macro trino_stages_341() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9383,7 +10234,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_297() %}origin_sums AS (
+{% macro trino_stages_342() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9396,7 +10247,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_298() %}origins AS (
+{% macro trino_stages_343() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -9404,7 +10255,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_299() %}triangle AS (
+{% macro trino_stages_344() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -9413,7 +10264,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_300() %}origin_totals AS (
+{% macro trino_stages_345() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9440,7 +10291,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_301() %}checks AS (
+{% macro trino_stages_346() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9455,7 +10306,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_302() %}origin_patterns AS (
+{% macro trino_stages_347() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -9471,7 +10322,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_303() %}scales AS (
+{% macro trino_stages_348() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -9483,7 +10334,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_304() %}scales AS (
+{% macro trino_stages_349() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -9493,7 +10344,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_305() %}placed_origins AS (
+{% macro trino_stages_350() %}placed_origins AS (
   SELECT
     origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9503,7 +10354,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_306() %}with_last_end AS (
+{% macro trino_stages_351() %}with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
     age_offset, development_unit,
@@ -9517,7 +10368,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_307() %}lag_order AS (
+{% macro trino_stages_352() %}lag_order AS (
   SELECT
     segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
     age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
@@ -9538,7 +10389,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_308() %}triangle AS (
+{% macro trino_stages_353() %}triangle AS (
   SELECT
     segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
     first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
@@ -9548,7 +10399,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_309() %}segments AS (
+{% macro trino_stages_354() %}segments AS (
   SELECT
     segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
     opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
@@ -9558,7 +10409,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_310() %}pattern AS (
+{% macro trino_stages_355() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -9574,7 +10425,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_311() %}patterned AS (
+{% macro trino_stages_356() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -9584,7 +10435,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_312() %}origin_totals AS (
+{% macro trino_stages_357() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9610,7 +10461,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_313() %}with_tail_share AS (
+{% macro trino_stages_358() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -9619,7 +10470,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_314() %}origin_patterns AS (
+{% macro trino_stages_359() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -9627,7 +10478,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_315() %}with_prior AS (
+{% macro trino_stages_360() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -9642,7 +10493,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_316() %}with_ratio AS (
+{% macro trino_stages_361() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -9651,7 +10502,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_317() %}against_prior AS (
+{% macro trino_stages_362() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -9659,7 +10510,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_318() %}level_sums AS (
+{% macro trino_stages_363() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -9672,7 +10523,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_319() %}with_periods AS (
+{% macro trino_stages_364() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -9681,7 +10532,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_320() %}origin_levels AS (
+{% macro trino_stages_365() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -9752,7 +10603,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_321() %}with_within_variance AS (
+{% macro trino_stages_366() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -9762,7 +10613,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_322() %}variances AS (
+{% macro trino_stages_367() %}variances AS (
   SELECT
     *,
     CASE
@@ -9830,7 +10681,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_323() %}scales AS (
+{% macro trino_stages_368() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -9843,7 +10694,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_324() %}insured_origins AS (
+{% macro trino_stages_369() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -9852,7 +10703,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_325() %}reserves AS (
+{% macro trino_stages_370() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -9861,7 +10712,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_326() %}checks AS (
+{% macro trino_stages_371() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9879,7 +10730,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_327() %}triangle AS (
+{% macro trino_stages_372() %}triangle AS (
   SELECT
     segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
     end_month, past, is_latest, incremental_loss,
@@ -9888,7 +10739,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_328() %}patterned AS (
+{% macro trino_stages_373() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -9898,7 +10749,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_329() %}origin_totals AS (
+{% macro trino_stages_374() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9926,7 +10777,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_330() %}checks AS (
+{% macro trino_stages_375() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9942,7 +10793,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_331() %}with_ratio AS (
+{% macro trino_stages_376() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -9951,7 +10802,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_332() %}level_sums AS (
+{% macro trino_stages_377() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -9964,7 +10815,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_333() %}scales AS (
+{% macro trino_stages_378() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -9977,7 +10828,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_334() %}patterned AS (
+{% macro trino_stages_379() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -9986,7 +10837,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_335() %}with_tail_share AS (
+{% macro trino_stages_380() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -9995,7 +10846,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_336() %}with_loss_ratio AS (
+{% macro trino_stages_381() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10036,7 +10887,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_337() %}reserves AS (
+{% macro trino_stages_382() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10045,7 +10896,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_338() %}checks AS (
+{% macro trino_stages_383() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10062,7 +10913,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_339() %}WITH input_rows AS (
+{% macro trino_stages_384() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -10089,7 +10940,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_340() %}cells AS (
+{% macro trino_stages_385() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10099,7 +10950,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_341() %}origin_sums AS (
+{% macro trino_stages_386() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10109,7 +10960,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_342() %}suspect_rows AS (
+{% macro trino_stages_387() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10129,7 +10980,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_343() %}fault_messages AS (
+{% macro trino_stages_388() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10155,7 +11006,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_344() %}origins AS (
+{% macro trino_stages_389() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -10163,7 +11014,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_345() %}placed_cells AS (
+{% macro trino_stages_390() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -10172,7 +11023,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_346() %}placed_origins AS (
+{% macro trino_stages_391() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -10182,7 +11033,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_347() %}lags AS (
+{% macro trino_stages_392() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -10206,7 +11057,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_348() %}with_natural_end AS (
+{% macro trino_stages_393() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -10221,7 +11072,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_349() %}with_lag_before AS (
+{% macro trino_stages_394() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -10236,7 +11087,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_350() %}with_stride AS (
+{% macro trino_stages_395() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10293,7 +11144,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_351() %}peer_origins AS (
+{% macro trino_stages_396() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -10303,7 +11154,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_352() %}peers AS (
+{% macro trino_stages_397() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
     first_age, own_lags, own_stride, own_origins, own_length,
@@ -10318,7 +11169,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_353() %}pool_lag_counts AS (
+{% macro trino_stages_398() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -10332,7 +11183,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_354() %}amounts AS (
+{% macro trino_stages_399() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -10343,7 +11194,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_355() %}matched_peers AS (
+{% macro trino_stages_400() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -10355,7 +11206,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_356() %}paired_cells AS (
+{% macro trino_stages_401() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10364,7 +11215,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_357() %}triangle AS (
+{% macro trino_stages_402() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -10373,7 +11224,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_358() %}movements AS (
+{% macro trino_stages_403() %}movements AS (
   SELECT
     segment, peer,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
@@ -10395,7 +11246,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_359() %}with_counts_2 AS (
+{% macro trino_stages_404() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -10427,7 +11278,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_360() %}with_paid_own AS (
+{% macro trino_stages_405() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
@@ -10541,7 +11392,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_361() %}credible_links AS (
+{% macro trino_stages_406() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -10599,7 +11450,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_362() %}step_variances AS (
+{% macro trino_stages_407() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -10622,13 +11473,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_363() %}projections AS (
+{% macro trino_stages_408() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro trino_stages_364() %}origin_totals AS (
+{% macro trino_stages_409() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -10654,7 +11505,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_365() %}with_has_cells AS (
+{% macro trino_stages_410() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -10662,7 +11513,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_366() %}developed_shares AS (
+{% macro trino_stages_411() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -10671,7 +11522,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_367() %}mixed_reserves AS (
+{% macro trino_stages_412() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -10682,7 +11533,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_368() %}with_reserve AS (
+{% macro trino_stages_413() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10693,7 +11544,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_369() %}reserves AS (
+{% macro trino_stages_414() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -10702,7 +11553,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_370() %}checks AS (
+{% macro trino_stages_415() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10717,7 +11568,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_371() %}origin_sums AS (
+{% macro trino_stages_416() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10728,7 +11579,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_372() %}origins AS (
+{% macro trino_stages_417() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10736,7 +11587,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_373() %}placed_origins AS (
+{% macro trino_stages_418() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -10745,7 +11596,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_374() %}spans AS (
+{% macro trino_stages_419() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10762,7 +11613,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_375() %}with_stride AS (
+{% macro trino_stages_420() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -10771,7 +11622,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_376() %}lag_order AS (
+{% macro trino_stages_421() %}lag_order AS (
   SELECT
     segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
     table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
@@ -10792,7 +11643,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_377() %}peer_spans AS (
+{% macro trino_stages_422() %}peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
@@ -10809,7 +11660,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_378() %}peers AS (
+{% macro trino_stages_423() %}peers AS (
   SELECT
     peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
     own_lags, own_stride, own_origins, own_length,
@@ -10823,7 +11674,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_379() %}amounts AS (
+{% macro trino_stages_424() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10833,7 +11684,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_380() %}matched_peers AS (
+{% macro trino_stages_425() %}matched_peers AS (
   SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
@@ -10845,7 +11696,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_381() %}paired_cells AS (
+{% macro trino_stages_426() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10854,7 +11705,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_382() %}with_incremental_loss AS (
+{% macro trino_stages_427() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10866,7 +11717,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_383() %}triangle AS (
+{% macro trino_stages_428() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     paid_before, end_month, past, is_latest, to_date_before,
@@ -10875,7 +11726,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_384() %}diagonals AS (
+{% macro trino_stages_429() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
@@ -10905,7 +11756,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_385() %}origin_totals AS (
+{% macro trino_stages_430() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -10932,7 +11783,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_386() %}with_has_cells AS (
+{% macro trino_stages_431() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -10940,7 +11791,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_387() %}checks AS (
+{% macro trino_stages_432() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10954,7 +11805,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_388() %}WITH input_rows AS (
+{% macro trino_stages_433() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -10983,7 +11834,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_389() %}origin_sums AS (
+{% macro trino_stages_434() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10995,7 +11846,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_390() %}fault_messages AS (
+{% macro trino_stages_435() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11022,7 +11873,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_391() %}origins AS (
+{% macro trino_stages_436() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11030,7 +11881,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_392() %}placed_origins AS (
+{% macro trino_stages_437() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset,
@@ -11040,7 +11891,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_393() %}triangle AS (
+{% macro trino_stages_438() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
@@ -11049,7 +11900,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_394() %}origin_totals AS (
+{% macro trino_stages_439() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11076,7 +11927,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_395() %}developed_shares AS (
+{% macro trino_stages_440() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -11109,7 +11960,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_396() %}benktander AS (
+{% macro trino_stages_441() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11128,7 +11979,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_397() %}reserves AS (
+{% macro trino_stages_442() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11137,7 +11988,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_398() %}checks AS (
+{% macro trino_stages_443() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11154,7 +12005,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_399() %}origin_sums AS (
+{% macro trino_stages_444() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11167,7 +12018,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_400() %}origins AS (
+{% macro trino_stages_445() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11175,7 +12026,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_401() %}placed_origins AS (
+{% macro trino_stages_446() %}placed_origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, step, first_age,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
@@ -11184,7 +12035,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_402() %}triangle AS (
+{% macro trino_stages_447() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, paid_before, end_month, past, is_latest, to_date_before,
@@ -11193,7 +12044,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_403() %}origin_totals AS (
+{% macro trino_stages_448() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11221,7 +12072,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_404() %}checks AS (
+{% macro trino_stages_449() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11237,7 +12088,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_405() %}WITH input_rows AS (
+{% macro trino_stages_450() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11266,7 +12117,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_406() %}cells AS (
+{% macro trino_stages_451() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR IS_NAN(loss)) THEN loss END), 0) AS paid,
@@ -11279,7 +12130,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_407() %}fault_messages AS (
+{% macro trino_stages_452() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11306,7 +12157,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_408() %}placed_cells AS (
+{% macro trino_stages_453() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11315,7 +12166,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_409() %}amounts AS (
+{% macro trino_stages_454() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11329,7 +12180,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_410() %}paired_cells AS (
+{% macro trino_stages_455() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11338,7 +12189,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_411() %}triangle AS (
+{% macro trino_stages_456() %}triangle AS (
   SELECT
     segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -11348,7 +12199,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_412() %}with_outstanding AS (
+{% macro trino_stages_457() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -11357,7 +12208,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_413() %}case_reserves AS (
+{% macro trino_stages_458() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
     past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -11366,7 +12217,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_414() %}incurred_form AS (
+{% macro trino_stages_459() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -11418,7 +12269,7 @@ link_sums AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_415() %}with_paid_own AS (
+{% macro trino_stages_460() %}with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
@@ -11453,7 +12304,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_416() %}with_paid_peers AS (
+{% macro trino_stages_461() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -11469,7 +12320,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_417() %}with_paid_mean AS (
+{% macro trino_stages_462() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -11612,7 +12463,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_418() %}step_variances AS (
+{% macro trino_stages_463() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -11633,7 +12484,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_419() %}with_growth_log AS (
+{% macro trino_stages_464() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -11659,7 +12510,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_420() %}origin_totals AS (
+{% macro trino_stages_465() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11687,7 +12538,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_421() %}with_by_case AS (
+{% macro trino_stages_466() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -11712,7 +12563,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_422() %}reserves AS (
+{% macro trino_stages_467() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11721,7 +12572,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_423() %}checks AS (
+{% macro trino_stages_468() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11737,7 +12588,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_424() %}observed_rows AS (
+{% macro trino_stages_469() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR IS_NAN(loss)) OR NOT (incurred IS NULL OR IS_NAN(incurred))) AS observed
@@ -11745,7 +12596,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_425() %}amounts AS (
+{% macro trino_stages_470() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11758,7 +12609,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_426() %}paired_cells AS (
+{% macro trino_stages_471() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11767,7 +12618,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_427() %}triangle AS (
+{% macro trino_stages_472() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
     incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -11776,7 +12627,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_428() %}with_outstanding AS (
+{% macro trino_stages_473() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -11785,7 +12636,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_429() %}case_reserves AS (
+{% macro trino_stages_474() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
     is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -11794,7 +12645,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_430() %}origin_totals AS (
+{% macro trino_stages_475() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11823,7 +12674,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_431() %}checks AS (
+{% macro trino_stages_476() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11838,7 +12689,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_432() %}WITH input_rows AS (
+{% macro trino_stages_477() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11869,7 +12720,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_433() %}fault_messages AS (
+{% macro trino_stages_478() %}fault_messages AS (
   SELECT
     CAST(row_count AS VARCHAR) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11897,7 +12748,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_434() %}triangle AS (
+{% macro trino_stages_479() %}triangle AS (
   SELECT
     segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
     age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
@@ -11907,7 +12758,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_435() %}case_reserves AS (
+{% macro trino_stages_480() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
     end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
@@ -11916,7 +12767,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_436() %}with_paid_peers AS (
+{% macro trino_stages_481() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -11933,7 +12784,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_437() %}step_variances AS (
+{% macro trino_stages_482() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -11954,7 +12805,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_438() %}origin_totals AS (
+{% macro trino_stages_483() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11984,7 +12835,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_439() %}benktander AS (
+{% macro trino_stages_484() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12027,7 +12878,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_440() %}reserves AS (
+{% macro trino_stages_485() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12036,7 +12887,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_441() %}checks AS (
+{% macro trino_stages_486() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12054,7 +12905,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro trino_stages_442() %}triangle AS (
+{% macro trino_stages_487() %}triangle AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
     paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
@@ -12063,7 +12914,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_443() %}case_reserves AS (
+{% macro trino_stages_488() %}case_reserves AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
     incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
@@ -12072,7 +12923,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' |
 ),
 {% endmacro %}
 
-{% macro trino_stages_444() %}origin_totals AS (
+{% macro trino_stages_489() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12103,7 +12954,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro trino_stages_445() %}checks AS (
+{% macro trino_stages_490() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12120,194 +12971,383 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(FAIL('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
+{% macro trino_bayes(relation, likelihood, risk, period, ratio, loss, weight, by, shape, rate, alpha, beta, mean, sd, x0, t0, likelihood_shape, likelihood_sd, size, minimum) %}{% if (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_1() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_8() ~ credframe.trino_stages_9() ~ credframe.trino_stages_10() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'poisson with loss' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_14() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_17() ~ credframe.trino_stages_9() ~ credframe.trino_stages_10() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_18() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_19() ~ credframe.trino_stages_20() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_21() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_22() ~ credframe.trino_stages_20() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_23() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_24() ~ credframe.trino_stages_25() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'gamma with loss' %}
+  {%- if shape is not number or shape <= 1 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 1") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_shape is not number or likelihood_shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_shape takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and likelihood_shape") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_26() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_27() ~ credframe.trino_stages_25() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@likelihood_shape@', likelihood_shape | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_28() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_29() ~ credframe.trino_stages_30() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'bernoulli with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_32() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_33() ~ credframe.trino_stages_30() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_34() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_35() ~ credframe.trino_stages_36() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'binomial with loss' %}
+  {%- if alpha is not number or alpha <= 0 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 0") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 or size % 1 -%}{{ exceptions.raise_compiler_error("credframe: size takes a whole number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_37() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_38() ~ credframe.trino_stages_36() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_1() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_8() ~ credframe.trino_stages_39() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'geometric with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_14() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_17() ~ credframe.trino_stages_39() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_1() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_8() ~ credframe.trino_stages_40() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'negative_binomial with loss' %}
+  {%- if alpha is not number or alpha <= 1 -%}{{ exceptions.raise_compiler_error("credframe: alpha takes a number above 1") }}{%- endif -%}
+  {%- if beta is not number or beta <= 0 -%}{{ exceptions.raise_compiler_error("credframe: beta takes a number above 0") }}{%- endif -%}
+  {%- if size is not number or size <= 0 -%}{{ exceptions.raise_compiler_error("credframe: size takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only alpha and beta and size") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_alpha" AS "posterior_alpha", fitted."posterior_beta" AS "posterior_beta", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_14() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_17() ~ credframe.trino_stages_40() ~ credframe.trino_stages_11() ~ credframe.trino_stages_31()) | replace('@alpha@', alpha | float) | replace('@beta@', beta | float) | replace('@size@', size | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_41() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_42() ~ credframe.trino_stages_43() ~ credframe.trino_stages_11() ~ credframe.trino_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'normal with loss' %}
+  {%- if mean is not number -%}{{ exceptions.raise_compiler_error("credframe: mean takes a number") }}{%- endif -%}
+  {%- if sd is not number or sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: sd takes a number above 0") }}{%- endif -%}
+  {%- if likelihood_sd is not number or likelihood_sd <= 0 -%}{{ exceptions.raise_compiler_error("credframe: likelihood_sd takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or x0 is not none or t0 is not none or likelihood_shape is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only mean and sd and likelihood_sd") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_mean" AS "posterior_mean", fitted."posterior_sd" AS "posterior_sd", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_45() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_46() ~ credframe.trino_stages_43() ~ credframe.trino_stages_11() ~ credframe.trino_stages_44()) | replace('@mean@', mean | float) | replace('@sd@', sd | float) | replace('@likelihood_sd@', likelihood_sd | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_41() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_42() ~ credframe.trino_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'exponential_family with loss' %}
+  {%- if x0 is not number -%}{{ exceptions.raise_compiler_error("credframe: x0 takes a number") }}{%- endif -%}
+  {%- if t0 is not number or t0 <= 0 -%}{{ exceptions.raise_compiler_error("credframe: t0 takes a number above 0") }}{%- endif -%}
+  {%- if shape is not none or rate is not none or alpha is not none or beta is not none or mean is not none or sd is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none or minimum is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only x0 and t0") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_x0" AS "posterior_x0", fitted."posterior_t0" AS "posterior_t0", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_45() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_46() ~ credframe.trino_stages_47()) | replace('@x0@', x0 | float) | replace('@t0@', t0 | float), outputs, by is none) }}
+{% elif (likelihood ~ ('' if loss is none else ' with loss')) == 'pareto' %}
+  {%- if shape is not number or shape <= 0 -%}{{ exceptions.raise_compiler_error("credframe: shape takes a number above 0") }}{%- endif -%}
+  {%- if rate is not number or rate <= 0 -%}{{ exceptions.raise_compiler_error("credframe: rate takes a number above 0") }}{%- endif -%}
+  {%- if minimum is not number or minimum <= 0 -%}{{ exceptions.raise_compiler_error("credframe: minimum takes a number above 0") }}{%- endif -%}
+  {%- if alpha is not none or beta is not none or mean is not none or sd is not none or x0 is not none or t0 is not none or likelihood_shape is not none or likelihood_sd is not none or size is not none -%}{{ exceptions.raise_compiler_error("credframe: this likelihood takes only shape and rate and minimum") }}{%- endif -%}
+{% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }}{% else %}NULL{% endif %} AS "ratio"{% endset %}
+{% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."posterior_shape" AS "posterior_shape", fitted."posterior_rate" AS "posterior_rate", fitted.note AS "note"{% endset %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_48() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_16() ~ credframe.trino_stages_49() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_50() ~ credframe.trino_stages_10() ~ credframe.trino_stages_11() ~ credframe.trino_stages_12()) | replace('@shape@', shape | float) | replace('@rate@', rate | float) | replace('@minimum@', minimum | float), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: likelihood takes poisson, exponential, gamma, bernoulli, binomial, geometric, negative_binomial, normal, exponential_family, pareto, the last with ratio alone") }}{%- endif -%}
+{% endif %}{% endmacro %}
+
 {% macro trino_esscher(relation, h, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if h is not number or h <= 0 -%}{{ exceptions.raise_compiler_error("credframe: h takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."h" AS "h", fitted."exponential_premium" AS "exponential_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_1() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_4() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_8() ~ credframe.trino_stages_9() ~ credframe.trino_stages_10()) | replace('@h@', h | float), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_51() ~ credframe.trino_stages_52() ~ credframe.trino_stages_7() ~ credframe.trino_stages_53() ~ credframe.trino_stages_54() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_57() ~ credframe.trino_stages_58() ~ credframe.trino_stages_59() ~ credframe.trino_stages_60()) | replace('@h@', h | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_hierarchical(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.trino_stages_11() ~ credframe.trino_stages_12() ~ credframe.trino_stages_13() ~ credframe.trino_stages_14() ~ credframe.trino_stages_15() ~ credframe.trino_stages_16() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_19() ~ credframe.trino_stages_20() ~ credframe.trino_stages_21() ~ credframe.trino_stages_7() ~ credframe.trino_stages_22() ~ credframe.trino_stages_23() ~ credframe.trino_stages_24() ~ credframe.trino_stages_25() ~ credframe.trino_stages_26() ~ credframe.trino_stages_27() ~ credframe.trino_stages_28()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.trino_stages_61() ~ credframe.trino_stages_2() ~ credframe.trino_stages_62() ~ credframe.trino_stages_63() ~ credframe.trino_stages_64() ~ credframe.trino_stages_65() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_68() ~ credframe.trino_stages_69() ~ credframe.trino_stages_70() ~ credframe.trino_stages_57() ~ credframe.trino_stages_71() ~ credframe.trino_stages_72() ~ credframe.trino_stages_73() ~ credframe.trino_stages_74() ~ credframe.trino_stages_75() ~ credframe.trino_stages_76() ~ credframe.trino_stages_77()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.trino_stages_29() ~ credframe.trino_stages_12() ~ credframe.trino_stages_30() ~ credframe.trino_stages_14() ~ credframe.trino_stages_31() ~ credframe.trino_stages_32() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_33() ~ credframe.trino_stages_20() ~ credframe.trino_stages_21() ~ credframe.trino_stages_7() ~ credframe.trino_stages_22() ~ credframe.trino_stages_34() ~ credframe.trino_stages_35() ~ credframe.trino_stages_24() ~ credframe.trino_stages_36() ~ credframe.trino_stages_37() ~ credframe.trino_stages_38() ~ credframe.trino_stages_39() ~ credframe.trino_stages_40() ~ credframe.trino_stages_41() ~ credframe.trino_stages_42() ~ credframe.trino_stages_43() ~ credframe.trino_stages_44() ~ credframe.trino_stages_45() ~ credframe.trino_stages_46()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.trino_stages_78() ~ credframe.trino_stages_2() ~ credframe.trino_stages_79() ~ credframe.trino_stages_63() ~ credframe.trino_stages_80() ~ credframe.trino_stages_81() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_82() ~ credframe.trino_stages_69() ~ credframe.trino_stages_70() ~ credframe.trino_stages_57() ~ credframe.trino_stages_71() ~ credframe.trino_stages_83() ~ credframe.trino_stages_84() ~ credframe.trino_stages_73() ~ credframe.trino_stages_85() ~ credframe.trino_stages_86() ~ credframe.trino_stages_87() ~ credframe.trino_stages_88() ~ credframe.trino_stages_89() ~ credframe.trino_stages_90() ~ credframe.trino_stages_91() ~ credframe.trino_stages_92() ~ credframe.trino_stages_93() ~ credframe.trino_stages_94() ~ credframe.trino_stages_95()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.trino_stages_47() ~ credframe.trino_stages_12() ~ credframe.trino_stages_48() ~ credframe.trino_stages_14() ~ credframe.trino_stages_49() ~ credframe.trino_stages_50() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_51() ~ credframe.trino_stages_20() ~ credframe.trino_stages_21() ~ credframe.trino_stages_7() ~ credframe.trino_stages_22() ~ credframe.trino_stages_34() ~ credframe.trino_stages_52() ~ credframe.trino_stages_24() ~ credframe.trino_stages_53() ~ credframe.trino_stages_54() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_57() ~ credframe.trino_stages_58() ~ credframe.trino_stages_59() ~ credframe.trino_stages_43() ~ credframe.trino_stages_60() ~ credframe.trino_stages_61() ~ credframe.trino_stages_62() ~ credframe.trino_stages_45() ~ credframe.trino_stages_63() ~ credframe.trino_stages_64()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.trino_stages_96() ~ credframe.trino_stages_2() ~ credframe.trino_stages_97() ~ credframe.trino_stages_63() ~ credframe.trino_stages_98() ~ credframe.trino_stages_99() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_100() ~ credframe.trino_stages_69() ~ credframe.trino_stages_70() ~ credframe.trino_stages_57() ~ credframe.trino_stages_71() ~ credframe.trino_stages_83() ~ credframe.trino_stages_101() ~ credframe.trino_stages_73() ~ credframe.trino_stages_102() ~ credframe.trino_stages_103() ~ credframe.trino_stages_104() ~ credframe.trino_stages_105() ~ credframe.trino_stages_106() ~ credframe.trino_stages_107() ~ credframe.trino_stages_108() ~ credframe.trino_stages_92() ~ credframe.trino_stages_109() ~ credframe.trino_stages_110() ~ credframe.trino_stages_111() ~ credframe.trino_stages_94() ~ credframe.trino_stages_112() ~ credframe.trino_stages_113()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."level1_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_variance", fitted."level2_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_variance", fitted."level3_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_variance", fitted."level4_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[3])[1:-1] }}_variance", fitted."level1_z" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_z", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_z" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_z", fitted."level2_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_z" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_z", fitted."level3_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.trino_stages_65() ~ credframe.trino_stages_12() ~ credframe.trino_stages_66() ~ credframe.trino_stages_14() ~ credframe.trino_stages_67() ~ credframe.trino_stages_68() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_69() ~ credframe.trino_stages_20() ~ credframe.trino_stages_21() ~ credframe.trino_stages_7() ~ credframe.trino_stages_22() ~ credframe.trino_stages_34() ~ credframe.trino_stages_70() ~ credframe.trino_stages_24() ~ credframe.trino_stages_71() ~ credframe.trino_stages_72() ~ credframe.trino_stages_73() ~ credframe.trino_stages_74() ~ credframe.trino_stages_75() ~ credframe.trino_stages_76() ~ credframe.trino_stages_77() ~ credframe.trino_stages_43() ~ credframe.trino_stages_78() ~ credframe.trino_stages_79() ~ credframe.trino_stages_80() ~ credframe.trino_stages_45() ~ credframe.trino_stages_63() ~ credframe.trino_stages_81()), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.trino_stages_114() ~ credframe.trino_stages_2() ~ credframe.trino_stages_115() ~ credframe.trino_stages_63() ~ credframe.trino_stages_116() ~ credframe.trino_stages_117() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_118() ~ credframe.trino_stages_69() ~ credframe.trino_stages_70() ~ credframe.trino_stages_57() ~ credframe.trino_stages_71() ~ credframe.trino_stages_83() ~ credframe.trino_stages_119() ~ credframe.trino_stages_73() ~ credframe.trino_stages_120() ~ credframe.trino_stages_121() ~ credframe.trino_stages_122() ~ credframe.trino_stages_123() ~ credframe.trino_stages_124() ~ credframe.trino_stages_125() ~ credframe.trino_stages_126() ~ credframe.trino_stages_92() ~ credframe.trino_stages_127() ~ credframe.trino_stages_128() ~ credframe.trino_stages_129() ~ credframe.trino_stages_94() ~ credframe.trino_stages_112() ~ credframe.trino_stages_130()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_limited_fluctuation(relation, risk, period, ratio, loss, weight, by, claims, standard) %}{% if true %}
+  {%- if standard is not number or standard <= 0 -%}{{ exceptions.raise_compiler_error("credframe: standard takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight", {% if claims is none %}{{ '1' if weight is none else credframe.trino_name(weight) }}{% else %}{{ 'NULL' if claims is none else credframe.trino_name(claims) }}{% endif %} AS "claims"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."claims" AS "claims", fitted."standard" AS "standard", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_82() ~ credframe.trino_stages_12() ~ credframe.trino_stages_83() ~ credframe.trino_stages_84() ~ credframe.trino_stages_2() ~ credframe.trino_stages_85() ~ credframe.trino_stages_17() ~ credframe.trino_stages_86() ~ credframe.trino_stages_87() ~ credframe.trino_stages_5() ~ credframe.trino_stages_21() ~ credframe.trino_stages_88()) | replace('@standard@', standard | float), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_131() ~ credframe.trino_stages_2() ~ credframe.trino_stages_132() ~ credframe.trino_stages_16() ~ credframe.trino_stages_133() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_134() ~ credframe.trino_stages_66() ~ credframe.trino_stages_135() ~ credframe.trino_stages_136() ~ credframe.trino_stages_55() ~ credframe.trino_stages_70() ~ credframe.trino_stages_137()) | replace('@standard@', standard | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_loaded(relation, loading, risk, period, ratio, loss, weight, by) %}{% if true %}
+  {%- if loading is not number or loading <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loading takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."pure_premium" AS "pure_premium", fitted."variance_z" AS "variance_z", fitted."process_variance" AS "process_variance", fitted."fluctuation" AS "fluctuation", fitted."safety_loading" AS "safety_loading", fitted."next_weight" AS "next_weight", fitted."total_premium" AS "total_premium", fitted."process_between_variance" AS "process_between_variance", fitted."process_within_variance" AS "process_within_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_89() ~ credframe.trino_stages_90() ~ credframe.trino_stages_12() ~ credframe.trino_stages_91() ~ credframe.trino_stages_14() ~ credframe.trino_stages_92() ~ credframe.trino_stages_84() ~ credframe.trino_stages_2() ~ credframe.trino_stages_93() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_94() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_8() ~ credframe.trino_stages_9() ~ credframe.trino_stages_95() ~ credframe.trino_stages_96() ~ credframe.trino_stages_97() ~ credframe.trino_stages_98() ~ credframe.trino_stages_99()) | replace('@loading@', loading | float), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_45() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_63() ~ credframe.trino_stages_138() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_46() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_139() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_57() ~ credframe.trino_stages_58() ~ credframe.trino_stages_59() ~ credframe.trino_stages_140() ~ credframe.trino_stages_141() ~ credframe.trino_stages_142() ~ credframe.trino_stages_143() ~ credframe.trino_stages_144()) | replace('@loading@', loading | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_multidimensional(relation, ratios, weights, risk, period, by) %}{% if (credframe.listed(ratios) | length) == 2 %}
 {% set columns %}{{ '1' if weights is none else credframe.trino_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ credframe.trino_name(ratios[0]) }} AS "ratio1", {{ credframe.trino_name(ratios[1]) }} AS "ratio2"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_100() ~ credframe.trino_stages_84() ~ credframe.trino_stages_2() ~ credframe.trino_stages_101() ~ credframe.trino_stages_102() ~ credframe.trino_stages_103() ~ credframe.trino_stages_104() ~ credframe.trino_stages_105() ~ credframe.trino_stages_106() ~ credframe.trino_stages_107() ~ credframe.trino_stages_108() ~ credframe.trino_stages_109() ~ credframe.trino_stages_110() ~ credframe.trino_stages_111() ~ credframe.trino_stages_112() ~ credframe.trino_stages_113() ~ credframe.trino_stages_114()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(ratios) | length) == 3 %}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_145() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_146() ~ credframe.trino_stages_147() ~ credframe.trino_stages_148() ~ credframe.trino_stages_149() ~ credframe.trino_stages_150() ~ credframe.trino_stages_151() ~ credframe.trino_stages_152() ~ credframe.trino_stages_153() ~ credframe.trino_stages_154() ~ credframe.trino_stages_155() ~ credframe.trino_stages_156() ~ credframe.trino_stages_157() ~ credframe.trino_stages_158() ~ credframe.trino_stages_159()), outputs, by is none) }}
+{% elif (credframe.listed(ratios) | length) == 3 %}
 {% set columns %}{{ '1' if weights is none else credframe.trino_name(weights) }} AS "weights", {{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {{ credframe.trino_name(ratios[0]) }} AS "ratio1", {{ credframe.trino_name(ratios[1]) }} AS "ratio2", {{ credframe.trino_name(ratios[2]) }} AS "ratio3"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."ratio1_weight" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_weight", fitted."ratio1_individual" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_individual", fitted."ratio1_z" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_z", fitted."ratio1_collective" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_collective", fitted."ratio1_premium" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_premium", fitted."ratio1_mse" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_mse", fitted."ratio1_within_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_within_variance", fitted."ratio1_between_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_between_variance", fitted."ratio2_weight" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_weight", fitted."ratio2_individual" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_individual", fitted."ratio2_z" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_z", fitted."ratio2_collective" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_collective", fitted."ratio2_premium" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_premium", fitted."ratio2_mse" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_mse", fitted."ratio2_within_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_within_variance", fitted."ratio2_between_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_between_variance", fitted."ratio3_weight" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_weight", fitted."ratio3_individual" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_individual", fitted."ratio3_z" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_z", fitted."ratio3_collective" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_collective", fitted."ratio3_premium" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_premium", fitted."ratio3_mse" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_mse", fitted."ratio3_within_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_within_variance", fitted."ratio3_between_variance" AS "{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_between_variance", fitted."ratio1_x_ratio2_covariance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_covariance", fitted."ratio1_x_ratio3_covariance" AS "{{ credframe.trino_name(credframe.listed(ratios)[0])[1:-1] }}_x_{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted."ratio2_x_ratio3_covariance" AS "{{ credframe.trino_name(credframe.listed(ratios)[1])[1:-1] }}_x_{{ credframe.trino_name(credframe.listed(ratios)[2])[1:-1] }}_covariance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_115() ~ credframe.trino_stages_84() ~ credframe.trino_stages_2() ~ credframe.trino_stages_116() ~ credframe.trino_stages_102() ~ credframe.trino_stages_117() ~ credframe.trino_stages_104() ~ credframe.trino_stages_118() ~ credframe.trino_stages_106() ~ credframe.trino_stages_119() ~ credframe.trino_stages_108() ~ credframe.trino_stages_120() ~ credframe.trino_stages_110() ~ credframe.trino_stages_121() ~ credframe.trino_stages_112() ~ credframe.trino_stages_122()), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_160() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_161() ~ credframe.trino_stages_147() ~ credframe.trino_stages_162() ~ credframe.trino_stages_149() ~ credframe.trino_stages_163() ~ credframe.trino_stages_151() ~ credframe.trino_stages_164() ~ credframe.trino_stages_153() ~ credframe.trino_stages_165() ~ credframe.trino_stages_155() ~ credframe.trino_stages_166() ~ credframe.trino_stages_157() ~ credframe.trino_stages_167()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: ratios takes 2 or 3 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_regression(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'NULL' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."level_variance" AS "level_variance", fitted."period_slope_variance" AS "period_slope_variance", fitted."period_centre" AS "period_centre", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_89() ~ credframe.trino_stages_90() ~ credframe.trino_stages_12() ~ credframe.trino_stages_91() ~ credframe.trino_stages_14() ~ credframe.trino_stages_123() ~ credframe.trino_stages_2() ~ credframe.trino_stages_93() ~ credframe.trino_stages_124() ~ credframe.trino_stages_125() ~ credframe.trino_stages_126() ~ credframe.trino_stages_127() ~ credframe.trino_stages_128() ~ credframe.trino_stages_129() ~ credframe.trino_stages_130() ~ credframe.trino_stages_131() ~ credframe.trino_stages_132() ~ credframe.trino_stages_106() ~ credframe.trino_stages_133() ~ credframe.trino_stages_108() ~ credframe.trino_stages_134() ~ credframe.trino_stages_135() ~ credframe.trino_stages_110() ~ credframe.trino_stages_111() ~ credframe.trino_stages_112() ~ credframe.trino_stages_113() ~ credframe.trino_stages_136() ~ credframe.trino_stages_137() ~ credframe.trino_stages_138() ~ credframe.trino_stages_139() ~ credframe.trino_stages_140() ~ credframe.trino_stages_141() ~ credframe.trino_stages_142() ~ credframe.trino_stages_143() ~ credframe.trino_stages_144()), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_45() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_63() ~ credframe.trino_stages_168() ~ credframe.trino_stages_7() ~ credframe.trino_stages_46() ~ credframe.trino_stages_169() ~ credframe.trino_stages_170() ~ credframe.trino_stages_171() ~ credframe.trino_stages_172() ~ credframe.trino_stages_173() ~ credframe.trino_stages_174() ~ credframe.trino_stages_175() ~ credframe.trino_stages_176() ~ credframe.trino_stages_177() ~ credframe.trino_stages_151() ~ credframe.trino_stages_178() ~ credframe.trino_stages_153() ~ credframe.trino_stages_179() ~ credframe.trino_stages_180() ~ credframe.trino_stages_155() ~ credframe.trino_stages_156() ~ credframe.trino_stages_157() ~ credframe.trino_stages_158() ~ credframe.trino_stages_181() ~ credframe.trino_stages_182() ~ credframe.trino_stages_183() ~ credframe.trino_stages_184() ~ credframe.trino_stages_185() ~ credframe.trino_stages_186() ~ credframe.trino_stages_187() ~ credframe.trino_stages_188() ~ credframe.trino_stages_189()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_hierarchical_regression(relation, levels, period, ratio, loss, weight, by) %}{% if (credframe.listed(levels) | length) == 1 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.trino_stages_11() ~ credframe.trino_stages_12() ~ credframe.trino_stages_13() ~ credframe.trino_stages_14() ~ credframe.trino_stages_145() ~ credframe.trino_stages_16() ~ credframe.trino_stages_124() ~ credframe.trino_stages_146() ~ credframe.trino_stages_126() ~ credframe.trino_stages_147() ~ credframe.trino_stages_128() ~ credframe.trino_stages_148() ~ credframe.trino_stages_149() ~ credframe.trino_stages_130() ~ credframe.trino_stages_150() ~ credframe.trino_stages_24() ~ credframe.trino_stages_25() ~ credframe.trino_stages_151() ~ credframe.trino_stages_27() ~ credframe.trino_stages_152() ~ credframe.trino_stages_132() ~ credframe.trino_stages_106() ~ credframe.trino_stages_133() ~ credframe.trino_stages_108() ~ credframe.trino_stages_134() ~ credframe.trino_stages_153() ~ credframe.trino_stages_154() ~ credframe.trino_stages_155() ~ credframe.trino_stages_137() ~ credframe.trino_stages_138() ~ credframe.trino_stages_139() ~ credframe.trino_stages_140() ~ credframe.trino_stages_141() ~ credframe.trino_stages_156() ~ credframe.trino_stages_143() ~ credframe.trino_stages_157()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 2 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1'], [credframe.listed(by), credframe.listed(levels)[0:1]], columns, (credframe.trino_stages_61() ~ credframe.trino_stages_2() ~ credframe.trino_stages_62() ~ credframe.trino_stages_63() ~ credframe.trino_stages_190() ~ credframe.trino_stages_65() ~ credframe.trino_stages_169() ~ credframe.trino_stages_191() ~ credframe.trino_stages_171() ~ credframe.trino_stages_192() ~ credframe.trino_stages_173() ~ credframe.trino_stages_193() ~ credframe.trino_stages_194() ~ credframe.trino_stages_175() ~ credframe.trino_stages_195() ~ credframe.trino_stages_73() ~ credframe.trino_stages_74() ~ credframe.trino_stages_196() ~ credframe.trino_stages_76() ~ credframe.trino_stages_197() ~ credframe.trino_stages_177() ~ credframe.trino_stages_151() ~ credframe.trino_stages_178() ~ credframe.trino_stages_153() ~ credframe.trino_stages_179() ~ credframe.trino_stages_198() ~ credframe.trino_stages_199() ~ credframe.trino_stages_200() ~ credframe.trino_stages_182() ~ credframe.trino_stages_183() ~ credframe.trino_stages_184() ~ credframe.trino_stages_185() ~ credframe.trino_stages_186() ~ credframe.trino_stages_201() ~ credframe.trino_stages_188() ~ credframe.trino_stages_202()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 2 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.trino_stages_29() ~ credframe.trino_stages_12() ~ credframe.trino_stages_30() ~ credframe.trino_stages_14() ~ credframe.trino_stages_158() ~ credframe.trino_stages_32() ~ credframe.trino_stages_124() ~ credframe.trino_stages_159() ~ credframe.trino_stages_126() ~ credframe.trino_stages_160() ~ credframe.trino_stages_128() ~ credframe.trino_stages_148() ~ credframe.trino_stages_161() ~ credframe.trino_stages_130() ~ credframe.trino_stages_162() ~ credframe.trino_stages_163() ~ credframe.trino_stages_164() ~ credframe.trino_stages_24() ~ credframe.trino_stages_36() ~ credframe.trino_stages_165() ~ credframe.trino_stages_38() ~ credframe.trino_stages_166() ~ credframe.trino_stages_40() ~ credframe.trino_stages_167() ~ credframe.trino_stages_42() ~ credframe.trino_stages_43() ~ credframe.trino_stages_168() ~ credframe.trino_stages_132() ~ credframe.trino_stages_106() ~ credframe.trino_stages_133() ~ credframe.trino_stages_108() ~ credframe.trino_stages_134() ~ credframe.trino_stages_169() ~ credframe.trino_stages_170() ~ credframe.trino_stages_171() ~ credframe.trino_stages_172() ~ credframe.trino_stages_173() ~ credframe.trino_stages_174() ~ credframe.trino_stages_154() ~ credframe.trino_stages_175() ~ credframe.trino_stages_176() ~ credframe.trino_stages_137() ~ credframe.trino_stages_177() ~ credframe.trino_stages_139() ~ credframe.trino_stages_178() ~ credframe.trino_stages_141() ~ credframe.trino_stages_179() ~ credframe.trino_stages_143() ~ credframe.trino_stages_180()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 3 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2]], columns, (credframe.trino_stages_78() ~ credframe.trino_stages_2() ~ credframe.trino_stages_79() ~ credframe.trino_stages_63() ~ credframe.trino_stages_203() ~ credframe.trino_stages_81() ~ credframe.trino_stages_169() ~ credframe.trino_stages_204() ~ credframe.trino_stages_171() ~ credframe.trino_stages_205() ~ credframe.trino_stages_173() ~ credframe.trino_stages_193() ~ credframe.trino_stages_206() ~ credframe.trino_stages_175() ~ credframe.trino_stages_207() ~ credframe.trino_stages_208() ~ credframe.trino_stages_209() ~ credframe.trino_stages_73() ~ credframe.trino_stages_85() ~ credframe.trino_stages_210() ~ credframe.trino_stages_87() ~ credframe.trino_stages_211() ~ credframe.trino_stages_89() ~ credframe.trino_stages_212() ~ credframe.trino_stages_91() ~ credframe.trino_stages_92() ~ credframe.trino_stages_213() ~ credframe.trino_stages_177() ~ credframe.trino_stages_151() ~ credframe.trino_stages_178() ~ credframe.trino_stages_153() ~ credframe.trino_stages_179() ~ credframe.trino_stages_214() ~ credframe.trino_stages_215() ~ credframe.trino_stages_216() ~ credframe.trino_stages_217() ~ credframe.trino_stages_218() ~ credframe.trino_stages_219() ~ credframe.trino_stages_199() ~ credframe.trino_stages_220() ~ credframe.trino_stages_221() ~ credframe.trino_stages_182() ~ credframe.trino_stages_222() ~ credframe.trino_stages_184() ~ credframe.trino_stages_223() ~ credframe.trino_stages_186() ~ credframe.trino_stages_224() ~ credframe.trino_stages_188() ~ credframe.trino_stages_225()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 3 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.trino_stages_47() ~ credframe.trino_stages_12() ~ credframe.trino_stages_48() ~ credframe.trino_stages_14() ~ credframe.trino_stages_181() ~ credframe.trino_stages_50() ~ credframe.trino_stages_124() ~ credframe.trino_stages_182() ~ credframe.trino_stages_126() ~ credframe.trino_stages_183() ~ credframe.trino_stages_128() ~ credframe.trino_stages_148() ~ credframe.trino_stages_161() ~ credframe.trino_stages_130() ~ credframe.trino_stages_184() ~ credframe.trino_stages_163() ~ credframe.trino_stages_185() ~ credframe.trino_stages_24() ~ credframe.trino_stages_53() ~ credframe.trino_stages_186() ~ credframe.trino_stages_55() ~ credframe.trino_stages_187() ~ credframe.trino_stages_57() ~ credframe.trino_stages_188() ~ credframe.trino_stages_59() ~ credframe.trino_stages_43() ~ credframe.trino_stages_189() ~ credframe.trino_stages_61() ~ credframe.trino_stages_190() ~ credframe.trino_stages_132() ~ credframe.trino_stages_106() ~ credframe.trino_stages_133() ~ credframe.trino_stages_108() ~ credframe.trino_stages_134() ~ credframe.trino_stages_191() ~ credframe.trino_stages_170() ~ credframe.trino_stages_192() ~ credframe.trino_stages_193() ~ credframe.trino_stages_194() ~ credframe.trino_stages_195() ~ credframe.trino_stages_172() ~ credframe.trino_stages_196() ~ credframe.trino_stages_174() ~ credframe.trino_stages_154() ~ credframe.trino_stages_175() ~ credframe.trino_stages_197() ~ credframe.trino_stages_198() ~ credframe.trino_stages_137() ~ credframe.trino_stages_199() ~ credframe.trino_stages_139() ~ credframe.trino_stages_200() ~ credframe.trino_stages_141() ~ credframe.trino_stages_201() ~ credframe.trino_stages_143() ~ credframe.trino_stages_202()), outputs, by is none) }}
-{% endif %}{% if (credframe.listed(levels) | length) == 4 %}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3]], columns, (credframe.trino_stages_96() ~ credframe.trino_stages_2() ~ credframe.trino_stages_97() ~ credframe.trino_stages_63() ~ credframe.trino_stages_226() ~ credframe.trino_stages_99() ~ credframe.trino_stages_169() ~ credframe.trino_stages_227() ~ credframe.trino_stages_171() ~ credframe.trino_stages_228() ~ credframe.trino_stages_173() ~ credframe.trino_stages_193() ~ credframe.trino_stages_206() ~ credframe.trino_stages_175() ~ credframe.trino_stages_229() ~ credframe.trino_stages_208() ~ credframe.trino_stages_230() ~ credframe.trino_stages_73() ~ credframe.trino_stages_102() ~ credframe.trino_stages_231() ~ credframe.trino_stages_104() ~ credframe.trino_stages_232() ~ credframe.trino_stages_106() ~ credframe.trino_stages_233() ~ credframe.trino_stages_108() ~ credframe.trino_stages_92() ~ credframe.trino_stages_234() ~ credframe.trino_stages_110() ~ credframe.trino_stages_235() ~ credframe.trino_stages_177() ~ credframe.trino_stages_151() ~ credframe.trino_stages_178() ~ credframe.trino_stages_153() ~ credframe.trino_stages_179() ~ credframe.trino_stages_236() ~ credframe.trino_stages_215() ~ credframe.trino_stages_237() ~ credframe.trino_stages_238() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_217() ~ credframe.trino_stages_241() ~ credframe.trino_stages_219() ~ credframe.trino_stages_199() ~ credframe.trino_stages_220() ~ credframe.trino_stages_242() ~ credframe.trino_stages_243() ~ credframe.trino_stages_182() ~ credframe.trino_stages_244() ~ credframe.trino_stages_184() ~ credframe.trino_stages_245() ~ credframe.trino_stages_186() ~ credframe.trino_stages_246() ~ credframe.trino_stages_188() ~ credframe.trino_stages_247()), outputs, by is none) }}
+{% elif (credframe.listed(levels) | length) == 4 %}
 {% set columns %}{{ 'NULL' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."at_period" AS "at_period", fitted."intercept" AS "intercept", fitted."period_slope" AS "period_slope", fitted."individual_intercept" AS "individual_intercept", fitted."individual_period_slope" AS "individual_period_slope", fitted."collective_intercept" AS "collective_intercept", fitted."collective_period_slope" AS "collective_period_slope", fitted."period_centre" AS "period_centre", fitted."level1_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_level_variance", fitted."level1_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_period_slope_variance", fitted."level2_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_level_variance", fitted."level2_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_period_slope_variance", fitted."level3_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_level_variance", fitted."level3_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_period_slope_variance", fitted."level4_level_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[3])[1:-1] }}_level_variance", fitted."level4_period_slope_variance" AS "{{ credframe.trino_name(credframe.listed(levels)[3])[1:-1] }}_period_slope_variance", fitted."level1_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[0])[1:-1] }}_premium", fitted."level2_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[1])[1:-1] }}_premium", fitted."level3_premium" AS "{{ credframe.trino_name(credframe.listed(levels)[2])[1:-1] }}_premium", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.trino_stages_65() ~ credframe.trino_stages_12() ~ credframe.trino_stages_66() ~ credframe.trino_stages_14() ~ credframe.trino_stages_203() ~ credframe.trino_stages_68() ~ credframe.trino_stages_124() ~ credframe.trino_stages_204() ~ credframe.trino_stages_126() ~ credframe.trino_stages_205() ~ credframe.trino_stages_128() ~ credframe.trino_stages_148() ~ credframe.trino_stages_161() ~ credframe.trino_stages_130() ~ credframe.trino_stages_206() ~ credframe.trino_stages_163() ~ credframe.trino_stages_207() ~ credframe.trino_stages_24() ~ credframe.trino_stages_71() ~ credframe.trino_stages_208() ~ credframe.trino_stages_73() ~ credframe.trino_stages_209() ~ credframe.trino_stages_75() ~ credframe.trino_stages_210() ~ credframe.trino_stages_77() ~ credframe.trino_stages_43() ~ credframe.trino_stages_211() ~ credframe.trino_stages_79() ~ credframe.trino_stages_212() ~ credframe.trino_stages_132() ~ credframe.trino_stages_106() ~ credframe.trino_stages_133() ~ credframe.trino_stages_108() ~ credframe.trino_stages_134() ~ credframe.trino_stages_213() ~ credframe.trino_stages_170() ~ credframe.trino_stages_214() ~ credframe.trino_stages_193() ~ credframe.trino_stages_215() ~ credframe.trino_stages_195() ~ credframe.trino_stages_172() ~ credframe.trino_stages_216() ~ credframe.trino_stages_174() ~ credframe.trino_stages_154() ~ credframe.trino_stages_175() ~ credframe.trino_stages_197() ~ credframe.trino_stages_217() ~ credframe.trino_stages_137() ~ credframe.trino_stages_218() ~ credframe.trino_stages_139() ~ credframe.trino_stages_219() ~ credframe.trino_stages_141() ~ credframe.trino_stages_220() ~ credframe.trino_stages_143() ~ credframe.trino_stages_221()), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'level1', 'level2', 'level3', 'level4'], [credframe.listed(by), credframe.listed(levels)[0:1], credframe.listed(levels)[1:2], credframe.listed(levels)[2:3], credframe.listed(levels)[3:4]], columns, (credframe.trino_stages_114() ~ credframe.trino_stages_2() ~ credframe.trino_stages_115() ~ credframe.trino_stages_63() ~ credframe.trino_stages_248() ~ credframe.trino_stages_117() ~ credframe.trino_stages_169() ~ credframe.trino_stages_249() ~ credframe.trino_stages_171() ~ credframe.trino_stages_250() ~ credframe.trino_stages_173() ~ credframe.trino_stages_193() ~ credframe.trino_stages_206() ~ credframe.trino_stages_175() ~ credframe.trino_stages_251() ~ credframe.trino_stages_208() ~ credframe.trino_stages_252() ~ credframe.trino_stages_73() ~ credframe.trino_stages_120() ~ credframe.trino_stages_253() ~ credframe.trino_stages_122() ~ credframe.trino_stages_254() ~ credframe.trino_stages_124() ~ credframe.trino_stages_255() ~ credframe.trino_stages_126() ~ credframe.trino_stages_92() ~ credframe.trino_stages_256() ~ credframe.trino_stages_128() ~ credframe.trino_stages_257() ~ credframe.trino_stages_177() ~ credframe.trino_stages_151() ~ credframe.trino_stages_178() ~ credframe.trino_stages_153() ~ credframe.trino_stages_179() ~ credframe.trino_stages_258() ~ credframe.trino_stages_215() ~ credframe.trino_stages_259() ~ credframe.trino_stages_238() ~ credframe.trino_stages_260() ~ credframe.trino_stages_240() ~ credframe.trino_stages_217() ~ credframe.trino_stages_261() ~ credframe.trino_stages_219() ~ credframe.trino_stages_199() ~ credframe.trino_stages_220() ~ credframe.trino_stages_242() ~ credframe.trino_stages_262() ~ credframe.trino_stages_182() ~ credframe.trino_stages_263() ~ credframe.trino_stages_184() ~ credframe.trino_stages_264() ~ credframe.trino_stages_186() ~ credframe.trino_stages_265() ~ credframe.trino_stages_188() ~ credframe.trino_stages_266()), outputs, by is none) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: levels takes 1 or 2 or 3 or 4 columns") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_robust(relation, risk, period, ratio, loss, weight, by) %}{% if true %}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE({{ '1' if weight is none else credframe.trino_name(weight) }}, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss", {{ '1' if weight is none else credframe.trino_name(weight) }} AS "weight"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."robust_individual" AS "robust_individual", fitted."excess" AS "excess", fitted."collective_weight" AS "collective_weight", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_89() ~ credframe.trino_stages_222() ~ credframe.trino_stages_12() ~ credframe.trino_stages_91() ~ credframe.trino_stages_14() ~ credframe.trino_stages_223() ~ credframe.trino_stages_84() ~ credframe.trino_stages_2() ~ credframe.trino_stages_224() ~ credframe.trino_stages_17() ~ credframe.trino_stages_18() ~ credframe.trino_stages_225() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_226() ~ credframe.trino_stages_8() ~ credframe.trino_stages_9() ~ credframe.trino_stages_227() ~ credframe.trino_stages_96() ~ credframe.trino_stages_228() ~ credframe.trino_stages_98() ~ credframe.trino_stages_229()), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_13() ~ credframe.trino_stages_267() ~ credframe.trino_stages_2() ~ credframe.trino_stages_15() ~ credframe.trino_stages_63() ~ credframe.trino_stages_268() ~ credframe.trino_stages_6() ~ credframe.trino_stages_7() ~ credframe.trino_stages_269() ~ credframe.trino_stages_66() ~ credframe.trino_stages_67() ~ credframe.trino_stages_270() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_271() ~ credframe.trino_stages_58() ~ credframe.trino_stages_59() ~ credframe.trino_stages_272() ~ credframe.trino_stages_141() ~ credframe.trino_stages_273() ~ credframe.trino_stages_143() ~ credframe.trino_stages_274()), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_semilinear(relation, truncation, risk, period, ratio, loss, by) %}{% if true %}
+  {%- if truncation is not number or truncation <= 0 -%}{{ exceptions.raise_compiler_error("credframe: truncation takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'ROW_NUMBER() OVER ()' if period is none else credframe.trino_name(period) }} AS "period", {% if loss is none %}{{ 'NULL' if ratio is none else credframe.trino_name(ratio) }} * COALESCE(1, 1) * 1e0{% else %}{{ 'NULL' if loss is none else credframe.trino_name(loss) }}{% endif %} AS "loss"{% endset %}
 {% set outputs %}fitted."periods" AS "periods", fitted."weight" AS "weight", fitted."individual" AS "individual", fitted."z" AS "z", fitted."collective" AS "collective", fitted."premium" AS "premium", fitted."mse" AS "mse", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted."truncation" AS "truncation", fitted."truncated_mean" AS "truncated_mean", fitted."truncated_noise" AS "truncated_noise", fitted."truncated_signal" AS "truncated_signal", fitted."truncated_link" AS "truncated_link", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_0() ~ credframe.trino_stages_230() ~ credframe.trino_stages_2() ~ credframe.trino_stages_3() ~ credframe.trino_stages_231()) | replace('@truncation@', truncation | float), outputs, by is none) }}
+{{ credframe.trino_wrapped(relation, ['by', 'risk'], [credframe.listed(by), credframe.listed(risk)], columns, (credframe.trino_stages_51() ~ credframe.trino_stages_275() ~ credframe.trino_stages_7() ~ credframe.trino_stages_53() ~ credframe.trino_stages_276()) | replace('@truncation@', truncation | float), outputs, by is none) }}
 {% endif %}{% endmacro %}
 
 {% macro trino_chain_ladder(relation, cumulative, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_232() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_235() ~ credframe.trino_stages_236() ~ credframe.trino_stages_237() ~ credframe.trino_stages_238() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_243() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_250() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_254() ~ credframe.trino_stages_255() ~ credframe.trino_stages_256() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_260() ~ credframe.trino_stages_261() ~ credframe.trino_stages_262() ~ credframe.trino_stages_263() ~ credframe.trino_stages_264()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_277() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_280() ~ credframe.trino_stages_281() ~ credframe.trino_stages_282() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_299() ~ credframe.trino_stages_300() ~ credframe.trino_stages_301() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_305() ~ credframe.trino_stages_306() ~ credframe.trino_stages_307() ~ credframe.trino_stages_308() ~ credframe.trino_stages_309()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_232() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_265() ~ credframe.trino_stages_236() ~ credframe.trino_stages_237() ~ credframe.trino_stages_266() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_277() ~ credframe.trino_stages_278() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_279() ~ credframe.trino_stages_261() ~ credframe.trino_stages_262() ~ credframe.trino_stages_263() ~ credframe.trino_stages_280()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_277() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_310() ~ credframe.trino_stages_281() ~ credframe.trino_stages_282() ~ credframe.trino_stages_311() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_322() ~ credframe.trino_stages_323() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_324() ~ credframe.trino_stages_306() ~ credframe.trino_stages_307() ~ credframe.trino_stages_308() ~ credframe.trino_stages_325()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_bornhuetter_ferguson(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_243() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_250() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_286() ~ credframe.trino_stages_255() ~ credframe.trino_stages_256() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_262() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_331() ~ credframe.trino_stages_300() ~ credframe.trino_stages_301() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_332() ~ credframe.trino_stages_333() ~ credframe.trino_stages_307() ~ credframe.trino_stages_334() ~ credframe.trino_stages_335() ~ credframe.trino_stages_336() ~ credframe.trino_stages_337() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_299() ~ credframe.trino_stages_278() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_300() ~ credframe.trino_stages_288() ~ credframe.trino_stages_262() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_344() ~ credframe.trino_stages_323() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_345() ~ credframe.trino_stages_333() ~ credframe.trino_stages_307() ~ credframe.trino_stages_334() ~ credframe.trino_stages_335() ~ credframe.trino_stages_336() ~ credframe.trino_stages_337() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_cape_cod(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_243() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_250() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_286() ~ credframe.trino_stages_255() ~ credframe.trino_stages_256() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_302() ~ credframe.trino_stages_290() ~ credframe.trino_stages_303() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_331() ~ credframe.trino_stages_300() ~ credframe.trino_stages_301() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_332() ~ credframe.trino_stages_333() ~ credframe.trino_stages_347() ~ credframe.trino_stages_335() ~ credframe.trino_stages_348() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_341()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_299() ~ credframe.trino_stages_278() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_300() ~ credframe.trino_stages_288() ~ credframe.trino_stages_302() ~ credframe.trino_stages_290() ~ credframe.trino_stages_303() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_344() ~ credframe.trino_stages_323() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_345() ~ credframe.trino_stages_333() ~ credframe.trino_stages_347() ~ credframe.trino_stages_335() ~ credframe.trino_stages_348() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_benktander(relation, cumulative, origin, development, loss, volume, by, loss_ratio, tail) %}{% if cumulative == True %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_243() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_250() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_286() ~ credframe.trino_stages_255() ~ credframe.trino_stages_256() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_262() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_304() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_288() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_331() ~ credframe.trino_stages_300() ~ credframe.trino_stages_301() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_332() ~ credframe.trino_stages_333() ~ credframe.trino_stages_307() ~ credframe.trino_stages_334() ~ credframe.trino_stages_335() ~ credframe.trino_stages_336() ~ credframe.trino_stages_349() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_299() ~ credframe.trino_stages_278() ~ credframe.trino_stages_257() ~ credframe.trino_stages_258() ~ credframe.trino_stages_259() ~ credframe.trino_stages_300() ~ credframe.trino_stages_288() ~ credframe.trino_stages_262() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_291() ~ credframe.trino_stages_304() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_295() ~ credframe.trino_stages_301()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_344() ~ credframe.trino_stages_323() ~ credframe.trino_stages_302() ~ credframe.trino_stages_303() ~ credframe.trino_stages_304() ~ credframe.trino_stages_345() ~ credframe.trino_stages_333() ~ credframe.trino_stages_307() ~ credframe.trino_stages_334() ~ credframe.trino_stages_335() ~ credframe.trino_stages_336() ~ credframe.trino_stages_349() ~ credframe.trino_stages_338() ~ credframe.trino_stages_339() ~ credframe.trino_stages_340() ~ credframe.trino_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_de_vylder_mack(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_305() ~ credframe.trino_stages_244() ~ credframe.trino_stages_306() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_307() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_308() ~ credframe.trino_stages_255() ~ credframe.trino_stages_309() ~ credframe.trino_stages_310() ~ credframe.trino_stages_311() ~ credframe.trino_stages_312() ~ credframe.trino_stages_313() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_86() ~ credframe.trino_stages_320() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_321() ~ credframe.trino_stages_8() ~ credframe.trino_stages_322() ~ credframe.trino_stages_323() ~ credframe.trino_stages_324() ~ credframe.trino_stages_294() ~ credframe.trino_stages_325() ~ credframe.trino_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_350() ~ credframe.trino_stages_289() ~ credframe.trino_stages_351() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_352() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_353() ~ credframe.trino_stages_300() ~ credframe.trino_stages_354() ~ credframe.trino_stages_355() ~ credframe.trino_stages_356() ~ credframe.trino_stages_357() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_364() ~ credframe.trino_stages_135() ~ credframe.trino_stages_365() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_366() ~ credframe.trino_stages_58() ~ credframe.trino_stages_367() ~ credframe.trino_stages_368() ~ credframe.trino_stages_369() ~ credframe.trino_stages_339() ~ credframe.trino_stages_370() ~ credframe.trino_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_327() ~ credframe.trino_stages_278() ~ credframe.trino_stages_310() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_313() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_86() ~ credframe.trino_stages_320() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_321() ~ credframe.trino_stages_8() ~ credframe.trino_stages_322() ~ credframe.trino_stages_323() ~ credframe.trino_stages_324() ~ credframe.trino_stages_294() ~ credframe.trino_stages_325() ~ credframe.trino_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_372() ~ credframe.trino_stages_323() ~ credframe.trino_stages_355() ~ credframe.trino_stages_373() ~ credframe.trino_stages_374() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_364() ~ credframe.trino_stages_135() ~ credframe.trino_stages_365() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_366() ~ credframe.trino_stages_58() ~ credframe.trino_stages_367() ~ credframe.trino_stages_368() ~ credframe.trino_stages_369() ~ credframe.trino_stages_339() ~ credframe.trino_stages_370() ~ credframe.trino_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_de_vylder(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_305() ~ credframe.trino_stages_244() ~ credframe.trino_stages_306() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_307() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_308() ~ credframe.trino_stages_255() ~ credframe.trino_stages_309() ~ credframe.trino_stages_310() ~ credframe.trino_stages_311() ~ credframe.trino_stages_312() ~ credframe.trino_stages_313() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_331() ~ credframe.trino_stages_317() ~ credframe.trino_stages_332() ~ credframe.trino_stages_319() ~ credframe.trino_stages_86() ~ credframe.trino_stages_320() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_321() ~ credframe.trino_stages_8() ~ credframe.trino_stages_322() ~ credframe.trino_stages_333() ~ credframe.trino_stages_324() ~ credframe.trino_stages_294() ~ credframe.trino_stages_325() ~ credframe.trino_stages_326()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_350() ~ credframe.trino_stages_289() ~ credframe.trino_stages_351() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_352() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_353() ~ credframe.trino_stages_300() ~ credframe.trino_stages_354() ~ credframe.trino_stages_355() ~ credframe.trino_stages_356() ~ credframe.trino_stages_357() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_360() ~ credframe.trino_stages_376() ~ credframe.trino_stages_362() ~ credframe.trino_stages_377() ~ credframe.trino_stages_364() ~ credframe.trino_stages_135() ~ credframe.trino_stages_365() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_366() ~ credframe.trino_stages_58() ~ credframe.trino_stages_367() ~ credframe.trino_stages_378() ~ credframe.trino_stages_369() ~ credframe.trino_stages_339() ~ credframe.trino_stages_370() ~ credframe.trino_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_327() ~ credframe.trino_stages_278() ~ credframe.trino_stages_310() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_313() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_331() ~ credframe.trino_stages_317() ~ credframe.trino_stages_332() ~ credframe.trino_stages_319() ~ credframe.trino_stages_86() ~ credframe.trino_stages_320() ~ credframe.trino_stages_5() ~ credframe.trino_stages_6() ~ credframe.trino_stages_321() ~ credframe.trino_stages_8() ~ credframe.trino_stages_322() ~ credframe.trino_stages_333() ~ credframe.trino_stages_324() ~ credframe.trino_stages_294() ~ credframe.trino_stages_325() ~ credframe.trino_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_372() ~ credframe.trino_stages_323() ~ credframe.trino_stages_355() ~ credframe.trino_stages_373() ~ credframe.trino_stages_374() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_360() ~ credframe.trino_stages_376() ~ credframe.trino_stages_362() ~ credframe.trino_stages_377() ~ credframe.trino_stages_364() ~ credframe.trino_stages_135() ~ credframe.trino_stages_365() ~ credframe.trino_stages_55() ~ credframe.trino_stages_56() ~ credframe.trino_stages_366() ~ credframe.trino_stages_58() ~ credframe.trino_stages_367() ~ credframe.trino_stages_378() ~ credframe.trino_stages_369() ~ credframe.trino_stages_339() ~ credframe.trino_stages_370() ~ credframe.trino_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_hurlimann(relation, cumulative, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_282() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_305() ~ credframe.trino_stages_244() ~ credframe.trino_stages_306() ~ credframe.trino_stages_246() ~ credframe.trino_stages_247() ~ credframe.trino_stages_248() ~ credframe.trino_stages_249() ~ credframe.trino_stages_307() ~ credframe.trino_stages_251() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_308() ~ credframe.trino_stages_255() ~ credframe.trino_stages_309() ~ credframe.trino_stages_310() ~ credframe.trino_stages_334() ~ credframe.trino_stages_312() ~ credframe.trino_stages_335() ~ credframe.trino_stages_314() ~ credframe.trino_stages_336() ~ credframe.trino_stages_294() ~ credframe.trino_stages_337() ~ credframe.trino_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_327() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_330() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_350() ~ credframe.trino_stages_289() ~ credframe.trino_stages_351() ~ credframe.trino_stages_291() ~ credframe.trino_stages_292() ~ credframe.trino_stages_293() ~ credframe.trino_stages_294() ~ credframe.trino_stages_352() ~ credframe.trino_stages_296() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_353() ~ credframe.trino_stages_300() ~ credframe.trino_stages_354() ~ credframe.trino_stages_355() ~ credframe.trino_stages_379() ~ credframe.trino_stages_357() ~ credframe.trino_stages_380() ~ credframe.trino_stages_359() ~ credframe.trino_stages_381() ~ credframe.trino_stages_339() ~ credframe.trino_stages_382() ~ credframe.trino_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_281() ~ credframe.trino_stages_233() ~ credframe.trino_stages_234() ~ credframe.trino_stages_297() ~ credframe.trino_stages_236() ~ credframe.trino_stages_283() ~ credframe.trino_stages_284() ~ credframe.trino_stages_298() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_242() ~ credframe.trino_stages_268() ~ credframe.trino_stages_244() ~ credframe.trino_stages_245() ~ credframe.trino_stages_269() ~ credframe.trino_stages_270() ~ credframe.trino_stages_248() ~ credframe.trino_stages_271() ~ credframe.trino_stages_272() ~ credframe.trino_stages_273() ~ credframe.trino_stages_274() ~ credframe.trino_stages_275() ~ credframe.trino_stages_252() ~ credframe.trino_stages_276() ~ credframe.trino_stages_327() ~ credframe.trino_stages_278() ~ credframe.trino_stages_310() ~ credframe.trino_stages_334() ~ credframe.trino_stages_329() ~ credframe.trino_stages_335() ~ credframe.trino_stages_314() ~ credframe.trino_stages_336() ~ credframe.trino_stages_294() ~ credframe.trino_stages_337() ~ credframe.trino_stages_301()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.trino_stages_326() ~ credframe.trino_stages_278() ~ credframe.trino_stages_279() ~ credframe.trino_stages_342() ~ credframe.trino_stages_281() ~ credframe.trino_stages_328() ~ credframe.trino_stages_329() ~ credframe.trino_stages_343() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_287() ~ credframe.trino_stages_313() ~ credframe.trino_stages_289() ~ credframe.trino_stages_290() ~ credframe.trino_stages_314() ~ credframe.trino_stages_315() ~ credframe.trino_stages_293() ~ credframe.trino_stages_316() ~ credframe.trino_stages_317() ~ credframe.trino_stages_318() ~ credframe.trino_stages_319() ~ credframe.trino_stages_320() ~ credframe.trino_stages_297() ~ credframe.trino_stages_321() ~ credframe.trino_stages_372() ~ credframe.trino_stages_323() ~ credframe.trino_stages_355() ~ credframe.trino_stages_379() ~ credframe.trino_stages_374() ~ credframe.trino_stages_380() ~ credframe.trino_stages_359() ~ credframe.trino_stages_381() ~ credframe.trino_stages_339() ~ credframe.trino_stages_382() ~ credframe.trino_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_credible_chain_ladder(relation, cumulative, peer, origin, development, loss, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_339() ~ credframe.trino_stages_233() ~ credframe.trino_stages_340() ~ credframe.trino_stages_341() ~ credframe.trino_stages_342() ~ credframe.trino_stages_343() ~ credframe.trino_stages_344() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_345() ~ credframe.trino_stages_346() ~ credframe.trino_stages_347() ~ credframe.trino_stages_348() ~ credframe.trino_stages_247() ~ credframe.trino_stages_349() ~ credframe.trino_stages_350() ~ credframe.trino_stages_351() ~ credframe.trino_stages_352() ~ credframe.trino_stages_353() ~ credframe.trino_stages_354() ~ credframe.trino_stages_355() ~ credframe.trino_stages_356() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_357() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_258() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_364() ~ credframe.trino_stages_365() ~ credframe.trino_stages_366() ~ credframe.trino_stages_367() ~ credframe.trino_stages_368() ~ credframe.trino_stages_369() ~ credframe.trino_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_384() ~ credframe.trino_stages_278() ~ credframe.trino_stages_385() ~ credframe.trino_stages_386() ~ credframe.trino_stages_387() ~ credframe.trino_stages_388() ~ credframe.trino_stages_389() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_390() ~ credframe.trino_stages_391() ~ credframe.trino_stages_392() ~ credframe.trino_stages_393() ~ credframe.trino_stages_292() ~ credframe.trino_stages_394() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_397() ~ credframe.trino_stages_398() ~ credframe.trino_stages_399() ~ credframe.trino_stages_400() ~ credframe.trino_stages_401() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_402() ~ credframe.trino_stages_403() ~ credframe.trino_stages_404() ~ credframe.trino_stages_303() ~ credframe.trino_stages_405() ~ credframe.trino_stages_406() ~ credframe.trino_stages_407() ~ credframe.trino_stages_408() ~ credframe.trino_stages_409() ~ credframe.trino_stages_410() ~ credframe.trino_stages_411() ~ credframe.trino_stages_412() ~ credframe.trino_stages_413() ~ credframe.trino_stages_414() ~ credframe.trino_stages_415()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_339() ~ credframe.trino_stages_233() ~ credframe.trino_stages_340() ~ credframe.trino_stages_371() ~ credframe.trino_stages_342() ~ credframe.trino_stages_343() ~ credframe.trino_stages_372() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_345() ~ credframe.trino_stages_373() ~ credframe.trino_stages_347() ~ credframe.trino_stages_269() ~ credframe.trino_stages_374() ~ credframe.trino_stages_349() ~ credframe.trino_stages_375() ~ credframe.trino_stages_272() ~ credframe.trino_stages_376() ~ credframe.trino_stages_274() ~ credframe.trino_stages_377() ~ credframe.trino_stages_351() ~ credframe.trino_stages_378() ~ credframe.trino_stages_353() ~ credframe.trino_stages_379() ~ credframe.trino_stages_380() ~ credframe.trino_stages_381() ~ credframe.trino_stages_252() ~ credframe.trino_stages_382() ~ credframe.trino_stages_383() ~ credframe.trino_stages_384() ~ credframe.trino_stages_359() ~ credframe.trino_stages_258() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_385() ~ credframe.trino_stages_386() ~ credframe.trino_stages_366() ~ credframe.trino_stages_367() ~ credframe.trino_stages_368() ~ credframe.trino_stages_369() ~ credframe.trino_stages_387()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_384() ~ credframe.trino_stages_278() ~ credframe.trino_stages_385() ~ credframe.trino_stages_416() ~ credframe.trino_stages_387() ~ credframe.trino_stages_388() ~ credframe.trino_stages_417() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_390() ~ credframe.trino_stages_418() ~ credframe.trino_stages_392() ~ credframe.trino_stages_314() ~ credframe.trino_stages_419() ~ credframe.trino_stages_394() ~ credframe.trino_stages_420() ~ credframe.trino_stages_317() ~ credframe.trino_stages_421() ~ credframe.trino_stages_319() ~ credframe.trino_stages_422() ~ credframe.trino_stages_396() ~ credframe.trino_stages_423() ~ credframe.trino_stages_398() ~ credframe.trino_stages_424() ~ credframe.trino_stages_425() ~ credframe.trino_stages_426() ~ credframe.trino_stages_297() ~ credframe.trino_stages_427() ~ credframe.trino_stages_428() ~ credframe.trino_stages_429() ~ credframe.trino_stages_404() ~ credframe.trino_stages_303() ~ credframe.trino_stages_405() ~ credframe.trino_stages_406() ~ credframe.trino_stages_407() ~ credframe.trino_stages_408() ~ credframe.trino_stages_430() ~ credframe.trino_stages_431() ~ credframe.trino_stages_411() ~ credframe.trino_stages_412() ~ credframe.trino_stages_413() ~ credframe.trino_stages_414() ~ credframe.trino_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_credible_benktander(relation, cumulative, peer, origin, development, loss, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_388() ~ credframe.trino_stages_233() ~ credframe.trino_stages_340() ~ credframe.trino_stages_389() ~ credframe.trino_stages_342() ~ credframe.trino_stages_390() ~ credframe.trino_stages_284() ~ credframe.trino_stages_391() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_345() ~ credframe.trino_stages_392() ~ credframe.trino_stages_347() ~ credframe.trino_stages_348() ~ credframe.trino_stages_247() ~ credframe.trino_stages_349() ~ credframe.trino_stages_350() ~ credframe.trino_stages_351() ~ credframe.trino_stages_352() ~ credframe.trino_stages_353() ~ credframe.trino_stages_354() ~ credframe.trino_stages_355() ~ credframe.trino_stages_356() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_393() ~ credframe.trino_stages_358() ~ credframe.trino_stages_359() ~ credframe.trino_stages_258() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_394() ~ credframe.trino_stages_365() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_368() ~ credframe.trino_stages_397() ~ credframe.trino_stages_398()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_433() ~ credframe.trino_stages_278() ~ credframe.trino_stages_385() ~ credframe.trino_stages_434() ~ credframe.trino_stages_387() ~ credframe.trino_stages_435() ~ credframe.trino_stages_329() ~ credframe.trino_stages_436() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_390() ~ credframe.trino_stages_437() ~ credframe.trino_stages_392() ~ credframe.trino_stages_393() ~ credframe.trino_stages_292() ~ credframe.trino_stages_394() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_397() ~ credframe.trino_stages_398() ~ credframe.trino_stages_399() ~ credframe.trino_stages_400() ~ credframe.trino_stages_401() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_438() ~ credframe.trino_stages_403() ~ credframe.trino_stages_404() ~ credframe.trino_stages_303() ~ credframe.trino_stages_405() ~ credframe.trino_stages_406() ~ credframe.trino_stages_407() ~ credframe.trino_stages_408() ~ credframe.trino_stages_439() ~ credframe.trino_stages_410() ~ credframe.trino_stages_440() ~ credframe.trino_stages_441() ~ credframe.trino_stages_413() ~ credframe.trino_stages_442() ~ credframe.trino_stages_443()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_388() ~ credframe.trino_stages_233() ~ credframe.trino_stages_340() ~ credframe.trino_stages_399() ~ credframe.trino_stages_342() ~ credframe.trino_stages_390() ~ credframe.trino_stages_284() ~ credframe.trino_stages_400() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_345() ~ credframe.trino_stages_401() ~ credframe.trino_stages_347() ~ credframe.trino_stages_269() ~ credframe.trino_stages_374() ~ credframe.trino_stages_349() ~ credframe.trino_stages_375() ~ credframe.trino_stages_272() ~ credframe.trino_stages_376() ~ credframe.trino_stages_274() ~ credframe.trino_stages_377() ~ credframe.trino_stages_351() ~ credframe.trino_stages_378() ~ credframe.trino_stages_353() ~ credframe.trino_stages_379() ~ credframe.trino_stages_380() ~ credframe.trino_stages_381() ~ credframe.trino_stages_252() ~ credframe.trino_stages_382() ~ credframe.trino_stages_402() ~ credframe.trino_stages_384() ~ credframe.trino_stages_359() ~ credframe.trino_stages_258() ~ credframe.trino_stages_360() ~ credframe.trino_stages_361() ~ credframe.trino_stages_362() ~ credframe.trino_stages_363() ~ credframe.trino_stages_403() ~ credframe.trino_stages_386() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_368() ~ credframe.trino_stages_397() ~ credframe.trino_stages_404()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_433() ~ credframe.trino_stages_278() ~ credframe.trino_stages_385() ~ credframe.trino_stages_444() ~ credframe.trino_stages_387() ~ credframe.trino_stages_435() ~ credframe.trino_stages_329() ~ credframe.trino_stages_445() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_390() ~ credframe.trino_stages_446() ~ credframe.trino_stages_392() ~ credframe.trino_stages_314() ~ credframe.trino_stages_419() ~ credframe.trino_stages_394() ~ credframe.trino_stages_420() ~ credframe.trino_stages_317() ~ credframe.trino_stages_421() ~ credframe.trino_stages_319() ~ credframe.trino_stages_422() ~ credframe.trino_stages_396() ~ credframe.trino_stages_423() ~ credframe.trino_stages_398() ~ credframe.trino_stages_424() ~ credframe.trino_stages_425() ~ credframe.trino_stages_426() ~ credframe.trino_stages_297() ~ credframe.trino_stages_427() ~ credframe.trino_stages_447() ~ credframe.trino_stages_429() ~ credframe.trino_stages_404() ~ credframe.trino_stages_303() ~ credframe.trino_stages_405() ~ credframe.trino_stages_406() ~ credframe.trino_stages_407() ~ credframe.trino_stages_408() ~ credframe.trino_stages_448() ~ credframe.trino_stages_431() ~ credframe.trino_stages_440() ~ credframe.trino_stages_441() ~ credframe.trino_stages_413() ~ credframe.trino_stages_442() ~ credframe.trino_stages_449()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_case_development(relation, cumulative, peer, origin, development, loss, incurred, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.trino_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_405() ~ credframe.trino_stages_233() ~ credframe.trino_stages_406() ~ credframe.trino_stages_341() ~ credframe.trino_stages_342() ~ credframe.trino_stages_407() ~ credframe.trino_stages_344() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_408() ~ credframe.trino_stages_346() ~ credframe.trino_stages_347() ~ credframe.trino_stages_348() ~ credframe.trino_stages_247() ~ credframe.trino_stages_349() ~ credframe.trino_stages_350() ~ credframe.trino_stages_351() ~ credframe.trino_stages_352() ~ credframe.trino_stages_353() ~ credframe.trino_stages_409() ~ credframe.trino_stages_355() ~ credframe.trino_stages_410() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_411() ~ credframe.trino_stages_358() ~ credframe.trino_stages_412() ~ credframe.trino_stages_413() ~ credframe.trino_stages_414() ~ credframe.trino_stages_258() ~ credframe.trino_stages_415() ~ credframe.trino_stages_416() ~ credframe.trino_stages_417() ~ credframe.trino_stages_361() ~ credframe.trino_stages_418() ~ credframe.trino_stages_419() ~ credframe.trino_stages_363() ~ credframe.trino_stages_420() ~ credframe.trino_stages_365() ~ credframe.trino_stages_366() ~ credframe.trino_stages_421() ~ credframe.trino_stages_368() ~ credframe.trino_stages_422() ~ credframe.trino_stages_423()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_450() ~ credframe.trino_stages_278() ~ credframe.trino_stages_451() ~ credframe.trino_stages_386() ~ credframe.trino_stages_387() ~ credframe.trino_stages_452() ~ credframe.trino_stages_389() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_453() ~ credframe.trino_stages_391() ~ credframe.trino_stages_392() ~ credframe.trino_stages_393() ~ credframe.trino_stages_292() ~ credframe.trino_stages_394() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_397() ~ credframe.trino_stages_398() ~ credframe.trino_stages_454() ~ credframe.trino_stages_400() ~ credframe.trino_stages_455() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_456() ~ credframe.trino_stages_403() ~ credframe.trino_stages_457() ~ credframe.trino_stages_458() ~ credframe.trino_stages_459() ~ credframe.trino_stages_303() ~ credframe.trino_stages_460() ~ credframe.trino_stages_461() ~ credframe.trino_stages_462() ~ credframe.trino_stages_406() ~ credframe.trino_stages_463() ~ credframe.trino_stages_464() ~ credframe.trino_stages_408() ~ credframe.trino_stages_465() ~ credframe.trino_stages_410() ~ credframe.trino_stages_411() ~ credframe.trino_stages_466() ~ credframe.trino_stages_413() ~ credframe.trino_stages_467() ~ credframe.trino_stages_468()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.trino_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_405() ~ credframe.trino_stages_424() ~ credframe.trino_stages_406() ~ credframe.trino_stages_371() ~ credframe.trino_stages_342() ~ credframe.trino_stages_407() ~ credframe.trino_stages_372() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_408() ~ credframe.trino_stages_373() ~ credframe.trino_stages_347() ~ credframe.trino_stages_269() ~ credframe.trino_stages_374() ~ credframe.trino_stages_349() ~ credframe.trino_stages_375() ~ credframe.trino_stages_272() ~ credframe.trino_stages_376() ~ credframe.trino_stages_274() ~ credframe.trino_stages_377() ~ credframe.trino_stages_351() ~ credframe.trino_stages_378() ~ credframe.trino_stages_353() ~ credframe.trino_stages_425() ~ credframe.trino_stages_380() ~ credframe.trino_stages_426() ~ credframe.trino_stages_252() ~ credframe.trino_stages_382() ~ credframe.trino_stages_427() ~ credframe.trino_stages_384() ~ credframe.trino_stages_428() ~ credframe.trino_stages_429() ~ credframe.trino_stages_414() ~ credframe.trino_stages_258() ~ credframe.trino_stages_415() ~ credframe.trino_stages_416() ~ credframe.trino_stages_417() ~ credframe.trino_stages_361() ~ credframe.trino_stages_418() ~ credframe.trino_stages_419() ~ credframe.trino_stages_363() ~ credframe.trino_stages_430() ~ credframe.trino_stages_386() ~ credframe.trino_stages_366() ~ credframe.trino_stages_421() ~ credframe.trino_stages_368() ~ credframe.trino_stages_422() ~ credframe.trino_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_450() ~ credframe.trino_stages_469() ~ credframe.trino_stages_451() ~ credframe.trino_stages_416() ~ credframe.trino_stages_387() ~ credframe.trino_stages_452() ~ credframe.trino_stages_417() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_453() ~ credframe.trino_stages_418() ~ credframe.trino_stages_392() ~ credframe.trino_stages_314() ~ credframe.trino_stages_419() ~ credframe.trino_stages_394() ~ credframe.trino_stages_420() ~ credframe.trino_stages_317() ~ credframe.trino_stages_421() ~ credframe.trino_stages_319() ~ credframe.trino_stages_422() ~ credframe.trino_stages_396() ~ credframe.trino_stages_423() ~ credframe.trino_stages_398() ~ credframe.trino_stages_470() ~ credframe.trino_stages_425() ~ credframe.trino_stages_471() ~ credframe.trino_stages_297() ~ credframe.trino_stages_427() ~ credframe.trino_stages_472() ~ credframe.trino_stages_429() ~ credframe.trino_stages_473() ~ credframe.trino_stages_474() ~ credframe.trino_stages_459() ~ credframe.trino_stages_303() ~ credframe.trino_stages_460() ~ credframe.trino_stages_461() ~ credframe.trino_stages_462() ~ credframe.trino_stages_406() ~ credframe.trino_stages_463() ~ credframe.trino_stages_464() ~ credframe.trino_stages_408() ~ credframe.trino_stages_475() ~ credframe.trino_stages_431() ~ credframe.trino_stages_411() ~ credframe.trino_stages_466() ~ credframe.trino_stages_413() ~ credframe.trino_stages_467() ~ credframe.trino_stages_476()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
 {% macro trino_blend(relation, cumulative, peer, origin, development, loss, incurred, volume, by, tail) %}{% if cumulative == True %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.trino_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_432() ~ credframe.trino_stages_233() ~ credframe.trino_stages_406() ~ credframe.trino_stages_389() ~ credframe.trino_stages_342() ~ credframe.trino_stages_433() ~ credframe.trino_stages_284() ~ credframe.trino_stages_391() ~ credframe.trino_stages_239() ~ credframe.trino_stages_240() ~ credframe.trino_stages_241() ~ credframe.trino_stages_408() ~ credframe.trino_stages_392() ~ credframe.trino_stages_347() ~ credframe.trino_stages_348() ~ credframe.trino_stages_247() ~ credframe.trino_stages_349() ~ credframe.trino_stages_350() ~ credframe.trino_stages_351() ~ credframe.trino_stages_352() ~ credframe.trino_stages_353() ~ credframe.trino_stages_409() ~ credframe.trino_stages_355() ~ credframe.trino_stages_410() ~ credframe.trino_stages_252() ~ credframe.trino_stages_253() ~ credframe.trino_stages_434() ~ credframe.trino_stages_358() ~ credframe.trino_stages_412() ~ credframe.trino_stages_435() ~ credframe.trino_stages_414() ~ credframe.trino_stages_258() ~ credframe.trino_stages_415() ~ credframe.trino_stages_436() ~ credframe.trino_stages_417() ~ credframe.trino_stages_361() ~ credframe.trino_stages_437() ~ credframe.trino_stages_419() ~ credframe.trino_stages_363() ~ credframe.trino_stages_438() ~ credframe.trino_stages_365() ~ credframe.trino_stages_395() ~ credframe.trino_stages_439() ~ credframe.trino_stages_368() ~ credframe.trino_stages_440() ~ credframe.trino_stages_441()) | replace('@tail@', tail | float), outputs, false) }}
-{% endif %}{% if cumulative == False %}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_477() ~ credframe.trino_stages_278() ~ credframe.trino_stages_451() ~ credframe.trino_stages_434() ~ credframe.trino_stages_387() ~ credframe.trino_stages_478() ~ credframe.trino_stages_329() ~ credframe.trino_stages_436() ~ credframe.trino_stages_284() ~ credframe.trino_stages_285() ~ credframe.trino_stages_286() ~ credframe.trino_stages_453() ~ credframe.trino_stages_437() ~ credframe.trino_stages_392() ~ credframe.trino_stages_393() ~ credframe.trino_stages_292() ~ credframe.trino_stages_394() ~ credframe.trino_stages_395() ~ credframe.trino_stages_396() ~ credframe.trino_stages_397() ~ credframe.trino_stages_398() ~ credframe.trino_stages_454() ~ credframe.trino_stages_400() ~ credframe.trino_stages_455() ~ credframe.trino_stages_297() ~ credframe.trino_stages_298() ~ credframe.trino_stages_479() ~ credframe.trino_stages_403() ~ credframe.trino_stages_457() ~ credframe.trino_stages_480() ~ credframe.trino_stages_459() ~ credframe.trino_stages_303() ~ credframe.trino_stages_460() ~ credframe.trino_stages_481() ~ credframe.trino_stages_462() ~ credframe.trino_stages_406() ~ credframe.trino_stages_482() ~ credframe.trino_stages_464() ~ credframe.trino_stages_408() ~ credframe.trino_stages_483() ~ credframe.trino_stages_410() ~ credframe.trino_stages_440() ~ credframe.trino_stages_484() ~ credframe.trino_stages_413() ~ credframe.trino_stages_485() ~ credframe.trino_stages_486()) | replace('@tail@', tail | float), outputs, false) }}
+{% elif cumulative == False %}
+  {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.trino_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.trino_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.trino_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.trino_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_432() ~ credframe.trino_stages_424() ~ credframe.trino_stages_406() ~ credframe.trino_stages_399() ~ credframe.trino_stages_342() ~ credframe.trino_stages_433() ~ credframe.trino_stages_284() ~ credframe.trino_stages_400() ~ credframe.trino_stages_239() ~ credframe.trino_stages_267() ~ credframe.trino_stages_241() ~ credframe.trino_stages_408() ~ credframe.trino_stages_401() ~ credframe.trino_stages_347() ~ credframe.trino_stages_269() ~ credframe.trino_stages_374() ~ credframe.trino_stages_349() ~ credframe.trino_stages_375() ~ credframe.trino_stages_272() ~ credframe.trino_stages_376() ~ credframe.trino_stages_274() ~ credframe.trino_stages_377() ~ credframe.trino_stages_351() ~ credframe.trino_stages_378() ~ credframe.trino_stages_353() ~ credframe.trino_stages_425() ~ credframe.trino_stages_380() ~ credframe.trino_stages_426() ~ credframe.trino_stages_252() ~ credframe.trino_stages_382() ~ credframe.trino_stages_442() ~ credframe.trino_stages_384() ~ credframe.trino_stages_428() ~ credframe.trino_stages_443() ~ credframe.trino_stages_414() ~ credframe.trino_stages_258() ~ credframe.trino_stages_415() ~ credframe.trino_stages_436() ~ credframe.trino_stages_417() ~ credframe.trino_stages_361() ~ credframe.trino_stages_437() ~ credframe.trino_stages_419() ~ credframe.trino_stages_363() ~ credframe.trino_stages_444() ~ credframe.trino_stages_386() ~ credframe.trino_stages_395() ~ credframe.trino_stages_439() ~ credframe.trino_stages_368() ~ credframe.trino_stages_440() ~ credframe.trino_stages_445()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.trino_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.trino_stages_477() ~ credframe.trino_stages_469() ~ credframe.trino_stages_451() ~ credframe.trino_stages_444() ~ credframe.trino_stages_387() ~ credframe.trino_stages_478() ~ credframe.trino_stages_329() ~ credframe.trino_stages_445() ~ credframe.trino_stages_284() ~ credframe.trino_stages_312() ~ credframe.trino_stages_286() ~ credframe.trino_stages_453() ~ credframe.trino_stages_446() ~ credframe.trino_stages_392() ~ credframe.trino_stages_314() ~ credframe.trino_stages_419() ~ credframe.trino_stages_394() ~ credframe.trino_stages_420() ~ credframe.trino_stages_317() ~ credframe.trino_stages_421() ~ credframe.trino_stages_319() ~ credframe.trino_stages_422() ~ credframe.trino_stages_396() ~ credframe.trino_stages_423() ~ credframe.trino_stages_398() ~ credframe.trino_stages_470() ~ credframe.trino_stages_425() ~ credframe.trino_stages_471() ~ credframe.trino_stages_297() ~ credframe.trino_stages_427() ~ credframe.trino_stages_487() ~ credframe.trino_stages_429() ~ credframe.trino_stages_473() ~ credframe.trino_stages_488() ~ credframe.trino_stages_459() ~ credframe.trino_stages_303() ~ credframe.trino_stages_460() ~ credframe.trino_stages_481() ~ credframe.trino_stages_462() ~ credframe.trino_stages_406() ~ credframe.trino_stages_482() ~ credframe.trino_stages_464() ~ credframe.trino_stages_408() ~ credframe.trino_stages_489() ~ credframe.trino_stages_431() ~ credframe.trino_stages_440() ~ credframe.trino_stages_484() ~ credframe.trino_stages_413() ~ credframe.trino_stages_485() ~ credframe.trino_stages_490()) | replace('@tail@', tail | float), outputs, false) }}
+{% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
