@@ -140,7 +140,10 @@ def _estimate(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories,
         estimate = when(col("longest") > 2).then(divide(squares - col("change_squares"), swell - col("change_steps")))
     steps = col("reach") - divide(col("squared_reach"), bs.TOTAL_WEIGHT)
     excess = bs.excess_squares(col("between_squares"), bs.RISKS, WITHIN) - _STEP * steps
-    kept = raw.clip(least=0) if given_noise else raw.clip(0, divide(squares, swell))
+    most = divide(squares, swell)
+    kept = raw.clip(least=0) if given_noise else raw.clip(0, most)
+    # Exactly 0 at that bound: a speck of rounding error would decide which mean is the collective.
+    noise = when(_STEP == most).then(0.0).otherwise(divide(squares - _STEP * swell, degrees))
     table = (
         PolarsTable(segments)
         .join(walks.group("walk_sums", ids, **sums), ids)
@@ -148,7 +151,7 @@ def _estimate(segments: pl.DataFrame, risks: pl.DataFrame, histories: Histories,
             "variances",
             raw_step=known.get("step_variance", estimate),
             step_variance=known.get("step_variance", kept.fill_null(0.0)),
-            raw_within=bs.within_variance(known) if given_noise else divide(squares - _STEP * swell, degrees),
+            raw_within=bs.within_variance(known) if given_noise else noise,
             within_variance=col("raw_within").clip(least=0),
             raw_between=known.get(
                 "between_variance",
