@@ -21,6 +21,11 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("CREDFRAME_SLOW"):
+        pytest.skip("set CREDFRAME_SLOW to 1 for the slow tests")
+
+
 @pytest.fixture(scope="session")
 def postgres():
     if not (address := os.environ.get("CREDFRAME_POSTGRES")):

@@ -12,7 +12,7 @@ import polars.selectors as cs
 
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, DataError, warn
-from credframe.engines import period_masks
+from credframe.engines import period_masks, polars_slices
 from credframe.engines.expressions import Expr, col
 from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
 from credframe.engines.polars_expressions import named, native
@@ -51,6 +51,18 @@ def _reduced(rows: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Ex
     return sums.with_columns(half.cast(types[key]).alias(key) for key, half in halves.items()).drop("packed_key")
 
 
+def _sorted(result: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """Many distinct whole numbers that lie close together each go straight to their place, in half the time."""
+    if len(keys) == 1 and result.height > _SMALL and (key := result[keys[0]]).dtype in _PACKABLE:
+        least, most = key.min(), key.max()
+        if not key.has_nulls() and isinstance(least, int) and isinstance(most, int) and most - least < 4 * len(key):
+            rows = pl.int_range(len(key), dtype=pl.UInt32, eager=True)
+            order = rows.clear(most - least + 1).scatter(key.cast(pl.Int64) - least, rows).drop_nulls()
+            if len(order) == len(key):
+                return result.rechunk()[order]
+    return result.sort(keys) if keys else result
+
+
 def _too_rough(reduced: pl.DataFrame, shortcut: Shortcut) -> bool:
     if reduced.select((native(shortcut.roughness) <= 0).all()).item():  # usual, and spares a group-by
         return False
@@ -66,14 +78,18 @@ def _raise_first(messages: pl.DataFrame) -> None:
 
 
 class PolarsTable(Table):
-    def __init__(self, frame: pl.LazyFrame | pl.DataFrame, columns: Sequence[str] | None = None) -> None:
-        self.frame = frame.lazy()
+    def __init__(
+        self, frame: pl.LazyFrame | pl.DataFrame, columns: Sequence[str] | None = None, *, sliceable: bool = False
+    ) -> None:
+        self.frame, self.sliceable = frame.lazy(), sliceable
         self.columns = list(frame.collect_schema() if columns is None else columns)
 
     def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table:
         columns = [*keep, *expressions]
         frame = self.frame.with_columns(_named(expressions))
-        return PolarsTable(frame if set(self.columns) <= set(columns) else frame.select(columns), columns)
+        return PolarsTable(
+            frame if set(self.columns) <= set(columns) else frame.select(columns), columns, sliceable=self.sliceable
+        )
 
     def where(self, condition: Expr) -> Table:
         return PolarsTable(self.frame.filter(native(condition)), self.columns)
@@ -83,14 +99,18 @@ class PolarsTable(Table):
 
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         masks = [period_masks.mask(audit.period_type)] if audit.unique_period else []
-        totals, shortcut = dict(zip(aggregates, _named(aggregates), strict=True)), audit.shortcut
-        exact = partial(_reduced, self.frame, keys, [*totals.values(), *masks])
-        if shortcut:
-            kept = [total for name, total in totals.items() if name not in shortcut.stand_ins]
-            first_try = _reduced(self.frame, keys, [*kept, *_named(shortcut.aggregates), *masks])
+
+        def summed(wanted: Mapping[str, Expr]) -> pl.LazyFrame:
+            group = partial(_reduced, keys=keys, aggregates=[*_named(wanted), *masks])
+            sliced = self.sliceable and polars_slices.can_merge(wanted)
+            return polars_slices.in_slices(self.frame, group, keys, wanted) if sliced else group(self.frame)
+
+        if shortcut := audit.shortcut:
+            kept = {name: total for name, total in aggregates.items() if name not in shortcut.stand_ins}
+            first_try = summed({**kept, **shortcut.aggregates})
             first_try = first_try.with_columns(_named(shortcut.stand_ins)).drop(list(shortcut.aggregates))
         else:
-            first_try = exact()
+            first_try = summed(aggregates)
 
         def check(reduced: pl.DataFrame) -> pl.DataFrame:
             if audit.refuse_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
@@ -105,7 +125,7 @@ class PolarsTable(Table):
                     rows = rows.join(suspects.lazy(), on=keys, how="semi")
                 _raise_first(audit.diagnose(PolarsTable(rows)).collect())
             if shortcut and _too_rough(reduced, shortcut):
-                return exact().select(reduced.columns).collect()
+                return summed(aggregates).select(reduced.columns).collect()
             return reduced
 
         # `map_batches` lets no filter, projection or slice through, so nothing downstream can remove the check.
@@ -205,7 +225,8 @@ class PolarsSource(Source):
     def read(self, names: Mapping[str, str], numbers: Collection[str] = ()) -> Table:
         self.picked = names
         frame = pick(self._frame(list(dict.fromkeys(names.values()))), names)
-        return PolarsTable(with_plain_periods(frame).cast(dict.fromkeys(numbers, pl.Float64)), list(names))
+        frame = with_plain_periods(frame).cast(dict.fromkeys(numbers, pl.Float64))
+        return PolarsTable(frame, list(names), sliceable=polars_slices.is_marked(self.data))
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, PolarsTable)
@@ -216,7 +237,7 @@ class PolarsSource(Source):
         if isinstance(self.data, pl.LazyFrame):
             return frame.rename(dict(names))
         result = frame.collect(**_QUICK_START if self._is_small else {})
-        result = (result.sort(order) if order else result).rename(dict(names))
+        result = _sorted(result, order).rename(dict(names))
         warn_of_notes(result)
         return self._restore(result, [names[key] for key in keys if key in self.picked])
 

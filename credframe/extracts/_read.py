@@ -10,8 +10,10 @@ from credframe._arguments import Columns as Names
 from credframe._arguments import names
 from credframe._errors import ExtractError, missing_column, warn
 from credframe.declarations.shared import Role
+from credframe.engines.polars_slices import marked_if_long
 from credframe.extracts._columns import Columns
 from credframe.extracts._files import Location, find_files, open_parts, reading
+from credframe.extracts._formats import format_of
 from credframe.extracts._options import DateOrder, Decimal, Options, Totals
 from credframe.extracts._rows import data_rows, find_totals, settle_totals
 from credframe.extracts._sheet import PART, ROW, cell, stored
@@ -28,6 +30,7 @@ class Extract:
     def __init__(self, location: Location, files: Sequence[Path], wanted: Collection[str], options: Options) -> None:
         self.location, self.options = location, options
         self.parts = open_parts(location, files, wanted, options)
+        self._is_parquet = all(format_of(file) == "parquet" for file in files)
 
     @property
     def columns(self) -> list[str]:
@@ -90,7 +93,8 @@ class Extract:
                 numeric = [name for name in ours if name not in keys and converted[name].is_numeric()]
                 amounts = [columns[name] for name in numeric]
                 settle_totals(totals, rows, amounts, self.parts, self.options.totals)
-            return rows.select(**columns).rename(ours)
+            table = rows.select(**columns).rename(ours)
+            return marked_if_long(table) if self._is_parquet and totals.is_empty() else table
 
 
 def read(

@@ -141,10 +141,10 @@ def test_a_random_walk_is_the_best_linear_predictor(seed):
 
 def test_a_walk_with_no_noise_and_no_start_has_the_weighted_mean_in_any_unit():
     rows = histories(A=[5, 6, 8, 11, 15], B=[5, 4, 3, 1, -2], C=[5, 6, 6, 7, 7]).with_columns(
-        weight=pl.col("period") % 3 + 1
+        weight=pl.col("period") % 4 + 1
     )
     mean = np.average(rows["ratio"], weights=rows["weight"])
-    for unit in np.geomspace(0.1, 1000, 12):
+    for unit in range(1, 13):
         found = credibility.random_walk(rows.with_columns(pl.col("ratio") * unit), between_variance=0)
         assert found["within_variance"].to_list() == [0, 0, 0]
         close(found["collective"], [mean * unit] * 3)

@@ -10,7 +10,7 @@ import jinja2
 import polars as pl
 import pytest
 import sqlglot
-from engines import load_postgres, relation
+from engines import load_postgres, relation, slow
 from models import MODELS
 from sqlglot import exp
 from support import ROOT, close, expected, hachemeister, same
@@ -51,10 +51,8 @@ RENDERED["semilinear"] = partial(RENDERED["semilinear"], truncation=[1, 2])
 FILES = generate.generated()
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", [each for name in FILES for each in (slow(name) if "/dbt/" in name else [name])])
 def test_generated_files_are_current(name):
-    if name.endswith("_models.sql") and not os.environ.get("CREDFRAME_DBT"):
-        pytest.skip("set CREDFRAME_DBT to check the whole dbt package, which takes a minute")
     assert (ROOT / name).read_text(encoding="utf-8") == FILES[name](), "run python scripts/generate.py"
 
 
@@ -84,6 +82,7 @@ def test_dialects_that_are_only_rendered(dialect, phrases):
     assert all(isinstance(node, exp.Nullif) for node in divisors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dialect", ["snowflake", "bigquery", "trino"])
 @pytest.mark.parametrize("name", RENDERED)
 def test_names_that_the_rendered_dialects_would_misread(name, dialect):

@@ -1,6 +1,7 @@
 """One way to run a model on each engine, always ending in a sorted Polars table."""
 
 import re
+from collections import deque
 from contextlib import contextmanager
 from inspect import signature
 from uuid import uuid4
@@ -18,6 +19,7 @@ HANDLES = ["duckdb_handle", "postgres_handle"]
 # A Spark DataFrame runs the same stages as the text for Spark, which is slow to plan and is tested apart.
 PARITY = ["polars", "duckdb", "spark", "duckdb_sql", "postgres", "zetasql", *HANDLES]
 
+_OPEN = deque(maxlen=8)  # before DuckDB 2, a relation does not keep its connection open
 _POSTGRES_TYPES = {
     pl.Float64: "float8", pl.Int64: "int8", pl.Int32: "int4", pl.String: "text", pl.Date: "date",
     pl.Decimal: "numeric", pl.Boolean: "boolean",
@@ -28,12 +30,16 @@ def on(*engines):
     return pytest.mark.parametrize("engine", [name for group in engines for name in group], indirect=True)
 
 
+def slow(*names):
+    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
 def quoted(name):
     return '"' + name.replace('"', '""') + '"'
 
 
 def relation(frame, connection=None):
-    connection = connection or duckdb.connect()
+    _OPEN.append(connection := connection or duckdb.connect())
     connection.register("incoming", frame.to_arrow())
     connection.execute("CREATE OR REPLACE TABLE experience AS FROM incoming")
     return connection.table("experience")
