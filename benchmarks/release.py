@@ -3,7 +3,8 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -37,11 +38,17 @@ def within(package: Path, script: str) -> Callable[[], Timing]:
     return lambda: Timing(*map(float, subprocess.check_output(command, cwd=package, env=paths).split()))
 
 
-def main() -> None:
+@contextmanager
+def released() -> Iterator[Path]:
     with TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "credframe"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def main() -> None:
+    with released() as old:
         for label, rows, call, rounds in CASES:
             script = SCRIPT.format(rows=rows, call=call, rounds=rounds)
-            times = race(within(ROOT, script), within(Path(folder), script), rounds=3)
+            times = race(within(ROOT, script), within(old, script), rounds=5)
             row(label, *times, "0.1.0", faster=2 if rows == SMALL else None)

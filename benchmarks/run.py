@@ -16,6 +16,7 @@ SECTIONS = [
     "reserves",
     "honesty",
     "release",
+    "spark",
 ]
 
 if __name__ == "__main__":

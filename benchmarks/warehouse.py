@@ -61,9 +61,8 @@ def main() -> None:
                     print(
                         *(line for (line,) in connection.execute(f"EXPLAIN ANALYZE {ours}")), sep="\n", file=sys.stderr
                     )
-                works = (partial(connection.execute, query, prepare=False) for query in (ours, bare))
-                text, group_by = works
-                times = race(text, partial(without_jit, connection, text), group_by, rounds=3)
+                text, group_by = (partial(connection.execute, query, prepare=False) for query in (ours, bare))
+                times = race(text, partial(without_jit, connection, text), group_by, rounds=5)
                 row(f"{label}, pasted", times[0], times[2], "GROUP BY", most=most)
                 row(f"{label}, without JIT", times[1], times[2], "GROUP BY", most=most)
             finally:

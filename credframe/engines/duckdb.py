@@ -1,6 +1,7 @@
 """DuckDB relations: the generated SQL, run on the relation's own connection."""
 
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any
 
 import duckdb
@@ -19,6 +20,9 @@ class ArrowStream:
         self.frame = frame
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        # DuckDB 1 lets PyArrow do its filtering where it can, and PyArrow cannot filter Polars' own kind of text.
+        if duckdb.__version__.startswith("1.") and find_spec("pyarrow"):
+            return self.frame.to_arrow().__arrow_c_stream__(requested_schema)
         return self.frame.__arrow_c_stream__(requested_schema)
 
 

@@ -11,12 +11,12 @@ import polars as pl
 import pytest
 import sqlglot
 from engines import load_postgres, relation, slow
-from models import MODELS
+from models import EXPERIENCE, MODELS
 from sqlglot import exp
 from support import ROOT, close, expected, hachemeister, same
 
 import credframe
-from credframe import CredframeError, diagnostics, pricing, reserving, to_sql
+from credframe import CredframeError, diagnostics, pricing, reserving, simulate, to_sql
 from credframe.credibility import buhlmann, buhlmann_straub
 from credframe.engines import col, dialects
 from credframe.engines.sql_expressions import translate
@@ -188,6 +188,28 @@ def test_spark_stays_lazy_and_distributed(spark, capsys):
         result.collect()
     with pytest.raises(Exception, match="2 rows have the same"):
         buhlmann_straub(rows.union(rows.filter("risk = 1 AND period = 1"))).select("risk").limit(1).collect()
+
+
+ON_SPARK = {
+    **{name: (partial(each.function, **each.arguments), EXPERIENCE.filter(line=1)) for name, each in MODELS.items()},
+    "chain_ladder": (partial(reserving.chain_ladder, cumulative=False), simulate.triangles(segments=1)),
+    "de_vylder_mack": (partial(reserving.de_vylder_mack, cumulative=False), simulate.triangles(segments=1)),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in ON_SPARK if "-" not in name])
+def test_spark_scans_the_input_at_most_four_times(spark, tmp_path, name):
+    (model, rows), log = ON_SPARK[name], str(tmp_path / "scans")
+
+    def counted(batches):
+        with open(log, "a") as file:
+            file.write("x")
+        yield from batches
+
+    table = spark.createDataFrame(rows.to_arrow()).coalesce(1)
+    model(table.mapInArrow(counted, table.schema)).collect()
+    print("SCANS", name, (tmp_path / "scans").stat().st_size)
+    assert 1 <= (tmp_path / "scans").stat().st_size <= 4
 
 
 def test_no_two_spark_jobs_seal_the_same_checkpoint(spark, capsys):

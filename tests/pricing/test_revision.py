@@ -58,7 +58,7 @@ def test_a_revision_meets_its_target_within_its_limits(engine, seed):
         engine(pricing.revise, rates, floor=floor, cap=cap, by="line", target="goal").sort("id")
     )
     close(result["rate"].filter(weight > 0), wanted[weight > 0])
-    assert (result["off_balance"] <= factors[line] + 1e-9).all()
+    assert (result["off_balance"].to_numpy() <= factors[line] + 1e-9).all()
 
 
 def test_the_default_target_is_the_indicated_total():

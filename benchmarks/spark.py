@@ -1,0 +1,32 @@
+"""How long Spark takes to plan three levels, against release 0.1.0. Needs Java and the git history."""
+
+from harness import row
+from release import ROOT, released, within
+
+SCRIPT = """
+import contextlib, io, os, harness as h
+from pyspark.sql import SparkSession
+from credframe import credibility, simulate
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+settings = {"spark.driver.host": "127.0.0.1", "spark.driver.memory": "4g", "spark.ui.enabled": "false"}
+spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+spark.sparkContext.setLogLevel("OFF")
+levels = {"region": 3, "district": 3, "risk": 3}
+rows = spark.createDataFrame(simulate.hierarchy(levels, [25, 25, 25], 4).to_arrow())
+def plan():
+    with contextlib.redirect_stdout(io.StringIO()):
+        credibility.hierarchical(rows, levels=list(levels)).explain()
+timing, = h.race(plan, rounds=2)
+print(timing.seconds, timing.megabytes)
+"""
+
+
+def main() -> None:
+    with released() as old:
+        row(
+            "`hierarchical`, from the call to a physical plan",
+            within(ROOT, SCRIPT)(),
+            within(old, SCRIPT)(),
+            "0.1.0",
+            faster=10,
+        )
