@@ -13,10 +13,11 @@ spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate
 spark.sparkContext.setLogLevel("OFF")
 levels = {"region": 3, "district": 3, "risk": 3}
 rows = spark.createDataFrame(simulate.hierarchy(levels, [25, 25, 25], 4).to_arrow())
-def plan():
+def plan(model, **arguments):
     with contextlib.redirect_stdout(io.StringIO()):
-        credibility.hierarchical(rows, levels=list(levels)).explain()
-timing, = h.race(plan, rounds=2)
+        model(rows, **arguments).explain()
+plan(credibility.buhlmann_straub, risk=list(levels))  # to warm up
+timing = h.once(lambda: plan(credibility.hierarchical, levels=list(levels)))
 print(timing.seconds, timing.megabytes)
 """
 
