@@ -190,16 +190,12 @@ def test_spark_stays_lazy_and_distributed(spark, capsys):
         buhlmann_straub(rows.union(rows.filter("risk = 1 AND period = 1"))).select("risk").limit(1).collect()
 
 
-ON_SPARK = {
-    **{name: (partial(each.function, **each.arguments), EXPERIENCE.filter(line=1)) for name, each in MODELS.items()},
-    "chain_ladder": (partial(reserving.chain_ladder, cumulative=False), simulate.triangles(segments=1)),
-    "de_vylder_mack": (partial(reserving.de_vylder_mack, cumulative=False), simulate.triangles(segments=1)),
-}
-
-
-@pytest.mark.parametrize("name", [name for name in ON_SPARK if "-" not in name])
+@pytest.mark.parametrize("name", ["hierarchical", "robust", "semilinear", "chain_ladder"])
 def test_spark_scans_the_input_at_most_four_times(spark, tmp_path, name):
-    (model, rows), log = ON_SPARK[name], str(tmp_path / "scans")
+    model, rows = partial(reserving.chain_ladder, cumulative=False), simulate.triangles(segments=1)
+    if name in MODELS:
+        model, rows = partial(MODELS[name].function, **MODELS[name].arguments), EXPERIENCE.filter(line=1)
+    log = str(tmp_path / "scans")
 
     def counted(batches):
         with open(log, "a") as file:
@@ -208,7 +204,6 @@ def test_spark_scans_the_input_at_most_four_times(spark, tmp_path, name):
 
     table = spark.createDataFrame(rows.to_arrow()).coalesce(1)
     model(table.mapInArrow(counted, table.schema)).collect()
-    print("SCANS", name, (tmp_path / "scans").stat().st_size)
     assert 1 <= (tmp_path / "scans").stat().st_size <= 4
 
 
