@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from itertools import starmap
 from typing import Any
 
 import pandera.polars as pa
@@ -47,6 +48,19 @@ def table_schema(
     optional: Sequence[str] = (),
 ) -> pa.DataFrameSchema:
     """Keys may have any type but no null, unless `optional`; numbers are anything that casts to a float."""
+    described = tuple((rule.name, rule.broken, rule.problem, rule.remedy) for rule in rules)
+    return _schema(name, tuple(keys), tuple(numbers), described, tuple(unique), tuple(optional))
+
+
+@lru_cache  # building one takes a tenth of a small call
+def _schema(
+    name: str,
+    keys: tuple[str, ...],
+    numbers: tuple[str, ...],
+    rules: tuple[tuple[str, Expr, str, str], ...],
+    unique: tuple[str, ...],
+    optional: tuple[str, ...],
+) -> pa.DataFrameSchema:
     plain = {column: column for column in (*keys, *optional, *numbers)}
     checks = [
         pa.Check(
@@ -55,7 +69,7 @@ def table_schema(
             error=f"No row may have {rule.problem.format_map(plain)}.",
             statistics={"rule": rule},
         )
-        for rule in rules
+        for rule in starmap(Rule, rules)
     ]
     columns = {key: pa.Column(nullable=key in optional) for key in (*keys, *optional)}
     columns |= {number: pa.Column(pl.Float64, nullable=True, coerce=True) for number in numbers}

@@ -9,6 +9,8 @@ Every model builds its checks from these declarations, on every engine.
 (1, 4)
 """
 
+from copy import deepcopy
+
 import pandera.polars as pa
 import polars as pl
 
@@ -36,10 +38,11 @@ def _number(*checks: pa.Check, nullable: bool = True) -> pa.Column:
     return pa.Column(pl.Float64, list(checks), nullable=nullable)
 
 
-EXPERIENCE = experience_schema(["risk", "period"], "ratio", "weight")
+# Copies, so that a change that a user makes to one does not reach the models.
+EXPERIENCE = deepcopy(experience_schema(["risk", "period"], "ratio", "weight"))
 """One row a risk and period, with an observed ratio."""
 
-LOSS_EXPERIENCE = experience_schema(["risk", "period"], "loss", "weight")
+LOSS_EXPERIENCE = deepcopy(experience_schema(["risk", "period"], "loss", "weight"))
 """One row a risk and period, with an amount that is divided by the weight."""
 
 PREMIUMS = pa.DataFrameSchema(
@@ -59,7 +62,7 @@ PREMIUMS = pa.DataFrameSchema(
 )
 """The columns that follow the keys in a Bühlmann-Straub result."""
 
-TRIANGLE = triangle_schema(["origin"], ["loss", "volume"], development="development")
+TRIANGLE = deepcopy(triangle_schema(["origin"], ["loss", "volume"], development="development"))
 """One row an origin and development period."""
 
 RESERVES = pa.DataFrameSchema(

@@ -14,8 +14,11 @@ REMEMBERED = 20_000
 
 
 @lru_cache(REMEMBERED, typed=True)
-def _node(operation: str, *operands: Expr, **options: Any) -> Expr:
+def _remembered(operation: str, *operands: Expr, **options: Any) -> Expr:
     return Expr(operation, *operands, **options)
+
+
+_node: Callable[..., Expr] = _remembered
 
 
 def _method(operation: str) -> Callable[..., Expr]:

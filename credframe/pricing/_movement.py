@@ -1,9 +1,10 @@
 """Why a premium changed between two fits."""
 
+import operator
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from credframe._arguments import Columns, Frame, by_position
@@ -181,22 +182,28 @@ def _multipliers(fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _tariff_parts(old: pl.DataFrame, new: pl.DataFrame, *, priced: bool) -> dict[str, pl.Series]:
     """Each multiplier's share of the change in the logarithm."""
-    labels = [name for name in dict.fromkeys([*new.columns, *old.columns]) if name.startswith("factor ")] + [
-        "prior"
-    ] * priced
+    labels = [name for name in dict.fromkeys([*new.columns, *old.columns]) if name.startswith("factor ")]
+    labels += ["prior"] * priced
     before, after = (
-        np.array([run[name].to_numpy() if name in run.columns else np.ones(run.height) for name in labels])
-        for run in (old, new)
+        [pl.lit(run[name]) if name in run.columns else pl.lit(1.0) for name in labels] for run in (old, new)
     )
-    start, end = before.prod(axis=0), after.prod(axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(after / before)
-        whole = logs.sum(axis=0)
-        parts = logs * start * np.where(whole == 0, 1, np.expm1(whole) / whole)
-        # A multiplier that leaves or reaches 0 accounts for all of the change.
-        zeros = np.where(start == 0, before == 0, after == 0)
-        parts = np.where((start == 0) | (end == 0), zeros * (end - start) / zeros.sum(axis=0), parts)
-    return {name.removeprefix("factor "): pl.Series(part) for name, part in zip(labels, parts, strict=True)}
+    start, end = reduce(operator.mul, before), reduce(operator.mul, after)
+    logs = [(later / earlier).log() for earlier, later in zip(before, after, strict=True)]
+    half = reduce(operator.add, logs) / 2
+    # The logarithmic mean of the two premiums, in a form that keeps its digits when they are close.
+    mean = start * pl.when(half == 0).then(1.0).otherwise(half.exp() * half.sinh() / half)
+    # A multiplier that leaves or reaches 0 accounts for all of the change.
+    zeros = [
+        pl.when(start == 0).then(earlier).otherwise(later) == 0 for earlier, later in zip(before, after, strict=True)
+    ]
+    parts = pl.DataFrame({"mean": pl.select(mean).to_series()}).select(
+        pl.when((start == 0) | (end == 0))
+        .then(zero * (end - start) / pl.sum_horizontal(zeros))
+        .otherwise(log * pl.col("mean"))
+        .alias(str(n))
+        for n, (log, zero) in enumerate(zip(logs, zeros, strict=True))
+    )
+    return {name.removeprefix("factor "): part for name, part in zip(labels, parts.iter_columns(), strict=True)}
 
 
 def _blend(fit: Fitted, rows: pl.DataFrame) -> pl.DataFrame:

@@ -127,7 +127,7 @@ def _premiums(result: pl.DataFrame, layout: Layout, settings: Mapping[str, Any])
     low, high = _amount(result["premium"].min()), _amount(result["premium"].max())
     detail = f"The {_count(result.height, what.split()[0])} run from {low} to {high}."
     # An additive fit gives a cell no credibility of its own: its experience counts through its classes.
-    if z is not None and (z or not any(name.endswith("_effect") for name in result.columns)):
+    if z is not None and (z or not layout.subjects("{}_effect")):
         detail += f" Own experience counts {z:.0%}."
     return Finding(f"Average {what}", _amount(mean), detail, 4)
 

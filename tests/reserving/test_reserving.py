@@ -276,12 +276,20 @@ def test_cells_and_payments_add_up_to_the_reserves(engine, method, tail):
         (TOTALS.with_columns(ORIGIN + 202400), {}, "yyyymm"),
         (TOTALS.with_columns(LAG / 2), {}, "a fraction in column 'development'"),
         (TOTALS, {"valuation": 0}, "before the first origin"),
+        (TOTALS.remove(origin=2, development=1), {}, "no cell for origin = 2, development = 1"),
     ],
 )
 def test_the_checks_wait_in_the_lazy_query(rows, arguments, message):
     result = de_vylder_mack(rows.lazy(), cumulative=True, **arguments)
     with pytest.raises(DataError, match=message):
         result.select("origin").head(1).collect()
+
+
+@on(IN_MEMORY, ["lazy", "streaming"])
+@pytest.mark.parametrize("view", [reserving.link_ratios, completed_triangle, future_payments, reserving.totals])
+def test_no_view_passes_a_gap(engine, view):
+    with engine.refuses("no cell for origin = 2, development = 1"):
+        engine(partial(view, model=chain_ladder), TOTALS.remove(origin=2, development=1), cumulative=True)
 
 
 def test_a_misread_calendar_gets_a_note():
