@@ -12,7 +12,9 @@ _MOST_MASKS = 16
 
 
 def _bit(slot: pl.Expr) -> pl.Expr:
-    return pl.lit(2, pl.UInt64) ** slot.cast(pl.UInt32, strict=False)  # Polars has no shift
+    # Polars has no shift, and its integer power is slow. The float whose exponent field is slot + 1023 is 2^slot.
+    power_of_two = ((slot.cast(pl.Int64) + 1023) * (1 << 52)).reinterpret(dtype=pl.Float64)
+    return power_of_two.cast(pl.UInt64, wrap_numerical=True)
 
 
 def mask(period_type: pl.DataType | None) -> pl.Expr:
