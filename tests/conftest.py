@@ -22,7 +22,10 @@ def pytest_runtest_makereport():
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and not os.environ.get("CREDFRAME_SLOW"):
+    """DuckDB plans a long query slowly, so the quick suite only holds its relations to Polars' answers."""
+    engine = item.callspec.params.get("engine", "") if hasattr(item, "callspec") else ""
+    on_duckdb = engine.startswith("duckdb") and (engine, item.originalname) != ("duckdb", "test_every_engine_agrees")
+    if (on_duckdb or item.get_closest_marker("slow")) and not os.environ.get("CREDFRAME_SLOW"):
         pytest.skip("set CREDFRAME_SLOW to 1 for the slow tests")
 
 

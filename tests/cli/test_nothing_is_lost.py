@@ -113,6 +113,7 @@ def test_no_password_is_shown(mart, line):
     assert ("cret" in said, "***" in said) == (False, True)
 
 
+@pytest.mark.slow
 def test_a_workbook_changes_no_value(tmp_path):
     values = {
         "old": date(1899, 12, 31),

@@ -4,7 +4,7 @@ import numpy as np
 import oracle
 import polars as pl
 import pytest
-from engines import IN_MEMORY, PARITY, on, slow
+from engines import IN_MEMORY, PARITY, on
 from support import close, expected, hachemeister, ragged, table
 
 from credframe import CredframeError, DataError, simulate
@@ -39,7 +39,7 @@ CALENDARS = {
 }
 
 
-@on(["polars"], slow("duckdb"))
+@on(IN_MEMORY)
 @pytest.mark.parametrize("calendar", CALENDARS)
 @pytest.mark.parametrize("method", METHODS)
 def test_any_calendar_gives_the_same_premiums(engine, calendar, method):

@@ -38,6 +38,7 @@ def python(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 def test_it_gets_a_command_sql_a_report_and_the_contract_tests(python):
     assert re.search(r"whitney +Credibility from a given constant", python("credframe --help"))
     printed = python("credframe whitney rows.csv --constant 4 --report page.html")

@@ -10,7 +10,7 @@ import jinja2
 import polars as pl
 import pytest
 import sqlglot
-from engines import load_postgres, relation, slow
+from engines import load_postgres, relation
 from models import EXPERIENCE, MODELS
 from sqlglot import exp
 from support import ROOT, close, expected, hachemeister, same
@@ -51,7 +51,7 @@ RENDERED["semilinear"] = partial(RENDERED["semilinear"], truncation=[1, 2])
 FILES = generate.generated()
 
 
-@pytest.mark.parametrize("name", [each for name in FILES for each in (slow(name) if "/dbt/" in name else [name])])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * ("/dbt/" in name)) for name in FILES])
 def test_generated_files_are_current(name):
     assert (ROOT / name).read_text(encoding="utf-8") == FILES[name](), "run python scripts/generate.py"
 

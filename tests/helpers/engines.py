@@ -30,10 +30,6 @@ def on(*engines):
     return pytest.mark.parametrize("engine", [name for group in engines for name in group], indirect=True)
 
 
-def slow(*names):
-    return [pytest.param(name, marks=pytest.mark.slow) for name in names]
-
-
 def quoted(name):
     return '"' + name.replace('"', '""') + '"'
 

@@ -35,6 +35,7 @@ def verdicts(sheet):
     return {row[-1] for row in rows} if header[-1] == "Check holds" else None
 
 
+@pytest.mark.slow
 def test_the_checks_hold_and_can_fail(tmp_path):
     results = {
         name: model.function(EXPERIENCE, **model.arguments, by="line")

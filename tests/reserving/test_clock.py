@@ -75,7 +75,7 @@ LABELS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 20)) for seed in range(60)])
 def test_any_ordinary_form_gives_the_clean_result_or_a_cause(command, seed):
     draw = random.Random(seed)
     size, length = draw.randint(3, 6), draw.choice([12, 3])

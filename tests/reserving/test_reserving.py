@@ -5,7 +5,7 @@ import numpy as np
 import oracle
 import polars as pl
 import pytest
-from engines import IN_MEMORY, PARITY, SQL, on, slow
+from engines import IN_MEMORY, PARITY, SQL, on
 from support import close, same
 
 from credframe import CredframeError, DataError, reserving, schemas, simulate
@@ -156,7 +156,7 @@ def laid_out(rows, layout):
     )
 
 
-@on(["polars"], slow("duckdb"))
+@on(IN_MEMORY)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_any_way_of_counting_time(engine, layout):
     wanted = two_way(INCREMENTS, cumulative=False)["reserve"]
@@ -248,7 +248,7 @@ def test_each_segment_on_its_own_shape(engine, method):
         same(result.filter(line=line).drop("line"), method(shapes[line], cumulative=False), atol=1e-9)
 
 
-@on(["polars"], slow("duckdb"))
+@on(IN_MEMORY)
 @every_method
 @pytest.mark.parametrize("tail", [1, 1.1])
 def test_cells_and_payments_add_up_to_the_reserves(engine, method, tail):
