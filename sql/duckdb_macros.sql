@@ -10352,18 +10352,6 @@ CREATE OR REPLACE MACRO credframe_stages_293() AS $$clock AS (
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
     COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    CASE
-      WHEN fitting_step = 12 THEN 'years of age'
-      ELSE COALESCE(
-        CASE
-          WHEN fitting_step = 1 THEN 'months'
-          WHEN fitting_step = 3 THEN 'quarters'
-          WHEN fitting_step = 6 THEN 'half-years'
-          WHEN fitting_step = 12 THEN 'years'
-        END,
-        development_unit
-      )
-    END AS development_unit,
     'Column ''development'' is taken to count '
       || CASE
         WHEN fitting_step = 1 THEN 'months'
@@ -10397,7 +10385,8 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_296() AS $$placed_origins AS (
   SELECT
-    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
@@ -10419,7 +10408,8 @@ $$;
 
 CREATE OR REPLACE MACRO credframe_stages_298() AS $$with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
+    age_offset, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -10479,36 +10469,15 @@ CREATE OR REPLACE MACRO credframe_stages_302() AS $$with_stride AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_303() AS $$lag_order AS (
+lag_order AS (
   SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
+    *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_304() AS $$segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -10520,7 +10489,9 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -10533,7 +10504,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_305() AS $$with_end_month AS (
+CREATE OR REPLACE MACRO credframe_stages_303() AS $$with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -10549,7 +10520,7 @@ grid AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_306() AS $$with_to_date AS (
+CREATE OR REPLACE MACRO credframe_stages_304() AS $$with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -10564,19 +10535,26 @@ CREATE OR REPLACE MACRO credframe_stages_306() AS $$with_to_date AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_307() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_305() AS $$triangle AS (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_308() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_306() AS $$movements AS (
   SELECT
     segment,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -10585,19 +10563,16 @@ CREATE OR REPLACE MACRO credframe_stages_308() AS $$movements AS (
   WHERE past
   GROUP BY segment
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_309() AS $$segments AS (
+segments AS (
   SELECT
-    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
-    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
+    absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_310() AS $$judged_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_307() AS $$judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10609,46 +10584,14 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_311() AS $$steps AS (
-  SELECT
-    link_sums.*,
-    CASE
-      WHEN lag_before >= 0 THEN COALESCE(
-        CASE
-          WHEN is_absolute THEN first_age + lag_before * step
-          WHEN in_days THEN CASE
-            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-          END
-        END,
-        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-      )
-    END AS step_from,
-    COALESCE(
-      CASE
-        WHEN is_absolute THEN first_age + lag_number * step
-        WHEN in_days THEN CASE
-          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-        END
-      END,
-      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-    ) AS step_to
-  FROM link_sums
-  CROSS JOIN clock
-  WHERE NOT lag_number IS NULL
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_312() AS $$links AS (
+links AS (
   SELECT
     *,
     CASE
@@ -10661,7 +10604,8 @@ CREATE OR REPLACE MACRO credframe_stages_312() AS $$links AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 given_tail AS (
   SELECT
@@ -10716,7 +10660,7 @@ patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_313() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_308() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10740,7 +10684,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_309() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10749,7 +10693,7 @@ CREATE OR REPLACE MACRO credframe_stages_314() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_315() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_310() AS $$origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -10757,7 +10701,7 @@ CREATE OR REPLACE MACRO credframe_stages_315() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_316() AS $$chain_ladder AS (
+CREATE OR REPLACE MACRO credframe_stages_311() AS $$chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -10782,7 +10726,7 @@ reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_317() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_312() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10796,7 +10740,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_318() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_313() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10807,7 +10751,7 @@ CREATE OR REPLACE MACRO credframe_stages_318() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_319() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_314() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10815,35 +10759,7 @@ CREATE OR REPLACE MACRO credframe_stages_319() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_320() AS $$clock AS (
-  SELECT
-    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
-    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
-    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
-    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    'Column ''development'' is taken to count '
-      || CASE
-        WHEN fitting_step = 1 THEN 'months'
-        WHEN fitting_step = 3 THEN 'quarters'
-        WHEN fitting_step = 6 THEN 'half-years'
-        WHEN fitting_step = 12 THEN 'years'
-      END
-      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
-  FROM conventions
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_321() AS $$placed_origins AS (
-  SELECT
-    origins.*, step, first_age,
-    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
-  FROM origins
-  CROSS JOIN clock
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_315() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10851,7 +10767,7 @@ CREATE OR REPLACE MACRO credframe_stages_322() AS $$with_natural_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_323() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_316() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -10868,7 +10784,7 @@ CREATE OR REPLACE MACRO credframe_stages_323() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_324() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_317() AS $$with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -10876,43 +10792,19 @@ CREATE OR REPLACE MACRO credframe_stages_324() AS $$with_stride AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_325() AS $$with_narrows AS (
-  SELECT *
+CREATE OR REPLACE MACRO credframe_stages_318() AS $$with_narrows AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_326() AS $$lag_order AS (
-  SELECT
-    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
-    lag_before, lag_after, records_from, stray_note
+CREATE OR REPLACE MACRO credframe_stages_319() AS $$lag_order AS (
+  SELECT *
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_327() AS $$segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, opens_period, step,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_328() AS $$amounts AS (
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10921,7 +10813,7 @@ CREATE OR REPLACE MACRO credframe_stages_328() AS $$amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -10934,7 +10826,7 @@ paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_320() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10946,19 +10838,26 @@ CREATE OR REPLACE MACRO credframe_stages_329() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_330() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_321() AS $$triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_331() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_322() AS $$diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -10970,22 +10869,29 @@ movements AS (
   SELECT
     segment,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment
 ),
-segments AS (
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_323() AS $$segments AS (
   SELECT
-    segment_notes.*, first_empty,
+    *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_332() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_324() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11011,7 +10917,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_333() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_325() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11024,7 +10930,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_334() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_326() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -11051,7 +10957,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_335() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_327() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11063,7 +10969,7 @@ CREATE OR REPLACE MACRO credframe_stages_335() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_336() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_328() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11089,7 +10995,7 @@ CREATE OR REPLACE MACRO credframe_stages_336() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_337() AS $$attribute_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_329() AS $$attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -11097,7 +11003,7 @@ CREATE OR REPLACE MACRO credframe_stages_337() AS $$attribute_counts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_338() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_330() AS $$origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11105,17 +11011,17 @@ CREATE OR REPLACE MACRO credframe_stages_338() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_339() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_331() AS $$triangle AS (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_340() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_332() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11140,7 +11046,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_341() AS $$with_note AS (
+CREATE OR REPLACE MACRO credframe_stages_333() AS $$with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -11149,7 +11055,7 @@ CREATE OR REPLACE MACRO credframe_stages_341() AS $$with_note AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_342() AS $$priors AS (
+CREATE OR REPLACE MACRO credframe_stages_334() AS $$priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -11165,7 +11071,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_343() AS $$cape_cod AS (
+CREATE OR REPLACE MACRO credframe_stages_335() AS $$cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11173,7 +11079,7 @@ CREATE OR REPLACE MACRO credframe_stages_343() AS $$cape_cod AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_344() AS $$seen_ratio_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_336() AS $$seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11189,7 +11095,7 @@ plausible_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_345() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_337() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -11199,7 +11105,7 @@ CREATE OR REPLACE MACRO credframe_stages_345() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_346() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_338() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -11207,7 +11113,7 @@ CREATE OR REPLACE MACRO credframe_stages_346() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_347() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_339() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -11218,7 +11124,7 @@ CREATE OR REPLACE MACRO credframe_stages_347() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_348() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_340() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11227,7 +11133,7 @@ CREATE OR REPLACE MACRO credframe_stages_348() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_349() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_341() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11243,7 +11149,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_342() AS $$origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11256,7 +11162,7 @@ CREATE OR REPLACE MACRO credframe_stages_350() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_351() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_343() AS $$origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11264,16 +11170,17 @@ CREATE OR REPLACE MACRO credframe_stages_351() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_352() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_344() AS $$triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_353() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_345() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11300,7 +11207,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_354() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_346() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11315,7 +11222,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_355() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_347() AS $$origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -11331,7 +11238,7 @@ cape_cod_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_356() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_348() AS $$scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -11343,7 +11250,7 @@ CREATE OR REPLACE MACRO credframe_stages_356() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_357() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_349() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -11353,20 +11260,51 @@ CREATE OR REPLACE MACRO credframe_stages_357() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_358() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_350() AS $$clock AS (
   SELECT
-    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_351() AS $$placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
+    first_age, age_scale, age_offset, development_unit,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_last_end AS (
+CREATE OR REPLACE MACRO credframe_stages_352() AS $$with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -11377,48 +11315,18 @@ CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_360() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_353() AS $$triangle AS (
   SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_361() AS $$triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_362() AS $$segments AS (
-  SELECT
-    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
-    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_363() AS $$pattern AS (
+CREATE OR REPLACE MACRO credframe_stages_354() AS $$pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -11434,7 +11342,7 @@ given_tail AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_364() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_355() AS $$patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -11444,7 +11352,7 @@ CREATE OR REPLACE MACRO credframe_stages_364() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_365() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_356() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11470,7 +11378,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_366() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_357() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11479,7 +11387,7 @@ CREATE OR REPLACE MACRO credframe_stages_366() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_367() AS $$origin_patterns AS (
+CREATE OR REPLACE MACRO credframe_stages_358() AS $$origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -11487,7 +11395,7 @@ CREATE OR REPLACE MACRO credframe_stages_367() AS $$origin_patterns AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_368() AS $$with_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_359() AS $$with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -11502,7 +11410,7 @@ loss_ratios AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_369() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_360() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11511,7 +11419,7 @@ CREATE OR REPLACE MACRO credframe_stages_369() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_370() AS $$against_prior AS (
+CREATE OR REPLACE MACRO credframe_stages_361() AS $$against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -11519,7 +11427,7 @@ CREATE OR REPLACE MACRO credframe_stages_370() AS $$against_prior AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_371() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_362() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11532,7 +11440,7 @@ CREATE OR REPLACE MACRO credframe_stages_371() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_372() AS $$with_periods AS (
+CREATE OR REPLACE MACRO credframe_stages_363() AS $$with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11541,7 +11449,7 @@ CREATE OR REPLACE MACRO credframe_stages_372() AS $$with_periods AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_373() AS $$origin_levels AS (
+CREATE OR REPLACE MACRO credframe_stages_364() AS $$origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -11612,7 +11520,7 @@ portfolio_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_within_variance AS (
+CREATE OR REPLACE MACRO credframe_stages_365() AS $$with_within_variance AS (
   SELECT
     *,
     CASE
@@ -11622,7 +11530,7 @@ CREATE OR REPLACE MACRO credframe_stages_374() AS $$with_within_variance AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_375() AS $$variances AS (
+CREATE OR REPLACE MACRO credframe_stages_366() AS $$variances AS (
   SELECT
     *,
     CASE
@@ -11690,7 +11598,7 @@ credible_levels AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_376() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_367() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11703,7 +11611,7 @@ CREATE OR REPLACE MACRO credframe_stages_376() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_377() AS $$insured_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_368() AS $$insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -11712,7 +11620,7 @@ CREATE OR REPLACE MACRO credframe_stages_377() AS $$insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_369() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -11721,7 +11629,7 @@ CREATE OR REPLACE MACRO credframe_stages_378() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_379() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_370() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11739,16 +11647,25 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_380() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_371() AS $$placed_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest, incremental_loss,
+    origins.*, origin_months, numbered, opens_period, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+$$;
+
+CREATE OR REPLACE MACRO credframe_stages_372() AS $$triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_381() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_373() AS $$patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11758,7 +11675,7 @@ CREATE OR REPLACE MACRO credframe_stages_381() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_382() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_374() AS $$origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11786,7 +11703,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_383() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_375() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11802,7 +11719,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_376() AS $$with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11811,7 +11728,7 @@ CREATE OR REPLACE MACRO credframe_stages_384() AS $$with_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_385() AS $$level_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_377() AS $$level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11824,7 +11741,7 @@ CREATE OR REPLACE MACRO credframe_stages_385() AS $$level_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_386() AS $$scales AS (
+CREATE OR REPLACE MACRO credframe_stages_378() AS $$scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11837,7 +11754,7 @@ CREATE OR REPLACE MACRO credframe_stages_386() AS $$scales AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_387() AS $$patterned AS (
+CREATE OR REPLACE MACRO credframe_stages_379() AS $$patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11846,7 +11763,7 @@ CREATE OR REPLACE MACRO credframe_stages_387() AS $$patterned AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_388() AS $$with_tail_share AS (
+CREATE OR REPLACE MACRO credframe_stages_380() AS $$with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11855,7 +11772,7 @@ CREATE OR REPLACE MACRO credframe_stages_388() AS $$with_tail_share AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_389() AS $$with_loss_ratio AS (
+CREATE OR REPLACE MACRO credframe_stages_381() AS $$with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11896,7 +11813,7 @@ insured_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_390() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_382() AS $$reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -11905,7 +11822,7 @@ CREATE OR REPLACE MACRO credframe_stages_390() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_391() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_383() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11922,7 +11839,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_392() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_384() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11949,7 +11866,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_393() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_385() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11959,7 +11876,7 @@ CREATE OR REPLACE MACRO credframe_stages_393() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_394() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_386() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11969,7 +11886,7 @@ CREATE OR REPLACE MACRO credframe_stages_394() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_395() AS $$suspect_rows AS (
+CREATE OR REPLACE MACRO credframe_stages_387() AS $$suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11989,7 +11906,7 @@ faults AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_396() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_388() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12015,7 +11932,7 @@ CREATE OR REPLACE MACRO credframe_stages_396() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_397() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_389() AS $$origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -12023,7 +11940,7 @@ CREATE OR REPLACE MACRO credframe_stages_397() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_398() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_390() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12032,17 +11949,17 @@ CREATE OR REPLACE MACRO credframe_stages_398() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_399() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_391() AS $$placed_origins AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_400() AS $$lags AS (
+CREATE OR REPLACE MACRO credframe_stages_392() AS $$lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -12056,6 +11973,7 @@ CREATE OR REPLACE MACRO credframe_stages_400() AS $$lags AS (
 with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    clock_note,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -12066,7 +11984,7 @@ with_last_end AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_401() AS $$with_natural_end AS (
+CREATE OR REPLACE MACRO credframe_stages_393() AS $$with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -12081,7 +11999,7 @@ with_falls AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_402() AS $$with_lag_before AS (
+CREATE OR REPLACE MACRO credframe_stages_394() AS $$with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -12096,7 +12014,7 @@ CREATE OR REPLACE MACRO credframe_stages_402() AS $$with_lag_before AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_403() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_395() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12106,39 +12024,24 @@ CREATE OR REPLACE MACRO credframe_stages_403() AS $$with_stride AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note, segment_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
-    development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -12153,7 +12056,7 @@ peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_404() AS $$peer_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_396() AS $$peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -12163,10 +12066,10 @@ CREATE OR REPLACE MACRO credframe_stages_404() AS $$peer_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_405() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_397() AS $$peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
-    first_age, own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
+    origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -12178,7 +12081,7 @@ CREATE OR REPLACE MACRO credframe_stages_405() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_406() AS $$pool_lag_counts AS (
+CREATE OR REPLACE MACRO credframe_stages_398() AS $$pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -12192,7 +12095,7 @@ pool_lags AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_407() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_399() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12203,19 +12106,23 @@ CREATE OR REPLACE MACRO credframe_stages_407() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_408() AS $$matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
+CREATE OR REPLACE MACRO credframe_stages_400() AS $$matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_409() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_401() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12224,18 +12131,26 @@ CREATE OR REPLACE MACRO credframe_stages_409() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_410() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_402() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_411() AS $$movements AS (
+CREATE OR REPLACE MACRO credframe_stages_403() AS $$movements AS (
   SELECT
     segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -12246,16 +12161,14 @@ CREATE OR REPLACE MACRO credframe_stages_411() AS $$movements AS (
 ),
 segments AS (
   SELECT
-    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
-    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
-    double_cell,
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+  FROM movements
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_412() AS $$with_counts_2 AS (
+CREATE OR REPLACE MACRO credframe_stages_404() AS $$with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12276,7 +12189,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -12285,13 +12199,12 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_413() AS $$with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12401,7 +12314,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_414() AS $$credible_links AS (
+CREATE OR REPLACE MACRO credframe_stages_405() AS $$credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -12459,7 +12372,7 @@ pattern AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_415() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_406() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -12482,13 +12395,13 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_416() AS $$projections AS (
+CREATE OR REPLACE MACRO credframe_stages_407() AS $$projections AS (
   SELECT *
   FROM with_projected_start
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_417() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_408() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12514,7 +12427,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_418() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_409() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12522,7 +12435,7 @@ CREATE OR REPLACE MACRO credframe_stages_418() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_419() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_410() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -12531,7 +12444,7 @@ CREATE OR REPLACE MACRO credframe_stages_419() AS $$developed_shares AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_420() AS $$mixed_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_411() AS $$mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -12542,7 +12455,7 @@ CREATE OR REPLACE MACRO credframe_stages_420() AS $$mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_reserve AS (
+CREATE OR REPLACE MACRO credframe_stages_412() AS $$with_reserve AS (
   SELECT
     *,
     CASE
@@ -12553,7 +12466,7 @@ CREATE OR REPLACE MACRO credframe_stages_421() AS $$with_reserve AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_422() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_413() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12562,7 +12475,7 @@ CREATE OR REPLACE MACRO credframe_stages_422() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_423() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_414() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12577,7 +12490,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_415() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12588,7 +12501,7 @@ CREATE OR REPLACE MACRO credframe_stages_424() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_425() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_416() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12596,16 +12509,17 @@ CREATE OR REPLACE MACRO credframe_stages_425() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_426() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_417() AS $$placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, step, first_age,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_427() AS $$spans AS (
+CREATE OR REPLACE MACRO credframe_stages_418() AS $$spans AS (
   SELECT
     *,
     COALESCE(
@@ -12622,7 +12536,7 @@ CREATE OR REPLACE MACRO credframe_stages_427() AS $$spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_428() AS $$with_stride AS (
+CREATE OR REPLACE MACRO credframe_stages_419() AS $$with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12631,31 +12545,17 @@ CREATE OR REPLACE MACRO credframe_stages_428() AS $$with_stride AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_429() AS $$lag_order AS (
+CREATE OR REPLACE MACRO credframe_stages_420() AS $$lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
-    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, stride, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_430() AS $$peer_spans AS (
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -12669,10 +12569,10 @@ CREATE OR REPLACE MACRO credframe_stages_430() AS $$peer_spans AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_431() AS $$peers AS (
+CREATE OR REPLACE MACRO credframe_stages_421() AS $$peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
-    own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
     MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
@@ -12683,7 +12583,7 @@ CREATE OR REPLACE MACRO credframe_stages_431() AS $$peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_432() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_422() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -12693,19 +12593,19 @@ CREATE OR REPLACE MACRO credframe_stages_432() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_433() AS $$matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+CREATE OR REPLACE MACRO credframe_stages_423() AS $$matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_434() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_424() AS $$paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12714,7 +12614,7 @@ CREATE OR REPLACE MACRO credframe_stages_434() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_435() AS $$with_incremental_loss AS (
+CREATE OR REPLACE MACRO credframe_stages_425() AS $$with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -12726,19 +12626,26 @@ CREATE OR REPLACE MACRO credframe_stages_435() AS $$with_incremental_loss AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_426() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_437() AS $$diagonals AS (
+CREATE OR REPLACE MACRO credframe_stages_427() AS $$diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -12750,22 +12657,21 @@ movements AS (
   SELECT
     segment, peer,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment, peer
 ),
-segments AS (
-  SELECT
-    segment_notes.*, first_empty,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
-),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_438() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_428() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12792,7 +12698,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_439() AS $$with_has_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_429() AS $$with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12800,7 +12706,7 @@ CREATE OR REPLACE MACRO credframe_stages_439() AS $$with_has_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_440() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_430() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12814,7 +12720,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_441() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_431() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12843,7 +12749,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_432() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12855,7 +12761,7 @@ CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_443() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_433() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12882,7 +12788,7 @@ CREATE OR REPLACE MACRO credframe_stages_443() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_444() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_434() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12890,26 +12796,27 @@ CREATE OR REPLACE MACRO credframe_stages_444() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_445() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_435() AS $$placed_origins AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_446() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_436() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_447() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_437() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12936,7 +12843,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_448() AS $$developed_shares AS (
+CREATE OR REPLACE MACRO credframe_stages_438() AS $$developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12969,7 +12876,7 @@ with_prior_ultimate AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_449() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_439() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12988,7 +12895,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_450() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_440() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12997,7 +12904,7 @@ CREATE OR REPLACE MACRO credframe_stages_450() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_451() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_441() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13014,7 +12921,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_452() AS $$origin_sums AS (
+CREATE OR REPLACE MACRO credframe_stages_442() AS $$origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13027,7 +12934,7 @@ CREATE OR REPLACE MACRO credframe_stages_452() AS $$origin_sums AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_453() AS $$origins AS (
+CREATE OR REPLACE MACRO credframe_stages_443() AS $$origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13035,25 +12942,27 @@ CREATE OR REPLACE MACRO credframe_stages_453() AS $$origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_454() AS $$placed_origins AS (
+CREATE OR REPLACE MACRO credframe_stages_444() AS $$placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_455() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_445() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_456() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_446() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13081,7 +12990,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_457() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_447() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13097,7 +13006,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_458() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_448() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13126,7 +13035,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_459() AS $$cells AS (
+CREATE OR REPLACE MACRO credframe_stages_449() AS $$cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -13139,7 +13048,7 @@ CREATE OR REPLACE MACRO credframe_stages_459() AS $$cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_460() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_450() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13166,7 +13075,7 @@ CREATE OR REPLACE MACRO credframe_stages_460() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_461() AS $$placed_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_451() AS $$placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -13175,7 +13084,7 @@ CREATE OR REPLACE MACRO credframe_stages_461() AS $$placed_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_462() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_452() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13189,7 +13098,7 @@ CREATE OR REPLACE MACRO credframe_stages_462() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_463() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_453() AS $$paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13198,17 +13107,18 @@ CREATE OR REPLACE MACRO credframe_stages_463() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_464() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_454() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_465() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_455() AS $$with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13217,16 +13127,17 @@ CREATE OR REPLACE MACRO credframe_stages_465() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_466() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_456() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
-    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_467() AS $$incurred_form AS (
+CREATE OR REPLACE MACRO credframe_stages_457() AS $$incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -13257,7 +13168,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -13276,15 +13188,14 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-$$;
-
-CREATE OR REPLACE MACRO credframe_stages_468() AS $$with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -13313,7 +13224,7 @@ step_moments AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_469() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_458() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13329,7 +13240,7 @@ CREATE OR REPLACE MACRO credframe_stages_469() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_470() AS $$with_paid_mean AS (
+CREATE OR REPLACE MACRO credframe_stages_459() AS $$with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13472,7 +13383,7 @@ with_paid_ratio AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_471() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_460() AS $$step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13493,7 +13404,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_472() AS $$with_growth_log AS (
+CREATE OR REPLACE MACRO credframe_stages_461() AS $$with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13519,7 +13430,7 @@ with_projected_start AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_473() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_462() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13547,7 +13458,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_474() AS $$with_by_case AS (
+CREATE OR REPLACE MACRO credframe_stages_463() AS $$with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -13572,7 +13483,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_475() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_464() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -13581,7 +13492,7 @@ CREATE OR REPLACE MACRO credframe_stages_475() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_476() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_465() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13597,7 +13508,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_477() AS $$observed_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_466() AS $$observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -13605,7 +13516,7 @@ CREATE OR REPLACE MACRO credframe_stages_477() AS $$observed_rows AS NOT MATERIA
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_478() AS $$amounts AS (
+CREATE OR REPLACE MACRO credframe_stages_467() AS $$amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13618,7 +13529,7 @@ CREATE OR REPLACE MACRO credframe_stages_478() AS $$amounts AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_479() AS $$paired_cells AS (
+CREATE OR REPLACE MACRO credframe_stages_468() AS $$paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13627,16 +13538,17 @@ CREATE OR REPLACE MACRO credframe_stages_479() AS $$paired_cells AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_480() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_469() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_481() AS $$with_outstanding AS (
+CREATE OR REPLACE MACRO credframe_stages_470() AS $$with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13645,16 +13557,17 @@ CREATE OR REPLACE MACRO credframe_stages_481() AS $$with_outstanding AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_482() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_471() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
-    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_483() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_472() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13683,7 +13596,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_484() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_473() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13698,7 +13611,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_485() AS $$WITH input_rows AS NOT MATERIALIZED (
+CREATE OR REPLACE MACRO credframe_stages_474() AS $$WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13729,7 +13642,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_486() AS $$fault_messages AS (
+CREATE OR REPLACE MACRO credframe_stages_475() AS $$fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13757,26 +13670,28 @@ CREATE OR REPLACE MACRO credframe_stages_486() AS $$fault_messages AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_487() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_476() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_488() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_477() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
-    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_489() AS $$with_paid_peers AS (
+CREATE OR REPLACE MACRO credframe_stages_478() AS $$with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13793,7 +13708,7 @@ CREATE OR REPLACE MACRO credframe_stages_489() AS $$with_paid_peers AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_490() AS $$step_variances AS (
+CREATE OR REPLACE MACRO credframe_stages_479() AS $$step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -13814,7 +13729,7 @@ with_growth_own_log AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_491() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_480() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13844,7 +13759,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_492() AS $$benktander AS (
+CREATE OR REPLACE MACRO credframe_stages_481() AS $$benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13887,7 +13802,7 @@ mixed_reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_493() AS $$reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_482() AS $$reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13896,7 +13811,7 @@ CREATE OR REPLACE MACRO credframe_stages_493() AS $$reserves AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_494() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_483() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13914,25 +13829,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks)$$;
 
-CREATE OR REPLACE MACRO credframe_stages_495() AS $$triangle AS (
+CREATE OR REPLACE MACRO credframe_stages_484() AS $$triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_496() AS $$case_reserves AS (
+CREATE OR REPLACE MACRO credframe_stages_485() AS $$case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
-    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_497() AS $$origin_totals AS (
+CREATE OR REPLACE MACRO credframe_stages_486() AS $$origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13963,7 +13881,7 @@ noted_origins AS (
 ),
 $$;
 
-CREATE OR REPLACE MACRO credframe_stages_498() AS $$checks AS (
+CREATE OR REPLACE MACRO credframe_stages_487() AS $$checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14045,66 +13963,66 @@ FROM query(if("loss" IS NOT NULL AND "ratio" <> 'ratio', error('credframe: give 
 
 CREATE OR REPLACE MACRO chain_ladder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_313(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_317()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_318(), credframe_stages_289(), credframe_stages_290(), credframe_stages_319(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_330(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_332(), credframe_stages_314(), credframe_stages_315(), credframe_stages_316(), credframe_stages_333()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_288(), credframe_stages_289(), credframe_stages_290(), credframe_stages_291(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_307(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_285(), credframe_stages_286(), credframe_stages_287(), credframe_stages_313(), credframe_stages_289(), credframe_stages_290(), credframe_stages_314(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_321(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_324(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_325()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO bornhuetter_ferguson(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_345(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_345(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO cape_cod(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_355(), credframe_stages_343(), credframe_stages_356(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_355(), credframe_stages_343(), credframe_stages_356(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_347(), credframe_stages_335(), credframe_stages_348(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_347(), credframe_stages_335(), credframe_stages_348(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO benktander(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "loss_ratio" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_339(), credframe_stages_308(), credframe_stages_309(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_340(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_357(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_349()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_352(), credframe_stages_331(), credframe_stages_310(), credframe_stages_311(), credframe_stages_312(), credframe_stages_353(), credframe_stages_341(), credframe_stages_315(), credframe_stages_342(), credframe_stages_343(), credframe_stages_344(), credframe_stages_357(), credframe_stages_346(), credframe_stages_347(), credframe_stages_348(), credframe_stages_354()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_331(), credframe_stages_306(), credframe_stages_307(), credframe_stages_332(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_349(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_341()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_296(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_344(), credframe_stages_322(), credframe_stages_323(), credframe_stages_307(), credframe_stages_345(), credframe_stages_333(), credframe_stages_310(), credframe_stages_334(), credframe_stages_335(), credframe_stages_336(), credframe_stages_349(), credframe_stages_338(), credframe_stages_339(), credframe_stages_340(), credframe_stages_346()), '@loss_ratio@', credframe_number("loss_ratio", '0', False, 'loss_ratio takes a number above 0')), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder_mack(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_381(), credframe_stages_382(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_369(), credframe_stages_370(), credframe_stages_371(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_376(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_370()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_373(), credframe_stages_374(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_360(), credframe_stages_361(), credframe_stages_362(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_375()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO de_vylder(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_364(), credframe_stages_365(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_384(), credframe_stages_370(), credframe_stages_385(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_386(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_379()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_381(), credframe_stages_382(), credframe_stages_366(), credframe_stages_367(), credframe_stages_368(), credframe_stages_384(), credframe_stages_370(), credframe_stages_385(), credframe_stages_372(), credframe_stages_142(), credframe_stages_373(), credframe_stages_55(), credframe_stages_56(), credframe_stages_374(), credframe_stages_58(), credframe_stages_375(), credframe_stages_386(), credframe_stages_377(), credframe_stages_347(), credframe_stages_378(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_355(), credframe_stages_356(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_376(), credframe_stages_361(), credframe_stages_377(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_378(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_370()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_373(), credframe_stages_374(), credframe_stages_357(), credframe_stages_358(), credframe_stages_359(), credframe_stages_376(), credframe_stages_361(), credframe_stages_377(), credframe_stages_363(), credframe_stages_142(), credframe_stages_364(), credframe_stages_55(), credframe_stages_56(), credframe_stages_365(), credframe_stages_58(), credframe_stages_366(), credframe_stages_378(), credframe_stages_368(), credframe_stages_339(), credframe_stages_369(), credframe_stages_375()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO hurlimann(source, "cumulative" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_335(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_338(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_358(), credframe_stages_297(), credframe_stages_359(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_360(), credframe_stages_304(), credframe_stages_305(), credframe_stages_306(), credframe_stages_361(), credframe_stages_308(), credframe_stages_362(), credframe_stages_363(), credframe_stages_387(), credframe_stages_365(), credframe_stages_388(), credframe_stages_367(), credframe_stages_389(), credframe_stages_347(), credframe_stages_390(), credframe_stages_391()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_334(), credframe_stages_286(), credframe_stages_287(), credframe_stages_350(), credframe_stages_289(), credframe_stages_336(), credframe_stages_337(), credframe_stages_351(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_295(), credframe_stages_321(), credframe_stages_297(), credframe_stages_298(), credframe_stages_322(), credframe_stages_323(), credframe_stages_301(), credframe_stages_324(), credframe_stages_325(), credframe_stages_326(), credframe_stages_327(), credframe_stages_328(), credframe_stages_305(), credframe_stages_329(), credframe_stages_380(), credframe_stages_331(), credframe_stages_363(), credframe_stages_387(), credframe_stages_382(), credframe_stages_388(), credframe_stages_367(), credframe_stages_389(), credframe_stages_347(), credframe_stages_390(), credframe_stages_354()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_327(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_330(), credframe_stages_292(), credframe_stages_350(), credframe_stages_294(), credframe_stages_295(), credframe_stages_351(), credframe_stages_297(), credframe_stages_352(), credframe_stages_299(), credframe_stages_300(), credframe_stages_301(), credframe_stages_302(), credframe_stages_303(), credframe_stages_304(), credframe_stages_353(), credframe_stages_306(), credframe_stages_354(), credframe_stages_379(), credframe_stages_356(), credframe_stages_380(), credframe_stages_358(), credframe_stages_381(), credframe_stages_339(), credframe_stages_382(), credframe_stages_383()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'origin'], [credframe_list("by"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_326(), credframe_stages_286(), credframe_stages_287(), credframe_stages_342(), credframe_stages_289(), credframe_stages_328(), credframe_stages_329(), credframe_stages_343(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_295(), credframe_stages_371(), credframe_stages_297(), credframe_stages_298(), credframe_stages_315(), credframe_stages_316(), credframe_stages_301(), credframe_stages_317(), credframe_stages_318(), credframe_stages_319(), credframe_stages_303(), credframe_stages_320(), credframe_stages_372(), credframe_stages_322(), credframe_stages_323(), credframe_stages_354(), credframe_stages_379(), credframe_stages_374(), credframe_stages_380(), credframe_stages_358(), credframe_stages_381(), credframe_stages_339(), credframe_stages_382(), credframe_stages_346()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_chain_ladder(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_392(), credframe_stages_286(), credframe_stages_393(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_305(), credframe_stages_306(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_417(), credframe_stages_418(), credframe_stages_419(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_423()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_392(), credframe_stages_286(), credframe_stages_393(), credframe_stages_424(), credframe_stages_395(), credframe_stages_396(), credframe_stages_425(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_398(), credframe_stages_426(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_432(), credframe_stages_433(), credframe_stages_434(), credframe_stages_305(), credframe_stages_435(), credframe_stages_436(), credframe_stages_437(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_438(), credframe_stages_439(), credframe_stages_419(), credframe_stages_420(), credframe_stages_421(), credframe_stages_422(), credframe_stages_440()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_384(), credframe_stages_286(), credframe_stages_385(), credframe_stages_386(), credframe_stages_387(), credframe_stages_388(), credframe_stages_389(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_303(), credframe_stages_304(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413(), credframe_stages_414()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss"$$, replace(concat(credframe_stages_384(), credframe_stages_286(), credframe_stages_385(), credframe_stages_415(), credframe_stages_387(), credframe_stages_388(), credframe_stages_416(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_417(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_422(), credframe_stages_423(), credframe_stages_424(), credframe_stages_303(), credframe_stages_425(), credframe_stages_426(), credframe_stages_427(), credframe_stages_323(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_428(), credframe_stages_429(), credframe_stages_410(), credframe_stages_411(), credframe_stages_412(), credframe_stages_413(), credframe_stages_430()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO credible_benktander(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_286(), credframe_stages_393(), credframe_stages_442(), credframe_stages_395(), credframe_stages_443(), credframe_stages_337(), credframe_stages_444(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_398(), credframe_stages_445(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_408(), credframe_stages_409(), credframe_stages_305(), credframe_stages_306(), credframe_stages_446(), credframe_stages_411(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_447(), credframe_stages_418(), credframe_stages_448(), credframe_stages_449(), credframe_stages_421(), credframe_stages_450(), credframe_stages_451()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_441(), credframe_stages_286(), credframe_stages_393(), credframe_stages_452(), credframe_stages_395(), credframe_stages_443(), credframe_stages_337(), credframe_stages_453(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_398(), credframe_stages_454(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_432(), credframe_stages_433(), credframe_stages_434(), credframe_stages_305(), credframe_stages_435(), credframe_stages_455(), credframe_stages_437(), credframe_stages_412(), credframe_stages_311(), credframe_stages_413(), credframe_stages_414(), credframe_stages_415(), credframe_stages_416(), credframe_stages_456(), credframe_stages_439(), credframe_stages_448(), credframe_stages_449(), credframe_stages_421(), credframe_stages_450(), credframe_stages_457()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_431(), credframe_stages_286(), credframe_stages_385(), credframe_stages_432(), credframe_stages_387(), credframe_stages_433(), credframe_stages_329(), credframe_stages_434(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_435(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_303(), credframe_stages_304(), credframe_stages_436(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_437(), credframe_stages_409(), credframe_stages_438(), credframe_stages_439(), credframe_stages_412(), credframe_stages_440(), credframe_stages_441()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_431(), credframe_stages_286(), credframe_stages_385(), credframe_stages_442(), credframe_stages_387(), credframe_stages_433(), credframe_stages_329(), credframe_stages_443(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_390(), credframe_stages_444(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_422(), credframe_stages_423(), credframe_stages_424(), credframe_stages_303(), credframe_stages_425(), credframe_stages_445(), credframe_stages_427(), credframe_stages_323(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_407(), credframe_stages_446(), credframe_stages_429(), credframe_stages_438(), credframe_stages_439(), credframe_stages_412(), credframe_stages_440(), credframe_stages_447()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO case_development(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_458(), credframe_stages_286(), credframe_stages_459(), credframe_stages_394(), credframe_stages_395(), credframe_stages_460(), credframe_stages_397(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_461(), credframe_stages_399(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_462(), credframe_stages_408(), credframe_stages_463(), credframe_stages_305(), credframe_stages_306(), credframe_stages_464(), credframe_stages_411(), credframe_stages_465(), credframe_stages_466(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_469(), credframe_stages_470(), credframe_stages_414(), credframe_stages_471(), credframe_stages_472(), credframe_stages_416(), credframe_stages_473(), credframe_stages_418(), credframe_stages_419(), credframe_stages_474(), credframe_stages_421(), credframe_stages_475(), credframe_stages_476()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_458(), credframe_stages_477(), credframe_stages_459(), credframe_stages_424(), credframe_stages_395(), credframe_stages_460(), credframe_stages_425(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_461(), credframe_stages_426(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_478(), credframe_stages_433(), credframe_stages_479(), credframe_stages_305(), credframe_stages_435(), credframe_stages_480(), credframe_stages_437(), credframe_stages_481(), credframe_stages_482(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_469(), credframe_stages_470(), credframe_stages_414(), credframe_stages_471(), credframe_stages_472(), credframe_stages_416(), credframe_stages_483(), credframe_stages_439(), credframe_stages_419(), credframe_stages_474(), credframe_stages_421(), credframe_stages_475(), credframe_stages_484()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_448(), credframe_stages_286(), credframe_stages_449(), credframe_stages_386(), credframe_stages_387(), credframe_stages_450(), credframe_stages_389(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_391(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_452(), credframe_stages_400(), credframe_stages_453(), credframe_stages_303(), credframe_stages_304(), credframe_stages_454(), credframe_stages_403(), credframe_stages_455(), credframe_stages_456(), credframe_stages_457(), credframe_stages_458(), credframe_stages_459(), credframe_stages_405(), credframe_stages_460(), credframe_stages_461(), credframe_stages_407(), credframe_stages_462(), credframe_stages_409(), credframe_stages_410(), credframe_stages_463(), credframe_stages_412(), credframe_stages_464(), credframe_stages_465()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred"$$, replace(concat(credframe_stages_448(), credframe_stages_466(), credframe_stages_449(), credframe_stages_415(), credframe_stages_387(), credframe_stages_450(), credframe_stages_416(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_417(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_467(), credframe_stages_423(), credframe_stages_468(), credframe_stages_303(), credframe_stages_425(), credframe_stages_469(), credframe_stages_427(), credframe_stages_323(), credframe_stages_470(), credframe_stages_471(), credframe_stages_457(), credframe_stages_458(), credframe_stages_459(), credframe_stages_405(), credframe_stages_460(), credframe_stages_461(), credframe_stages_407(), credframe_stages_472(), credframe_stages_429(), credframe_stages_410(), credframe_stages_463(), credframe_stages_412(), credframe_stages_464(), credframe_stages_473()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);
 
 CREATE OR REPLACE MACRO blend(source, "cumulative" := NULL, "peer" := NULL, "origin" := 'origin', "development" := 'development', "loss" := 'loss', "incurred" := 'incurred', "volume" := 'volume', "by" := NULL, "tail" := 1) AS TABLE
 FROM query(CASE "cumulative"
-  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_485(), credframe_stages_286(), credframe_stages_459(), credframe_stages_442(), credframe_stages_395(), credframe_stages_486(), credframe_stages_337(), credframe_stages_444(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_461(), credframe_stages_445(), credframe_stages_400(), credframe_stages_401(), credframe_stages_300(), credframe_stages_402(), credframe_stages_403(), credframe_stages_404(), credframe_stages_405(), credframe_stages_406(), credframe_stages_462(), credframe_stages_408(), credframe_stages_463(), credframe_stages_305(), credframe_stages_306(), credframe_stages_487(), credframe_stages_411(), credframe_stages_465(), credframe_stages_488(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_489(), credframe_stages_470(), credframe_stages_414(), credframe_stages_490(), credframe_stages_472(), credframe_stages_416(), credframe_stages_491(), credframe_stages_418(), credframe_stages_448(), credframe_stages_492(), credframe_stages_421(), credframe_stages_493(), credframe_stages_494()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
-  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_485(), credframe_stages_477(), credframe_stages_459(), credframe_stages_452(), credframe_stages_395(), credframe_stages_486(), credframe_stages_337(), credframe_stages_453(), credframe_stages_292(), credframe_stages_320(), credframe_stages_294(), credframe_stages_461(), credframe_stages_454(), credframe_stages_400(), credframe_stages_322(), credframe_stages_427(), credframe_stages_402(), credframe_stages_428(), credframe_stages_325(), credframe_stages_429(), credframe_stages_327(), credframe_stages_430(), credframe_stages_404(), credframe_stages_431(), credframe_stages_406(), credframe_stages_478(), credframe_stages_433(), credframe_stages_479(), credframe_stages_305(), credframe_stages_435(), credframe_stages_495(), credframe_stages_437(), credframe_stages_481(), credframe_stages_496(), credframe_stages_467(), credframe_stages_311(), credframe_stages_468(), credframe_stages_489(), credframe_stages_470(), credframe_stages_414(), credframe_stages_490(), credframe_stages_472(), credframe_stages_416(), credframe_stages_497(), credframe_stages_439(), credframe_stages_448(), credframe_stages_492(), credframe_stages_421(), credframe_stages_493(), credframe_stages_498()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN True THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_474(), credframe_stages_286(), credframe_stages_449(), credframe_stages_432(), credframe_stages_387(), credframe_stages_475(), credframe_stages_329(), credframe_stages_434(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_435(), credframe_stages_392(), credframe_stages_393(), credframe_stages_300(), credframe_stages_394(), credframe_stages_395(), credframe_stages_396(), credframe_stages_397(), credframe_stages_398(), credframe_stages_452(), credframe_stages_400(), credframe_stages_453(), credframe_stages_303(), credframe_stages_304(), credframe_stages_476(), credframe_stages_403(), credframe_stages_455(), credframe_stages_477(), credframe_stages_457(), credframe_stages_478(), credframe_stages_459(), credframe_stages_405(), credframe_stages_479(), credframe_stages_461(), credframe_stages_407(), credframe_stages_480(), credframe_stages_409(), credframe_stages_438(), credframe_stages_481(), credframe_stages_412(), credframe_stages_482(), credframe_stages_483()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
+  WHEN False THEN credframe_wrapped(source, ['by', 'peer', 'origin'], [credframe_list("by"), credframe_list("peer"), credframe_list("origin")], $$$$ || credframe_column("development", 'NULL') || $$ AS "development", $$ || credframe_column("loss", 'NULL') || $$ AS "loss", $$ || credframe_column("incurred", 'NULL') || $$ AS "incurred", $$ || credframe_column("volume", 'NULL') || $$ AS "volume"$$, replace(concat(credframe_stages_474(), credframe_stages_466(), credframe_stages_449(), credframe_stages_442(), credframe_stages_387(), credframe_stages_475(), credframe_stages_329(), credframe_stages_443(), credframe_stages_292(), credframe_stages_293(), credframe_stages_294(), credframe_stages_451(), credframe_stages_444(), credframe_stages_392(), credframe_stages_315(), credframe_stages_418(), credframe_stages_394(), credframe_stages_419(), credframe_stages_318(), credframe_stages_420(), credframe_stages_396(), credframe_stages_421(), credframe_stages_398(), credframe_stages_467(), credframe_stages_423(), credframe_stages_468(), credframe_stages_303(), credframe_stages_425(), credframe_stages_484(), credframe_stages_427(), credframe_stages_323(), credframe_stages_470(), credframe_stages_485(), credframe_stages_457(), credframe_stages_478(), credframe_stages_459(), credframe_stages_405(), credframe_stages_479(), credframe_stages_461(), credframe_stages_407(), credframe_stages_486(), credframe_stages_429(), credframe_stages_438(), credframe_stages_481(), credframe_stages_412(), credframe_stages_482(), credframe_stages_487()), '@tail@', credframe_number("tail", '0', False, 'tail takes a number above 0')), $$fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"$$, false)
   ELSE error('credframe: cumulative takes true or false') END);

@@ -24,7 +24,7 @@ from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source
 _PREFIX, _SUFFIX = "credframe: ", " [end]"
 _FENCE, _KEPT = 4, "given_rows"
 _RENAMED = {"current": "current_rate"}
-SPARK_PASSES = "spark.sql.analyzer.maxIterations"
+_SPARK_SETTINGS = "SET spark.sql.analyzer.maxIterations=1000; SET spark.sql.constraintPropagation.enabled=false;"
 
 
 def data_error(error: BaseException) -> DataError | None:
@@ -183,7 +183,7 @@ class SqlSource(Source):
         if self.dialect.name == "postgres" and len(self.stages) > 40:
             return f"-- So many stages take PostgreSQL longer to compile than to run: SET jit = off;\n{text}"
         if self.dialect.name == "spark" and len(self.stages) > 40:
-            return f"-- Spark's analyser needs more passes for so many stages: SET {SPARK_PASSES}=1000;\n{text}"
+            return f"-- To plan so many stages, Spark needs: {_SPARK_SETTINGS}\n{text}"
         return text
 
     def last_select(self, table: SqlTable, names: Mapping[str, str] | None = None) -> exp.Select:

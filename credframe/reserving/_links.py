@@ -34,22 +34,14 @@ def step_sums(triangle: Triangle, ratios: Mapping[str, tuple[Expr, Expr]], **sum
         pairs=when(PAST).then(INCREMENT).count(),
         sum_before=paired(START).sum(),
         sum_after=paired(FINISH).sum(),
+        step_from=when(col("lag_before") >= 0).then(clock.lag_label(col("lag_before"))).max(),
+        step_to=clock.lag_label(LAG).max(),
         lag_before=col("lag_before").max(),
         **judgement.sums(),
         **sums,
     )
-    steps = (
-        steps.where(~LAG.is_null())
-        .join(triangle.conventions, [])
-        .select(
-            "steps",
-            *steps.columns,
-            step_from=when(col("lag_before") >= 0).then(clock.lag_label(col("lag_before"))),
-            step_to=clock.lag_label(LAG),
-        )
-    )
     finished = {key: value for name in ratios for key, value in moments(name).finish().items()}
-    return judgement.checked(steps).derive("step_moments", **finished)
+    return judgement.checked(steps.where(~LAG.is_null())).derive("step_moments", **finished)
 
 
 def product_of(name: str, factor: Expr, part: Sequence[str], *, later: bool) -> dict[str, Expr]:

@@ -10,7 +10,7 @@ from credframe.stages.formulas import count_if, first_of
 from credframe.stages.intake import Intake
 from credframe.stages.notes import note_if, shown, text
 
-_OWN = ("known_until", "records_from")
+_OWN = ("known_until", "records_from", "stray_note", "segment_note")
 
 
 def shared_lags(triangle: Intake, pool: Sequence[str], lags: Table, origins: Table) -> Table:

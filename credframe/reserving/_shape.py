@@ -15,7 +15,16 @@ LAG, PAST, PAID, END = map(col, ("lag_number", "past", "paid", "end_month"))
 KNOWN, _START, _CUT = map(col, ("known_until", "start_month", "cut_month"))
 _LAST, _ACTIVE, _FIRST = map(col, ("last_end", "last_active", "records_from"))
 _INCREMENTS = "pass cumulative=False if the losses are increments."
-LAG_FACTS = ["lag_number", "lag_before", "lag_after", "known_until", "records_from", "uneven"]
+LAG_FACTS = [
+    "lag_number",
+    "lag_before",
+    "lag_after",
+    "known_until",
+    "records_from",
+    "uneven",
+    "stray_note",
+    "segment_note",
+]
 
 
 def lags(
@@ -91,15 +100,8 @@ def lags(
         cells_due=each(count_if(age <= KNOWN - col("first_start") + 1)),
         previous_end=each(when(end < KNOWN).then(end).max()),
         stray_note=each(stray.max()),
-    ).shared()
-
-
-def segments(lags: Table, conventions: Table, clock: Clock, segment: Sequence[str], *, cumulative: bool) -> Table:
-    """One row a segment, with its `known_until`, `stray_note` and `segment_note`."""
-    facts = ["known_until", "records_from", "last_end", "last_active", "natural_end", "table_end", "table_active"]
-    table = lags.group("segment_spans", segment, **{name: col(name).max() for name in (*facts, "stray_note")})
-    notes = _segment_notes(clock, cumulative=cumulative, segmented=bool(segment))
-    return table.join(conventions, []).derive("segment_notes", segment_note=joined(*notes))
+        segment_note=joined(*_segment_notes(clock, cumulative=cumulative, segmented="whole" not in part)),
+    )
 
 
 def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterator[Expr]:
@@ -157,13 +159,16 @@ def movements(grid: Table, segment: Sequence[str], *, cumulative: bool, **sums: 
         "drops": step & (PAID < before * 0.8),
     }
     past, counts = grid.where(PAST), {f"{name}_count": count_if(condition) for name, condition in conditions.items()}
+    # Carried through, as an engine that pastes each CTE into its uses would repeat the whole clock for a join.
+    facts = {name: col(name).max() for name in ("known_until", "step", "origin_months", "stray_note", "segment_note")}
+    facts |= {name: count_if(name) > 0 for name in ("numbered", "opens_period")}
     if cumulative:
-        return past.group("movements", segment, **counts, **sums)
+        return past.group("movements", segment, **facts, **counts, **sums)
     # Absent cells are zeros, so a period that the extract lacks would pass in silence.
     empty = (ROWS >= 3) & (PAID.count() == 0) & (count_if(END < KNOWN) > 0)
-    diagonals = past.group("diagonals", [*segment, "end_month"], is_empty=empty, **counts)
+    diagonals = past.group("diagonals", [*segment, "end_month"], is_empty=empty, **facts, **counts)
     totals = {name: col(name).sum() for name in counts}
-    return diagonals.group("movements", segment, first_empty=when("is_empty").then(END).min(), **totals)
+    return diagonals.group("movements", segment, first_empty=when("is_empty").then(END).min(), **facts, **totals)
 
 
 def other_form(*, cumulative: bool) -> Expr:

@@ -98,12 +98,11 @@ class Triangle(Intake):
                     "' stands for several origins. It takes no part in the pattern, and gets no reserve here.",
                 )
             )
-        cells, self.conventions = self.clock.conventions(cells)
-        grid, segments = self._grid(origins, cells, cumulative=cumulative)
+        cells, conventions = self.clock.conventions(cells)
+        grid = self._grid(origins, cells, conventions, cumulative=cumulative)
         grid = (self._from_cumulative(grid) if cumulative else self._from_increments(grid)).shared()
-        segments = segments if earlier is None else segments.join(left_out, [])
         moves = _shape.movements(grid, self.segment, cumulative=cumulative, **self._faults() if cumulative else {})
-        segments = segments.join(moves, self.segment, how="left").derive(
+        segments = (moves if earlier is None else moves.join(left_out, [])).derive(
             "segments", shared_note=joined(*notes, col("segment_note"), _shape.other_form(cumulative=cumulative))
         )
         self.segments = segments.guard(_shape.refusal()) if cumulative else segments.shared()
@@ -144,9 +143,8 @@ class Triangle(Intake):
             "origins", *self.keys, "observations", "valid_rows", *attributes, origin_value=self.clock.origin_value()
         )
 
-    def _grid(self, origins: Table, cells: Table, *, cumulative: bool) -> tuple[Table, Table]:
-        """The grid, and one row a segment."""
-        clock, conventions, part, cut = self.clock, self.conventions, self.part, col("cut_month")
+    def _grid(self, origins: Table, cells: Table, conventions: Table, *, cumulative: bool) -> Table:
+        clock, part, cut = self.clock, self.part, col("cut_month")
         cells = (
             cells.join(conventions, [])
             .derive(
@@ -162,7 +160,6 @@ class Triangle(Intake):
         origins = origins.join(conventions, []).derive("placed_origins", whole=WHOLE, start_month=clock.start())
         origins = origins if clock.valuation is None else origins.where(col("start_month") <= cut)
         lags = _shape.lags(cells, conventions, clock, part, self.names, cumulative=cumulative)
-        segments = _shape.segments(lags, conventions, clock, self.segment, cumulative=cumulative)
         lags = shared_lags(self, self.pool, lags, origins) if self.pool != self.segment else lags
         known = cells if clock.valuation is None else cells.where(END <= cut)
         amounts = known.group("amounts", [*self.keys, "lag_number"], paid=PAID.sum(), valuations=ROWS, **self._sums())
@@ -175,7 +172,7 @@ class Triangle(Intake):
             end_before=clock.end(_BEFORE),
             past=(clock.end(LAG) <= KNOWN).fill_null(False),
             is_latest=PAST & (clock.end(col("lag_after")) > KNOWN).fill_null(True),
-        ), segments
+        )
 
     def _from_cumulative(self, grid: Table) -> Table:
         def recorded(end: Expr) -> Expr:

@@ -26,6 +26,7 @@ def python(tmp_path_factory):
     (folder / "credframe/credibility/_whitney.py").write_text(source, "utf-8")
     ROWS.write_csv(folder / "rows.csv")
     in_memory_only = {name: value for name, value in os.environ.items() if not name.startswith("CREDFRAME_")}
+    in_memory_only["CREDFRAME_SLOW"] = "1"
 
     def run(line):
         done = subprocess.run(

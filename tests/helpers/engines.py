@@ -155,6 +155,11 @@ class Engine:
     def _spark_sql(self, model, frame, arguments):
         self.server.createDataFrame(frame.to_arrow()).createOrReplaceTempView("experience")
         sql = self._sql(model, frame, arguments, "experience", "spark")
-        advice = re.match(r"--.*(SET .*);", sql)
-        self.server.sql(advice[1] if advice else "RESET spark.sql.analyzer.maxIterations")
-        return pl.from_arrow(self.server.sql(sql).toArrow())
+        advice = dict(re.findall(r"SET (\S+)=(\w+);", sql.partition("\n")[0]))
+        try:
+            for name, value in advice.items():
+                self.server.conf.set(name, value)
+            return pl.from_arrow(self.server.sql(sql).toArrow())
+        finally:
+            for name in advice:
+                self.server.conf.unset(name)

@@ -9343,18 +9343,6 @@ conventions AS (
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS FLOAT64) / step) AS INT64), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS FLOAT64) / step) AS INT64), age_scale) AS age_scale,
     COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS FLOAT64) / step) AS INT64), age_offset) AS age_offset,
-    CASE
-      WHEN fitting_step = 12 THEN 'years of age'
-      ELSE COALESCE(
-        CASE
-          WHEN fitting_step = 1 THEN 'months'
-          WHEN fitting_step = 3 THEN 'quarters'
-          WHEN fitting_step = 6 THEN 'half-years'
-          WHEN fitting_step = 12 THEN 'years'
-        END,
-        development_unit
-      )
-    END AS development_unit,
     'Column \'development\' is taken to count '
       || CASE
         WHEN fitting_step = 1 THEN 'months'
@@ -9388,7 +9376,8 @@ conventions AS (
 
 {% macro bigquery_stages_288() %}placed_origins AS (
   SELECT
-    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
@@ -9410,7 +9399,8 @@ conventions AS (
 
 {% macro bigquery_stages_290() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
+    age_offset, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -9470,36 +9460,15 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_295() %}lag_order AS (
+lag_order AS (
   SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
+    *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro bigquery_stages_296() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -9511,7 +9480,9 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -9524,7 +9495,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_297() %}with_end_month AS (
+{% macro bigquery_stages_295() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9540,7 +9511,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_298() %}with_to_date AS (
+{% macro bigquery_stages_296() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9555,19 +9526,26 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_299() %}triangle AS (
+{% macro bigquery_stages_297() %}triangle AS (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_300() %}movements AS (
+{% macro bigquery_stages_298() %}movements AS (
   SELECT
     segment,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS FLOAT64) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS absent_cell,
@@ -9576,19 +9554,16 @@ grid AS (
   WHERE past
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_301() %}segments AS (
+segments AS (
   SELECT
-    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
-    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
+    absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_302() %}judged_cells AS (
+{% macro bigquery_stages_299() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9600,46 +9575,14 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS STRING) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_303() %}steps AS (
-  SELECT
-    link_sums.*,
-    CASE
-      WHEN lag_before >= 0 THEN COALESCE(
-        CASE
-          WHEN is_absolute THEN first_age + lag_before * step
-          WHEN in_days THEN CASE
-            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30
-            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64)
-          END
-        END,
-        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)
-      )
-    END AS step_from,
-    COALESCE(
-      CASE
-        WHEN is_absolute THEN first_age + lag_number * step
-        WHEN in_days THEN CASE
-          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30
-          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64)
-        END
-      END,
-      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64)
-    ) AS step_to
-  FROM link_sums
-  CROSS JOIN clock
-  WHERE NOT lag_number IS NULL
-),
-{% endmacro %}
-
-{% macro bigquery_stages_304() %}links AS (
+links AS (
   SELECT
     *,
     CASE
@@ -9652,7 +9595,8 @@ link_sums AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 given_tail AS (
   SELECT
@@ -9707,7 +9651,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_305() %}origin_totals AS (
+{% macro bigquery_stages_300() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9731,7 +9675,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_306() %}with_note AS (
+{% macro bigquery_stages_301() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9740,7 +9684,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_307() %}origin_patterns AS (
+{% macro bigquery_stages_302() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9748,7 +9692,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_308() %}chain_ladder AS (
+{% macro bigquery_stages_303() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS FLOAT64) AS z,
@@ -9773,7 +9717,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_309() %}checks AS (
+{% macro bigquery_stages_304() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9787,7 +9731,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_310() %}origin_sums AS (
+{% macro bigquery_stages_305() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9798,7 +9742,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_311() %}origins AS (
+{% macro bigquery_stages_306() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS INT64) AS origin_value
@@ -9806,35 +9750,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_312() %}clock AS (
-  SELECT
-    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS FLOAT64) / step) AS INT64), step) AS step,
-    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS FLOAT64) / step) AS INT64), first_age) AS first_age,
-    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS FLOAT64) / step) AS INT64), age_scale) AS age_scale,
-    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS FLOAT64) / step) AS INT64), age_offset) AS age_offset,
-    'Column \'development\' is taken to count '
-      || CASE
-        WHEN fitting_step = 1 THEN 'months'
-        WHEN fitting_step = 3 THEN 'quarters'
-        WHEN fitting_step = 6 THEN 'half-years'
-        WHEN fitting_step = 12 THEN 'years'
-      END
-      || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
-  FROM conventions
-),
-{% endmacro %}
-
-{% macro bigquery_stages_313() %}placed_origins AS (
-  SELECT
-    origins.*, step, first_age,
-    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
-  FROM origins
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro bigquery_stages_314() %}with_natural_end AS (
+{% macro bigquery_stages_307() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9842,7 +9758,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_315() %}spans AS (
+{% macro bigquery_stages_308() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9859,7 +9775,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_316() %}with_stride AS (
+{% macro bigquery_stages_309() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(previous_end, 12) = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(previous_end, 12) + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9867,43 +9783,19 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_317() %}with_narrows AS (
-  SELECT *
+{% macro bigquery_stages_310() %}with_narrows AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_318() %}lag_order AS (
-  SELECT
-    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
-    lag_before, lag_after, records_from, stray_note
+{% macro bigquery_stages_311() %}lag_order AS (
+  SELECT *
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro bigquery_stages_319() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, opens_period, step,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(last_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(last_active, 12) + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(records_from, 12) = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(records_from, 12) + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro bigquery_stages_320() %}amounts AS (
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -9912,7 +9804,7 @@ segment_spans AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -9925,7 +9817,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_321() %}with_incremental_loss AS (
+{% macro bigquery_stages_312() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -9937,19 +9829,26 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_322() %}triangle AS (
+{% macro bigquery_stages_313() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_323() %}diagonals AS (
+{% macro bigquery_stages_314() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -9961,22 +9860,29 @@ movements AS (
   SELECT
     segment,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment
 ),
-segments AS (
+{% endmacro %}
+
+{% macro bigquery_stages_315() %}segments AS (
   SELECT
-    segment_notes.*, first_empty,
+    *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_324() %}origin_totals AS (
+{% macro bigquery_stages_316() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10002,7 +9908,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_325() %}checks AS (
+{% macro bigquery_stages_317() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10015,7 +9921,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_326() %}WITH input_rows AS (
+{% macro bigquery_stages_318() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -10042,7 +9948,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_327() %}origin_sums AS (
+{% macro bigquery_stages_319() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10054,7 +9960,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_328() %}fault_messages AS (
+{% macro bigquery_stages_320() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10080,7 +9986,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_329() %}attribute_counts AS (
+{% macro bigquery_stages_321() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10088,7 +9994,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_330() %}origins AS (
+{% macro bigquery_stages_322() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS INT64) AS origin_value
@@ -10096,17 +10002,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_331() %}triangle AS (
+{% macro bigquery_stages_323() %}triangle AS (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_332() %}origin_totals AS (
+{% macro bigquery_stages_324() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10131,7 +10037,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_333() %}with_note AS (
+{% macro bigquery_stages_325() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10140,7 +10046,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_334() %}priors AS (
+{% macro bigquery_stages_326() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS FLOAT64) AS loss_ratio
@@ -10156,7 +10062,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_335() %}cape_cod AS (
+{% macro bigquery_stages_327() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10164,7 +10070,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_336() %}seen_ratio_rows AS (
+{% macro bigquery_stages_328() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10180,7 +10086,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_337() %}scales AS (
+{% macro bigquery_stages_329() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS FLOAT64) AS z,
@@ -10190,7 +10096,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_338() %}insured_origins AS (
+{% macro bigquery_stages_330() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10198,7 +10104,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_339() %}with_reserve AS (
+{% macro bigquery_stages_331() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10209,7 +10115,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_340() %}reserves AS (
+{% macro bigquery_stages_332() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10218,7 +10124,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_341() %}checks AS (
+{% macro bigquery_stages_333() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10234,7 +10140,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_342() %}origin_sums AS (
+{% macro bigquery_stages_334() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10247,7 +10153,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_343() %}origins AS (
+{% macro bigquery_stages_335() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS INT64) AS origin_value
@@ -10255,16 +10161,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_344() %}triangle AS (
+{% macro bigquery_stages_336() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_345() %}origin_totals AS (
+{% macro bigquery_stages_337() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10291,7 +10198,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_346() %}checks AS (
+{% macro bigquery_stages_338() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10306,7 +10213,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_347() %}origin_patterns AS (
+{% macro bigquery_stages_339() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10322,7 +10229,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_348() %}scales AS (
+{% macro bigquery_stages_340() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10334,7 +10241,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_349() %}scales AS (
+{% macro bigquery_stages_341() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10344,20 +10251,51 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_350() %}placed_origins AS (
+{% macro bigquery_stages_342() %}clock AS (
   SELECT
-    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS FLOAT64) / step) AS INT64), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS FLOAT64) / step) AS INT64), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS FLOAT64) / step) AS INT64), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS FLOAT64) / step) AS INT64), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column \'development\' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro bigquery_stages_343() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
+    first_age, age_scale, age_offset, development_unit,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_351() %}with_last_end AS (
+{% macro bigquery_stages_344() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -10368,48 +10306,18 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_352() %}lag_order AS (
+{% macro bigquery_stages_345() %}triangle AS (
   SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro bigquery_stages_353() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_354() %}segments AS (
-  SELECT
-    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
-    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
-),
-{% endmacro %}
-
-{% macro bigquery_stages_355() %}pattern AS (
+{% macro bigquery_stages_346() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10425,7 +10333,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_356() %}patterned AS (
+{% macro bigquery_stages_347() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10435,7 +10343,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_357() %}origin_totals AS (
+{% macro bigquery_stages_348() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10461,7 +10369,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_358() %}with_tail_share AS (
+{% macro bigquery_stages_349() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10470,7 +10378,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_359() %}origin_patterns AS (
+{% macro bigquery_stages_350() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10478,7 +10386,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_360() %}with_prior AS (
+{% macro bigquery_stages_351() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10493,7 +10401,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_361() %}with_ratio AS (
+{% macro bigquery_stages_352() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10502,7 +10410,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_362() %}against_prior AS (
+{% macro bigquery_stages_353() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10510,7 +10418,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_363() %}level_sums AS (
+{% macro bigquery_stages_354() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10523,7 +10431,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_364() %}with_periods AS (
+{% macro bigquery_stages_355() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10532,7 +10440,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_365() %}origin_levels AS (
+{% macro bigquery_stages_356() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10603,7 +10511,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_366() %}with_within_variance AS (
+{% macro bigquery_stages_357() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10613,7 +10521,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_367() %}variances AS (
+{% macro bigquery_stages_358() %}variances AS (
   SELECT
     *,
     CASE
@@ -10681,7 +10589,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_368() %}scales AS (
+{% macro bigquery_stages_359() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10694,7 +10602,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_369() %}insured_origins AS (
+{% macro bigquery_stages_360() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10703,7 +10611,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_370() %}reserves AS (
+{% macro bigquery_stages_361() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10712,7 +10620,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_371() %}checks AS (
+{% macro bigquery_stages_362() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10730,16 +10638,25 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_372() %}triangle AS (
+{% macro bigquery_stages_363() %}placed_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest, incremental_loss,
+    origins.*, origin_months, numbered, opens_period, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro bigquery_stages_364() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_373() %}patterned AS (
+{% macro bigquery_stages_365() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10749,7 +10666,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_374() %}origin_totals AS (
+{% macro bigquery_stages_366() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10777,7 +10694,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_375() %}checks AS (
+{% macro bigquery_stages_367() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10793,7 +10710,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_376() %}with_ratio AS (
+{% macro bigquery_stages_368() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10802,7 +10719,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_377() %}level_sums AS (
+{% macro bigquery_stages_369() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10815,7 +10732,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_378() %}scales AS (
+{% macro bigquery_stages_370() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10828,7 +10745,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_379() %}patterned AS (
+{% macro bigquery_stages_371() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10837,7 +10754,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_380() %}with_tail_share AS (
+{% macro bigquery_stages_372() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10846,7 +10763,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_381() %}with_loss_ratio AS (
+{% macro bigquery_stages_373() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10887,7 +10804,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_382() %}reserves AS (
+{% macro bigquery_stages_374() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10896,7 +10813,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_383() %}checks AS (
+{% macro bigquery_stages_375() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10913,7 +10830,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_384() %}WITH input_rows AS (
+{% macro bigquery_stages_376() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -10940,7 +10857,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_385() %}cells AS (
+{% macro bigquery_stages_377() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -10950,7 +10867,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_386() %}origin_sums AS (
+{% macro bigquery_stages_378() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10960,7 +10877,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_387() %}suspect_rows AS (
+{% macro bigquery_stages_379() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -10980,7 +10897,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_388() %}fault_messages AS (
+{% macro bigquery_stages_380() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11006,7 +10923,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_389() %}origins AS (
+{% macro bigquery_stages_381() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS INT64) AS origin_value
@@ -11014,7 +10931,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_390() %}placed_cells AS (
+{% macro bigquery_stages_382() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS FLOAT64) / 30) AS INT64) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS FLOAT64) / step) AS INT64) AS lag_number,
@@ -11023,17 +10940,17 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_391() %}placed_origins AS (
+{% macro bigquery_stages_383() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_392() %}lags AS (
+{% macro bigquery_stages_384() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11047,6 +10964,7 @@ faults AS (
 with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    clock_note,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -11057,7 +10975,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_393() %}with_natural_end AS (
+{% macro bigquery_stages_385() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11072,7 +10990,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_394() %}with_lag_before AS (
+{% macro bigquery_stages_386() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11087,7 +11005,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_395() %}with_stride AS (
+{% macro bigquery_stages_387() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11097,39 +11015,24 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note, segment_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
-    development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(known_until, 12) = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(known_until, 12) + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / origin_months) AS INT64) AS STRING) WHEN step = 12 AND MOD(table_active, 12) = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS FLOAT64) / 12) AS INT64) AS STRING) || '-' || SUBSTRING(CAST(MOD(table_active, 12) + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11144,7 +11047,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_396() %}peer_origins AS (
+{% macro bigquery_stages_388() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11154,10 +11057,10 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_397() %}peers AS (
+{% macro bigquery_stages_389() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
-    first_age, own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
+    origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11169,7 +11072,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_398() %}pool_lag_counts AS (
+{% macro bigquery_stages_390() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11183,7 +11086,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_399() %}amounts AS (
+{% macro bigquery_stages_391() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11194,19 +11097,23 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_400() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
+{% macro bigquery_stages_392() %}matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_401() %}paired_cells AS (
+{% macro bigquery_stages_393() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11215,18 +11122,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_402() %}triangle AS (
+{% macro bigquery_stages_394() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_403() %}movements AS (
+{% macro bigquery_stages_395() %}movements AS (
   SELECT
     segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS FLOAT64) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS FLOAT64) / 12) AS INT64) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END AS STRING) END) AS absent_cell,
@@ -11237,16 +11152,14 @@ frame AS (
 ),
 segments AS (
   SELECT
-    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
-    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
-    double_cell,
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_404() %}with_counts_2 AS (
+{% macro bigquery_stages_396() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11267,7 +11180,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -11276,13 +11190,12 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_405() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11392,7 +11305,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_406() %}credible_links AS (
+{% macro bigquery_stages_397() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11450,7 +11363,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_407() %}step_variances AS (
+{% macro bigquery_stages_398() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11473,13 +11386,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_408() %}projections AS (
+{% macro bigquery_stages_399() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_409() %}origin_totals AS (
+{% macro bigquery_stages_400() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11505,7 +11418,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_410() %}with_has_cells AS (
+{% macro bigquery_stages_401() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11513,7 +11426,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_411() %}developed_shares AS (
+{% macro bigquery_stages_402() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS FLOAT64) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS FLOAT64) END AS developed,
@@ -11522,7 +11435,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_412() %}mixed_reserves AS (
+{% macro bigquery_stages_403() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS FLOAT64) AS scale,
@@ -11533,7 +11446,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_413() %}with_reserve AS (
+{% macro bigquery_stages_404() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11544,7 +11457,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_414() %}reserves AS (
+{% macro bigquery_stages_405() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11553,7 +11466,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_415() %}checks AS (
+{% macro bigquery_stages_406() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11568,7 +11481,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_416() %}origin_sums AS (
+{% macro bigquery_stages_407() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11579,7 +11492,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_417() %}origins AS (
+{% macro bigquery_stages_408() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS INT64) AS origin_value
@@ -11587,16 +11500,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_418() %}placed_origins AS (
+{% macro bigquery_stages_409() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, step, first_age,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_419() %}spans AS (
+{% macro bigquery_stages_410() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11613,7 +11527,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_420() %}with_stride AS (
+{% macro bigquery_stages_411() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11622,31 +11536,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_421() %}lag_order AS (
+{% macro bigquery_stages_412() %}lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
-    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, stride, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-{% endmacro %}
-
-{% macro bigquery_stages_422() %}peer_spans AS (
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11660,10 +11560,10 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_423() %}peers AS (
+{% macro bigquery_stages_413() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
-    own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
     MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
@@ -11674,7 +11574,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_424() %}amounts AS (
+{% macro bigquery_stages_414() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11684,19 +11584,19 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_425() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+{% macro bigquery_stages_415() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_426() %}paired_cells AS (
+{% macro bigquery_stages_416() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11705,7 +11605,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_427() %}with_incremental_loss AS (
+{% macro bigquery_stages_417() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11717,19 +11617,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_428() %}triangle AS (
+{% macro bigquery_stages_418() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_429() %}diagonals AS (
+{% macro bigquery_stages_419() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -11741,22 +11648,21 @@ movements AS (
   SELECT
     segment, peer,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment, peer
 ),
-segments AS (
-  SELECT
-    segment_notes.*, first_empty,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
-),
 {% endmacro %}
 
-{% macro bigquery_stages_430() %}origin_totals AS (
+{% macro bigquery_stages_420() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11783,7 +11689,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_431() %}with_has_cells AS (
+{% macro bigquery_stages_421() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11791,7 +11697,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_432() %}checks AS (
+{% macro bigquery_stages_422() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11805,7 +11711,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_433() %}WITH input_rows AS (
+{% macro bigquery_stages_423() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11834,7 +11740,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_434() %}origin_sums AS (
+{% macro bigquery_stages_424() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11846,7 +11752,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_435() %}fault_messages AS (
+{% macro bigquery_stages_425() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11873,7 +11779,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_436() %}origins AS (
+{% macro bigquery_stages_426() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS INT64) AS origin_value
@@ -11881,26 +11787,27 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_437() %}placed_origins AS (
+{% macro bigquery_stages_427() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_438() %}triangle AS (
+{% macro bigquery_stages_428() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_439() %}origin_totals AS (
+{% macro bigquery_stages_429() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11927,7 +11834,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_440() %}developed_shares AS (
+{% macro bigquery_stages_430() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS FLOAT64) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS FLOAT64) END AS developed
@@ -11960,7 +11867,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_441() %}benktander AS (
+{% macro bigquery_stages_431() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -11979,7 +11886,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_442() %}reserves AS (
+{% macro bigquery_stages_432() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11988,7 +11895,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_443() %}checks AS (
+{% macro bigquery_stages_433() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12005,7 +11912,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_444() %}origin_sums AS (
+{% macro bigquery_stages_434() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12018,7 +11925,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_445() %}origins AS (
+{% macro bigquery_stages_435() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS INT64) AS origin_value
@@ -12026,25 +11933,27 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_446() %}placed_origins AS (
+{% macro bigquery_stages_436() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_447() %}triangle AS (
+{% macro bigquery_stages_437() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_448() %}origin_totals AS (
+{% macro bigquery_stages_438() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12072,7 +11981,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_449() %}checks AS (
+{% macro bigquery_stages_439() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12088,7 +11997,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_450() %}WITH input_rows AS (
+{% macro bigquery_stages_440() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12117,7 +12026,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_451() %}cells AS (
+{% macro bigquery_stages_441() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR IS_NAN(loss)) THEN loss END), 0) AS paid,
@@ -12130,7 +12039,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_452() %}fault_messages AS (
+{% macro bigquery_stages_442() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12157,7 +12066,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_453() %}placed_cells AS (
+{% macro bigquery_stages_443() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS FLOAT64) / 30) AS INT64) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS FLOAT64) + CAST(0.88 AS FLOAT64)) AS INT64) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS FLOAT64) / step) AS INT64) AS lag_number,
@@ -12166,7 +12075,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_454() %}amounts AS (
+{% macro bigquery_stages_444() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12180,7 +12089,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_455() %}paired_cells AS (
+{% macro bigquery_stages_445() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12189,17 +12098,18 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_456() %}triangle AS (
+{% macro bigquery_stages_446() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_457() %}with_outstanding AS (
+{% macro bigquery_stages_447() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12208,16 +12118,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_458() %}case_reserves AS (
+{% macro bigquery_stages_448() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
-    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_459() %}incurred_form AS (
+{% macro bigquery_stages_449() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12248,7 +12159,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS FLOAT64) / age_scale) AS INT64)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64) * CAST(30.4375 AS FLOAT64)) AS INT64) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS FLOAT64) / age_scale) AS INT64))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -12267,15 +12179,14 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro bigquery_stages_460() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12304,7 +12215,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_461() %}with_paid_peers AS (
+{% macro bigquery_stages_450() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12320,7 +12231,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_462() %}with_paid_mean AS (
+{% macro bigquery_stages_451() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12463,7 +12374,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_463() %}step_variances AS (
+{% macro bigquery_stages_452() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12484,7 +12395,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_464() %}with_growth_log AS (
+{% macro bigquery_stages_453() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12510,7 +12421,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_465() %}origin_totals AS (
+{% macro bigquery_stages_454() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12538,7 +12449,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_466() %}with_by_case AS (
+{% macro bigquery_stages_455() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12563,7 +12474,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_467() %}reserves AS (
+{% macro bigquery_stages_456() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12572,7 +12483,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_468() %}checks AS (
+{% macro bigquery_stages_457() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12588,7 +12499,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_469() %}observed_rows AS (
+{% macro bigquery_stages_458() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR IS_NAN(loss)) OR NOT (incurred IS NULL OR IS_NAN(incurred))) AS observed
@@ -12596,7 +12507,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_470() %}amounts AS (
+{% macro bigquery_stages_459() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12609,7 +12520,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_471() %}paired_cells AS (
+{% macro bigquery_stages_460() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12618,16 +12529,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_472() %}triangle AS (
+{% macro bigquery_stages_461() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_473() %}with_outstanding AS (
+{% macro bigquery_stages_462() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12636,16 +12548,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_474() %}case_reserves AS (
+{% macro bigquery_stages_463() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
-    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_475() %}origin_totals AS (
+{% macro bigquery_stages_464() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12674,7 +12587,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_476() %}checks AS (
+{% macro bigquery_stages_465() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12689,7 +12602,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_477() %}WITH input_rows AS (
+{% macro bigquery_stages_466() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12720,7 +12633,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_478() %}fault_messages AS (
+{% macro bigquery_stages_467() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12748,26 +12661,28 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_479() %}triangle AS (
+{% macro bigquery_stages_468() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_480() %}case_reserves AS (
+{% macro bigquery_stages_469() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
-    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_481() %}with_paid_peers AS (
+{% macro bigquery_stages_470() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12784,7 +12699,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_482() %}step_variances AS (
+{% macro bigquery_stages_471() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12805,7 +12720,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_483() %}origin_totals AS (
+{% macro bigquery_stages_472() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12835,7 +12750,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_484() %}benktander AS (
+{% macro bigquery_stages_473() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12878,7 +12793,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_485() %}reserves AS (
+{% macro bigquery_stages_474() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12887,7 +12802,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_486() %}checks AS (
+{% macro bigquery_stages_475() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12905,25 +12820,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOL) END FROM checks){% endmacro %}
 
-{% macro bigquery_stages_487() %}triangle AS (
+{% macro bigquery_stages_476() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_488() %}case_reserves AS (
+{% macro bigquery_stages_477() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
-    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_489() %}origin_totals AS (
+{% macro bigquery_stages_478() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12954,7 +12872,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro bigquery_stages_490() %}checks AS (
+{% macro bigquery_stages_479() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13209,12 +13127,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_283() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_305() ~ credframe.bigquery_stages_306() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_309()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_280() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_283() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_306() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_325()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_277() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_305() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_282() ~ credframe.bigquery_stages_306() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13223,13 +13141,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_338()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13237,12 +13155,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13251,13 +13169,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_301() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_324() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_333()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_304() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_333() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_338() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_340() ~ credframe.bigquery_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_288() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_336() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_299() ~ credframe.bigquery_stages_337() ~ credframe.bigquery_stages_325() ~ credframe.bigquery_stages_302() ~ credframe.bigquery_stages_326() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_341() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_332() ~ credframe.bigquery_stages_338()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13265,12 +13183,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_374() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_363() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_363() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13278,12 +13196,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_371()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_347() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_374() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_376() ~ credframe.bigquery_stages_362() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_367() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_363() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_365() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_349() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_368() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_369() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_135() ~ credframe.bigquery_stages_356() ~ credframe.bigquery_stages_55() ~ credframe.bigquery_stages_56() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_58() ~ credframe.bigquery_stages_358() ~ credframe.bigquery_stages_370() ~ credframe.bigquery_stages_360() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_361() ~ credframe.bigquery_stages_367()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13291,12 +13209,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_327() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_330() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_351() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_352() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_353() ~ credframe.bigquery_stages_300() ~ credframe.bigquery_stages_354() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_357() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_322() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_344() ~ credframe.bigquery_stages_291() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_294() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_345() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_348() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_374() ~ credframe.bigquery_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_326() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_342() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_328() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_343() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_313() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_316() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_318() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_323() ~ credframe.bigquery_stages_355() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_374() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_359() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_339() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.bigquery_stages_318() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_279() ~ credframe.bigquery_stages_334() ~ credframe.bigquery_stages_281() ~ credframe.bigquery_stages_320() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_335() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_287() ~ credframe.bigquery_stages_363() ~ credframe.bigquery_stages_289() ~ credframe.bigquery_stages_290() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_308() ~ credframe.bigquery_stages_293() ~ credframe.bigquery_stages_309() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_311() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_364() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_346() ~ credframe.bigquery_stages_371() ~ credframe.bigquery_stages_366() ~ credframe.bigquery_stages_372() ~ credframe.bigquery_stages_350() ~ credframe.bigquery_stages_373() ~ credframe.bigquery_stages_331() ~ credframe.bigquery_stages_374() ~ credframe.bigquery_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13304,12 +13222,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_384() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_415()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_376() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_406()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_384() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_418() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_432()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_376() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_380() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_418() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13317,12 +13235,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_433() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_435() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_436() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_439() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_443()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_423() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_428() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_433()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_433() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_435() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_405() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_449()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_423() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_377() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_435() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_382() ~ credframe.bigquery_stages_436() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_414() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_438() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_432() ~ credframe.bigquery_stages_439()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13330,12 +13248,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_450() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_452() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_391() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_457() ~ credframe.bigquery_stages_458() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_463() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_465() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_466() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_468()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_440() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_378() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_381() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_383() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_448() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_452() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_457()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_450() ~ credframe.bigquery_stages_469() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_416() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_452() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_418() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_470() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_471() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_472() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_473() ~ credframe.bigquery_stages_474() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_463() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_475() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_466() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_476()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_440() ~ credframe.bigquery_stages_458() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_407() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_442() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_409() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_461() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_463() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_450() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_452() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_402() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_456() ~ credframe.bigquery_stages_465()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13343,11 +13261,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_477() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_478() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_436() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_437() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_393() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_454() ~ credframe.bigquery_stages_400() ~ credframe.bigquery_stages_455() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_298() ~ credframe.bigquery_stages_479() ~ credframe.bigquery_stages_403() ~ credframe.bigquery_stages_457() ~ credframe.bigquery_stages_480() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_481() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_482() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_483() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_484() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_485() ~ credframe.bigquery_stages_486()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_466() ~ credframe.bigquery_stages_278() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_424() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_426() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_385() ~ credframe.bigquery_stages_292() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_389() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_296() ~ credframe.bigquery_stages_468() ~ credframe.bigquery_stages_395() ~ credframe.bigquery_stages_447() ~ credframe.bigquery_stages_469() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_470() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_471() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_472() ~ credframe.bigquery_stages_401() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_473() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_474() ~ credframe.bigquery_stages_475()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.bigquery_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.bigquery_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.bigquery_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.bigquery_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_477() ~ credframe.bigquery_stages_469() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_444() ~ credframe.bigquery_stages_387() ~ credframe.bigquery_stages_478() ~ credframe.bigquery_stages_329() ~ credframe.bigquery_stages_445() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_312() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_446() ~ credframe.bigquery_stages_392() ~ credframe.bigquery_stages_314() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_394() ~ credframe.bigquery_stages_420() ~ credframe.bigquery_stages_317() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_319() ~ credframe.bigquery_stages_422() ~ credframe.bigquery_stages_396() ~ credframe.bigquery_stages_423() ~ credframe.bigquery_stages_398() ~ credframe.bigquery_stages_470() ~ credframe.bigquery_stages_425() ~ credframe.bigquery_stages_471() ~ credframe.bigquery_stages_297() ~ credframe.bigquery_stages_427() ~ credframe.bigquery_stages_487() ~ credframe.bigquery_stages_429() ~ credframe.bigquery_stages_473() ~ credframe.bigquery_stages_488() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_303() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_481() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_406() ~ credframe.bigquery_stages_482() ~ credframe.bigquery_stages_464() ~ credframe.bigquery_stages_408() ~ credframe.bigquery_stages_489() ~ credframe.bigquery_stages_431() ~ credframe.bigquery_stages_440() ~ credframe.bigquery_stages_484() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_485() ~ credframe.bigquery_stages_490()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.bigquery_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.bigquery_stages_466() ~ credframe.bigquery_stages_458() ~ credframe.bigquery_stages_441() ~ credframe.bigquery_stages_434() ~ credframe.bigquery_stages_379() ~ credframe.bigquery_stages_467() ~ credframe.bigquery_stages_321() ~ credframe.bigquery_stages_435() ~ credframe.bigquery_stages_284() ~ credframe.bigquery_stages_285() ~ credframe.bigquery_stages_286() ~ credframe.bigquery_stages_443() ~ credframe.bigquery_stages_436() ~ credframe.bigquery_stages_384() ~ credframe.bigquery_stages_307() ~ credframe.bigquery_stages_410() ~ credframe.bigquery_stages_386() ~ credframe.bigquery_stages_411() ~ credframe.bigquery_stages_310() ~ credframe.bigquery_stages_412() ~ credframe.bigquery_stages_388() ~ credframe.bigquery_stages_413() ~ credframe.bigquery_stages_390() ~ credframe.bigquery_stages_459() ~ credframe.bigquery_stages_415() ~ credframe.bigquery_stages_460() ~ credframe.bigquery_stages_295() ~ credframe.bigquery_stages_417() ~ credframe.bigquery_stages_476() ~ credframe.bigquery_stages_419() ~ credframe.bigquery_stages_315() ~ credframe.bigquery_stages_462() ~ credframe.bigquery_stages_477() ~ credframe.bigquery_stages_449() ~ credframe.bigquery_stages_470() ~ credframe.bigquery_stages_451() ~ credframe.bigquery_stages_397() ~ credframe.bigquery_stages_471() ~ credframe.bigquery_stages_453() ~ credframe.bigquery_stages_399() ~ credframe.bigquery_stages_478() ~ credframe.bigquery_stages_421() ~ credframe.bigquery_stages_430() ~ credframe.bigquery_stages_473() ~ credframe.bigquery_stages_404() ~ credframe.bigquery_stages_474() ~ credframe.bigquery_stages_479()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -9511,18 +9511,6 @@ conventions AS (
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
     COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    CASE
-      WHEN fitting_step = 12 THEN 'years of age'
-      ELSE COALESCE(
-        CASE
-          WHEN fitting_step = 1 THEN 'months'
-          WHEN fitting_step = 3 THEN 'quarters'
-          WHEN fitting_step = 6 THEN 'half-years'
-          WHEN fitting_step = 12 THEN 'years'
-        END,
-        development_unit
-      )
-    END AS development_unit,
     'Column ''development'' is taken to count '
       || CASE
         WHEN fitting_step = 1 THEN 'months'
@@ -9556,7 +9544,8 @@ conventions AS (
 
 {% macro duckdb_stages_296() %}placed_origins AS (
   SELECT
-    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
@@ -9578,7 +9567,8 @@ conventions AS (
 
 {% macro duckdb_stages_298() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
+    age_offset, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -9638,36 +9628,15 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_303() %}lag_order AS (
+lag_order AS (
   SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
+    *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_304() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -9679,7 +9648,9 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -9692,7 +9663,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_305() %}with_end_month AS (
+{% macro duckdb_stages_303() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9708,7 +9679,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_306() %}with_to_date AS (
+{% macro duckdb_stages_304() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9723,19 +9694,26 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_307() %}triangle AS (
+{% macro duckdb_stages_305() %}triangle AS (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_308() %}movements AS (
+{% macro duckdb_stages_306() %}movements AS (
   SELECT
     segment,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -9744,19 +9722,16 @@ grid AS (
   WHERE past
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_309() %}segments AS (
+segments AS (
   SELECT
-    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
-    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
+    absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_310() %}judged_cells AS (
+{% macro duckdb_stages_307() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9768,46 +9743,14 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_311() %}steps AS (
-  SELECT
-    link_sums.*,
-    CASE
-      WHEN lag_before >= 0 THEN COALESCE(
-        CASE
-          WHEN is_absolute THEN first_age + lag_before * step
-          WHEN in_days THEN CASE
-            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-          END
-        END,
-        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-      )
-    END AS step_from,
-    COALESCE(
-      CASE
-        WHEN is_absolute THEN first_age + lag_number * step
-        WHEN in_days THEN CASE
-          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-        END
-      END,
-      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-    ) AS step_to
-  FROM link_sums
-  CROSS JOIN clock
-  WHERE NOT lag_number IS NULL
-),
-{% endmacro %}
-
-{% macro duckdb_stages_312() %}links AS (
+links AS (
   SELECT
     *,
     CASE
@@ -9820,7 +9763,8 @@ link_sums AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 given_tail AS (
   SELECT
@@ -9875,7 +9819,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_313() %}origin_totals AS (
+{% macro duckdb_stages_308() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9899,7 +9843,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_314() %}with_note AS (
+{% macro duckdb_stages_309() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9908,7 +9852,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_315() %}origin_patterns AS (
+{% macro duckdb_stages_310() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9916,7 +9860,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_316() %}chain_ladder AS (
+{% macro duckdb_stages_311() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9941,7 +9885,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_317() %}checks AS (
+{% macro duckdb_stages_312() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9955,7 +9899,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_318() %}origin_sums AS (
+{% macro duckdb_stages_313() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -9966,7 +9910,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_319() %}origins AS (
+{% macro duckdb_stages_314() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9974,35 +9918,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_320() %}clock AS (
-  SELECT
-    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
-    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
-    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
-    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    'Column ''development'' is taken to count '
-      || CASE
-        WHEN fitting_step = 1 THEN 'months'
-        WHEN fitting_step = 3 THEN 'quarters'
-        WHEN fitting_step = 6 THEN 'half-years'
-        WHEN fitting_step = 12 THEN 'years'
-      END
-      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
-  FROM conventions
-),
-{% endmacro %}
-
-{% macro duckdb_stages_321() %}placed_origins AS (
-  SELECT
-    origins.*, step, first_age,
-    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
-  FROM origins
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro duckdb_stages_322() %}with_natural_end AS (
+{% macro duckdb_stages_315() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10010,7 +9926,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_323() %}spans AS (
+{% macro duckdb_stages_316() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -10027,7 +9943,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_324() %}with_stride AS (
+{% macro duckdb_stages_317() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -10035,43 +9951,19 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_325() %}with_narrows AS (
-  SELECT *
+{% macro duckdb_stages_318() %}with_narrows AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_326() %}lag_order AS (
-  SELECT
-    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
-    lag_before, lag_after, records_from, stray_note
+{% macro duckdb_stages_319() %}lag_order AS (
+  SELECT *
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_327() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, opens_period, step,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro duckdb_stages_328() %}amounts AS (
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10080,7 +9972,7 @@ segment_spans AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -10093,7 +9985,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_329() %}with_incremental_loss AS (
+{% macro duckdb_stages_320() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10105,19 +9997,26 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_330() %}triangle AS (
+{% macro duckdb_stages_321() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_331() %}diagonals AS (
+{% macro duckdb_stages_322() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -10129,22 +10028,29 @@ movements AS (
   SELECT
     segment,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment
 ),
-segments AS (
+{% endmacro %}
+
+{% macro duckdb_stages_323() %}segments AS (
   SELECT
-    segment_notes.*, first_empty,
+    *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_332() %}origin_totals AS (
+{% macro duckdb_stages_324() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10170,7 +10076,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_333() %}checks AS (
+{% macro duckdb_stages_325() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10183,7 +10089,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_334() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_326() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -10210,7 +10116,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_335() %}origin_sums AS (
+{% macro duckdb_stages_327() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10222,7 +10128,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_336() %}fault_messages AS (
+{% macro duckdb_stages_328() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10248,7 +10154,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_337() %}attribute_counts AS (
+{% macro duckdb_stages_329() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10256,7 +10162,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_338() %}origins AS (
+{% macro duckdb_stages_330() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10264,17 +10170,17 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_339() %}triangle AS (
+{% macro duckdb_stages_331() %}triangle AS (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_340() %}origin_totals AS (
+{% macro duckdb_stages_332() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10299,7 +10205,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_341() %}with_note AS (
+{% macro duckdb_stages_333() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10308,7 +10214,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_342() %}priors AS (
+{% macro duckdb_stages_334() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10324,7 +10230,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_343() %}cape_cod AS (
+{% macro duckdb_stages_335() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10332,7 +10238,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_344() %}seen_ratio_rows AS (
+{% macro duckdb_stages_336() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10348,7 +10254,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_345() %}scales AS (
+{% macro duckdb_stages_337() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10358,7 +10264,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_346() %}insured_origins AS (
+{% macro duckdb_stages_338() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10366,7 +10272,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_347() %}with_reserve AS (
+{% macro duckdb_stages_339() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10377,7 +10283,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_348() %}reserves AS (
+{% macro duckdb_stages_340() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10386,7 +10292,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_349() %}checks AS (
+{% macro duckdb_stages_341() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10402,7 +10308,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_350() %}origin_sums AS (
+{% macro duckdb_stages_342() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10415,7 +10321,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_351() %}origins AS (
+{% macro duckdb_stages_343() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10423,16 +10329,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_352() %}triangle AS (
+{% macro duckdb_stages_344() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_353() %}origin_totals AS (
+{% macro duckdb_stages_345() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10459,7 +10366,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_354() %}checks AS (
+{% macro duckdb_stages_346() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10474,7 +10381,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_355() %}origin_patterns AS (
+{% macro duckdb_stages_347() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10490,7 +10397,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_356() %}scales AS (
+{% macro duckdb_stages_348() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10502,7 +10409,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_357() %}scales AS (
+{% macro duckdb_stages_349() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10512,20 +10419,51 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_358() %}placed_origins AS (
+{% macro duckdb_stages_350() %}clock AS (
   SELECT
-    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro duckdb_stages_351() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
+    first_age, age_scale, age_offset, development_unit,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_359() %}with_last_end AS (
+{% macro duckdb_stages_352() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -10536,48 +10474,18 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_360() %}lag_order AS (
+{% macro duckdb_stages_353() %}triangle AS (
   SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_361() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_362() %}segments AS (
-  SELECT
-    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
-    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
-),
-{% endmacro %}
-
-{% macro duckdb_stages_363() %}pattern AS (
+{% macro duckdb_stages_354() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10593,7 +10501,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_364() %}patterned AS (
+{% macro duckdb_stages_355() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10603,7 +10511,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_365() %}origin_totals AS (
+{% macro duckdb_stages_356() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10629,7 +10537,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_366() %}with_tail_share AS (
+{% macro duckdb_stages_357() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10638,7 +10546,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_367() %}origin_patterns AS (
+{% macro duckdb_stages_358() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10646,7 +10554,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_368() %}with_prior AS (
+{% macro duckdb_stages_359() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10661,7 +10569,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_369() %}with_ratio AS (
+{% macro duckdb_stages_360() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10670,7 +10578,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_370() %}against_prior AS (
+{% macro duckdb_stages_361() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10678,7 +10586,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_371() %}level_sums AS (
+{% macro duckdb_stages_362() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10691,7 +10599,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_372() %}with_periods AS (
+{% macro duckdb_stages_363() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10700,7 +10608,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_373() %}origin_levels AS (
+{% macro duckdb_stages_364() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10771,7 +10679,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_374() %}with_within_variance AS (
+{% macro duckdb_stages_365() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10781,7 +10689,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_375() %}variances AS (
+{% macro duckdb_stages_366() %}variances AS (
   SELECT
     *,
     CASE
@@ -10849,7 +10757,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_376() %}scales AS (
+{% macro duckdb_stages_367() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10862,7 +10770,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_377() %}insured_origins AS (
+{% macro duckdb_stages_368() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10871,7 +10779,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_378() %}reserves AS (
+{% macro duckdb_stages_369() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10880,7 +10788,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_379() %}checks AS (
+{% macro duckdb_stages_370() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10898,16 +10806,25 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_380() %}triangle AS (
+{% macro duckdb_stages_371() %}placed_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest, incremental_loss,
+    origins.*, origin_months, numbered, opens_period, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro duckdb_stages_372() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_381() %}patterned AS (
+{% macro duckdb_stages_373() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10917,7 +10834,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_382() %}origin_totals AS (
+{% macro duckdb_stages_374() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10945,7 +10862,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_383() %}checks AS (
+{% macro duckdb_stages_375() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10961,7 +10878,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_384() %}with_ratio AS (
+{% macro duckdb_stages_376() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10970,7 +10887,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_385() %}level_sums AS (
+{% macro duckdb_stages_377() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10983,7 +10900,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_386() %}scales AS (
+{% macro duckdb_stages_378() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10996,7 +10913,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_387() %}patterned AS (
+{% macro duckdb_stages_379() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11005,7 +10922,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_388() %}with_tail_share AS (
+{% macro duckdb_stages_380() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11014,7 +10931,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_389() %}with_loss_ratio AS (
+{% macro duckdb_stages_381() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -11055,7 +10972,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_390() %}reserves AS (
+{% macro duckdb_stages_382() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -11064,7 +10981,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_391() %}checks AS (
+{% macro duckdb_stages_383() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11081,7 +10998,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_392() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_384() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -11108,7 +11025,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_393() %}cells AS (
+{% macro duckdb_stages_385() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11118,7 +11035,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_394() %}origin_sums AS (
+{% macro duckdb_stages_386() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11128,7 +11045,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_395() %}suspect_rows AS (
+{% macro duckdb_stages_387() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11148,7 +11065,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_396() %}fault_messages AS (
+{% macro duckdb_stages_388() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11174,7 +11091,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_397() %}origins AS (
+{% macro duckdb_stages_389() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11182,7 +11099,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_398() %}placed_cells AS (
+{% macro duckdb_stages_390() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11191,17 +11108,17 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_399() %}placed_origins AS (
+{% macro duckdb_stages_391() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_400() %}lags AS (
+{% macro duckdb_stages_392() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11215,6 +11132,7 @@ faults AS (
 with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    clock_note,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -11225,7 +11143,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_401() %}with_natural_end AS (
+{% macro duckdb_stages_393() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11240,7 +11158,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_402() %}with_lag_before AS (
+{% macro duckdb_stages_394() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11255,7 +11173,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_403() %}with_stride AS (
+{% macro duckdb_stages_395() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11265,39 +11183,24 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note, segment_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
-    development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11312,7 +11215,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_404() %}peer_origins AS (
+{% macro duckdb_stages_396() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11322,10 +11225,10 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_405() %}peers AS (
+{% macro duckdb_stages_397() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
-    first_age, own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
+    origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11337,7 +11240,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_406() %}pool_lag_counts AS (
+{% macro duckdb_stages_398() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11351,7 +11254,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_407() %}amounts AS (
+{% macro duckdb_stages_399() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11362,19 +11265,23 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_408() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
+{% macro duckdb_stages_400() %}matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_409() %}paired_cells AS (
+{% macro duckdb_stages_401() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11383,18 +11290,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_410() %}triangle AS (
+{% macro duckdb_stages_402() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_411() %}movements AS (
+{% macro duckdb_stages_403() %}movements AS (
   SELECT
     segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -11405,16 +11320,14 @@ frame AS (
 ),
 segments AS (
   SELECT
-    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
-    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
-    double_cell,
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_412() %}with_counts_2 AS (
+{% macro duckdb_stages_404() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11435,7 +11348,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -11444,13 +11358,12 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_413() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11560,7 +11473,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_414() %}credible_links AS (
+{% macro duckdb_stages_405() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11618,7 +11531,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_415() %}step_variances AS (
+{% macro duckdb_stages_406() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11641,13 +11554,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_416() %}projections AS (
+{% macro duckdb_stages_407() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_417() %}origin_totals AS (
+{% macro duckdb_stages_408() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11673,7 +11586,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_418() %}with_has_cells AS (
+{% macro duckdb_stages_409() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11681,7 +11594,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_419() %}developed_shares AS (
+{% macro duckdb_stages_410() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11690,7 +11603,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_420() %}mixed_reserves AS (
+{% macro duckdb_stages_411() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11701,7 +11614,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_421() %}with_reserve AS (
+{% macro duckdb_stages_412() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11712,7 +11625,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_422() %}reserves AS (
+{% macro duckdb_stages_413() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11721,7 +11634,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_423() %}checks AS (
+{% macro duckdb_stages_414() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11736,7 +11649,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_424() %}origin_sums AS (
+{% macro duckdb_stages_415() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11747,7 +11660,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_425() %}origins AS (
+{% macro duckdb_stages_416() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11755,16 +11668,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_426() %}placed_origins AS (
+{% macro duckdb_stages_417() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, step, first_age,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_427() %}spans AS (
+{% macro duckdb_stages_418() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11781,7 +11695,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_428() %}with_stride AS (
+{% macro duckdb_stages_419() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11790,31 +11704,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_429() %}lag_order AS (
+{% macro duckdb_stages_420() %}lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
-    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, stride, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-{% endmacro %}
-
-{% macro duckdb_stages_430() %}peer_spans AS (
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11828,10 +11728,10 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_431() %}peers AS (
+{% macro duckdb_stages_421() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
-    own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
     MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
@@ -11842,7 +11742,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_432() %}amounts AS (
+{% macro duckdb_stages_422() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11852,19 +11752,19 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_433() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+{% macro duckdb_stages_423() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_434() %}paired_cells AS (
+{% macro duckdb_stages_424() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11873,7 +11773,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_435() %}with_incremental_loss AS (
+{% macro duckdb_stages_425() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11885,19 +11785,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_436() %}triangle AS (
+{% macro duckdb_stages_426() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_437() %}diagonals AS (
+{% macro duckdb_stages_427() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -11909,22 +11816,21 @@ movements AS (
   SELECT
     segment, peer,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment, peer
 ),
-segments AS (
-  SELECT
-    segment_notes.*, first_empty,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
-),
 {% endmacro %}
 
-{% macro duckdb_stages_438() %}origin_totals AS (
+{% macro duckdb_stages_428() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11951,7 +11857,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_439() %}with_has_cells AS (
+{% macro duckdb_stages_429() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11959,7 +11865,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_440() %}checks AS (
+{% macro duckdb_stages_430() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11973,7 +11879,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_441() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_431() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12002,7 +11908,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_442() %}origin_sums AS (
+{% macro duckdb_stages_432() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12014,7 +11920,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_443() %}fault_messages AS (
+{% macro duckdb_stages_433() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12041,7 +11947,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_444() %}origins AS (
+{% macro duckdb_stages_434() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12049,26 +11955,27 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_445() %}placed_origins AS (
+{% macro duckdb_stages_435() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_446() %}triangle AS (
+{% macro duckdb_stages_436() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_447() %}origin_totals AS (
+{% macro duckdb_stages_437() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12095,7 +12002,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_448() %}developed_shares AS (
+{% macro duckdb_stages_438() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12128,7 +12035,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_449() %}benktander AS (
+{% macro duckdb_stages_439() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12147,7 +12054,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_450() %}reserves AS (
+{% macro duckdb_stages_440() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12156,7 +12063,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_451() %}checks AS (
+{% macro duckdb_stages_441() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12173,7 +12080,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_452() %}origin_sums AS (
+{% macro duckdb_stages_442() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12186,7 +12093,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_453() %}origins AS (
+{% macro duckdb_stages_443() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12194,25 +12101,27 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_454() %}placed_origins AS (
+{% macro duckdb_stages_444() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_455() %}triangle AS (
+{% macro duckdb_stages_445() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_456() %}origin_totals AS (
+{% macro duckdb_stages_446() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12240,7 +12149,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_457() %}checks AS (
+{% macro duckdb_stages_447() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12256,7 +12165,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_458() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_448() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12285,7 +12194,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_459() %}cells AS (
+{% macro duckdb_stages_449() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12298,7 +12207,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_460() %}fault_messages AS (
+{% macro duckdb_stages_450() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12325,7 +12234,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_461() %}placed_cells AS (
+{% macro duckdb_stages_451() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12334,7 +12243,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_462() %}amounts AS (
+{% macro duckdb_stages_452() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12348,7 +12257,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_463() %}paired_cells AS (
+{% macro duckdb_stages_453() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12357,17 +12266,18 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_464() %}triangle AS (
+{% macro duckdb_stages_454() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_465() %}with_outstanding AS (
+{% macro duckdb_stages_455() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12376,16 +12286,17 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_466() %}case_reserves AS (
+{% macro duckdb_stages_456() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
-    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_467() %}incurred_form AS (
+{% macro duckdb_stages_457() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12416,7 +12327,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -12435,15 +12347,14 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro duckdb_stages_468() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12472,7 +12383,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_469() %}with_paid_peers AS (
+{% macro duckdb_stages_458() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12488,7 +12399,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_470() %}with_paid_mean AS (
+{% macro duckdb_stages_459() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12631,7 +12542,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_471() %}step_variances AS (
+{% macro duckdb_stages_460() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12652,7 +12563,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_472() %}with_growth_log AS (
+{% macro duckdb_stages_461() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12678,7 +12589,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_473() %}origin_totals AS (
+{% macro duckdb_stages_462() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12706,7 +12617,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_474() %}with_by_case AS (
+{% macro duckdb_stages_463() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12731,7 +12642,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_475() %}reserves AS (
+{% macro duckdb_stages_464() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12740,7 +12651,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_476() %}checks AS (
+{% macro duckdb_stages_465() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12756,7 +12667,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_477() %}observed_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_466() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12764,7 +12675,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_478() %}amounts AS (
+{% macro duckdb_stages_467() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12777,7 +12688,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_479() %}paired_cells AS (
+{% macro duckdb_stages_468() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12786,16 +12697,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_480() %}triangle AS (
+{% macro duckdb_stages_469() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_481() %}with_outstanding AS (
+{% macro duckdb_stages_470() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12804,16 +12716,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_482() %}case_reserves AS (
+{% macro duckdb_stages_471() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
-    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_483() %}origin_totals AS (
+{% macro duckdb_stages_472() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12842,7 +12755,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_484() %}checks AS (
+{% macro duckdb_stages_473() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12857,7 +12770,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_485() %}WITH input_rows AS NOT MATERIALIZED (
+{% macro duckdb_stages_474() %}WITH input_rows AS NOT MATERIALIZED (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12888,7 +12801,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_486() %}fault_messages AS (
+{% macro duckdb_stages_475() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12916,26 +12829,28 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_487() %}triangle AS (
+{% macro duckdb_stages_476() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_488() %}case_reserves AS (
+{% macro duckdb_stages_477() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
-    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_489() %}with_paid_peers AS (
+{% macro duckdb_stages_478() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12952,7 +12867,7 @@ checked_rows AS NOT MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_490() %}step_variances AS (
+{% macro duckdb_stages_479() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12973,7 +12888,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_491() %}origin_totals AS (
+{% macro duckdb_stages_480() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13003,7 +12918,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_492() %}benktander AS (
+{% macro duckdb_stages_481() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -13046,7 +12961,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_493() %}reserves AS (
+{% macro duckdb_stages_482() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13055,7 +12970,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_494() %}checks AS (
+{% macro duckdb_stages_483() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13073,25 +12988,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro duckdb_stages_495() %}triangle AS (
+{% macro duckdb_stages_484() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_496() %}case_reserves AS (
+{% macro duckdb_stages_485() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
-    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_497() %}origin_totals AS (
+{% macro duckdb_stages_486() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13122,7 +13040,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro duckdb_stages_498() %}checks AS (
+{% macro duckdb_stages_487() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13377,12 +13295,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_288() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_291() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_333()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_285() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_313() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_290() ~ credframe.duckdb_stages_314() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_325()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13391,13 +13309,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13405,12 +13323,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13419,13 +13337,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_309() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_349()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_332() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_341()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_312() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_341() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_346() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_348() ~ credframe.duckdb_stages_354()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_296() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_344() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_307() ~ credframe.duckdb_stages_345() ~ credframe.duckdb_stages_333() ~ credframe.duckdb_stages_310() ~ credframe.duckdb_stages_334() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_349() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_340() ~ credframe.duckdb_stages_346()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13433,12 +13351,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13446,12 +13364,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_355() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_370()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_384() ~ credframe.duckdb_stages_370() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_375() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_373() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_357() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_376() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_377() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_142() ~ credframe.duckdb_stages_364() ~ credframe.duckdb_stages_55() ~ credframe.duckdb_stages_56() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_58() ~ credframe.duckdb_stages_366() ~ credframe.duckdb_stages_378() ~ credframe.duckdb_stages_368() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_369() ~ credframe.duckdb_stages_375()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13459,12 +13377,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_335() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_338() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_359() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_360() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_361() ~ credframe.duckdb_stages_308() ~ credframe.duckdb_stages_362() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_365() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_330() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_352() ~ credframe.duckdb_stages_299() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_302() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_353() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_356() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_383()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_334() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_350() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_336() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_351() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_321() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_324() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_326() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_331() ~ credframe.duckdb_stages_363() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_367() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_347() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_354()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.duckdb_stages_326() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_287() ~ credframe.duckdb_stages_342() ~ credframe.duckdb_stages_289() ~ credframe.duckdb_stages_328() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_343() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_295() ~ credframe.duckdb_stages_371() ~ credframe.duckdb_stages_297() ~ credframe.duckdb_stages_298() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_316() ~ credframe.duckdb_stages_301() ~ credframe.duckdb_stages_317() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_319() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_372() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_354() ~ credframe.duckdb_stages_379() ~ credframe.duckdb_stages_374() ~ credframe.duckdb_stages_380() ~ credframe.duckdb_stages_358() ~ credframe.duckdb_stages_381() ~ credframe.duckdb_stages_339() ~ credframe.duckdb_stages_382() ~ credframe.duckdb_stages_346()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13472,12 +13390,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_392() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_384() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_392() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_440()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_384() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_388() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_430()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13485,12 +13403,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_447() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_451()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_431() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_436() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_441()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_441() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_413() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_457()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_431() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_385() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_390() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_422() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_446() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_440() ~ credframe.duckdb_stages_447()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13498,12 +13416,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_458() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_399() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_473() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_476()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_448() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_386() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_389() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_391() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_456() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_465()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_458() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_424() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_426() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_483() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_474() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_484()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_448() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_415() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_450() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_417() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_469() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_471() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_458() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_460() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_410() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_464() ~ credframe.duckdb_stages_473()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13511,11 +13429,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(ERROR('credframe: ' 
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_485() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_445() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_401() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_462() ~ credframe.duckdb_stages_408() ~ credframe.duckdb_stages_463() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_306() ~ credframe.duckdb_stages_487() ~ credframe.duckdb_stages_411() ~ credframe.duckdb_stages_465() ~ credframe.duckdb_stages_488() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_489() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_490() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_491() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_492() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_493() ~ credframe.duckdb_stages_494()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_474() ~ credframe.duckdb_stages_286() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_432() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_434() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_393() ~ credframe.duckdb_stages_300() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_397() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_304() ~ credframe.duckdb_stages_476() ~ credframe.duckdb_stages_403() ~ credframe.duckdb_stages_455() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_480() ~ credframe.duckdb_stages_409() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_483()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.duckdb_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.duckdb_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.duckdb_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.duckdb_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_485() ~ credframe.duckdb_stages_477() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_452() ~ credframe.duckdb_stages_395() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_337() ~ credframe.duckdb_stages_453() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_320() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_454() ~ credframe.duckdb_stages_400() ~ credframe.duckdb_stages_322() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_402() ~ credframe.duckdb_stages_428() ~ credframe.duckdb_stages_325() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_327() ~ credframe.duckdb_stages_430() ~ credframe.duckdb_stages_404() ~ credframe.duckdb_stages_431() ~ credframe.duckdb_stages_406() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_433() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_305() ~ credframe.duckdb_stages_435() ~ credframe.duckdb_stages_495() ~ credframe.duckdb_stages_437() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_496() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_311() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_489() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_414() ~ credframe.duckdb_stages_490() ~ credframe.duckdb_stages_472() ~ credframe.duckdb_stages_416() ~ credframe.duckdb_stages_497() ~ credframe.duckdb_stages_439() ~ credframe.duckdb_stages_448() ~ credframe.duckdb_stages_492() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_493() ~ credframe.duckdb_stages_498()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.duckdb_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.duckdb_stages_474() ~ credframe.duckdb_stages_466() ~ credframe.duckdb_stages_449() ~ credframe.duckdb_stages_442() ~ credframe.duckdb_stages_387() ~ credframe.duckdb_stages_475() ~ credframe.duckdb_stages_329() ~ credframe.duckdb_stages_443() ~ credframe.duckdb_stages_292() ~ credframe.duckdb_stages_293() ~ credframe.duckdb_stages_294() ~ credframe.duckdb_stages_451() ~ credframe.duckdb_stages_444() ~ credframe.duckdb_stages_392() ~ credframe.duckdb_stages_315() ~ credframe.duckdb_stages_418() ~ credframe.duckdb_stages_394() ~ credframe.duckdb_stages_419() ~ credframe.duckdb_stages_318() ~ credframe.duckdb_stages_420() ~ credframe.duckdb_stages_396() ~ credframe.duckdb_stages_421() ~ credframe.duckdb_stages_398() ~ credframe.duckdb_stages_467() ~ credframe.duckdb_stages_423() ~ credframe.duckdb_stages_468() ~ credframe.duckdb_stages_303() ~ credframe.duckdb_stages_425() ~ credframe.duckdb_stages_484() ~ credframe.duckdb_stages_427() ~ credframe.duckdb_stages_323() ~ credframe.duckdb_stages_470() ~ credframe.duckdb_stages_485() ~ credframe.duckdb_stages_457() ~ credframe.duckdb_stages_478() ~ credframe.duckdb_stages_459() ~ credframe.duckdb_stages_405() ~ credframe.duckdb_stages_479() ~ credframe.duckdb_stages_461() ~ credframe.duckdb_stages_407() ~ credframe.duckdb_stages_486() ~ credframe.duckdb_stages_429() ~ credframe.duckdb_stages_438() ~ credframe.duckdb_stages_481() ~ credframe.duckdb_stages_412() ~ credframe.duckdb_stages_482() ~ credframe.duckdb_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -10308,18 +10308,6 @@ conventions AS (
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_scale) AS age_scale,
     COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_offset) AS age_offset,
-    CASE
-      WHEN fitting_step = 12 THEN 'years of age'
-      ELSE COALESCE(
-        CASE
-          WHEN fitting_step = 1 THEN 'months'
-          WHEN fitting_step = 3 THEN 'quarters'
-          WHEN fitting_step = 6 THEN 'half-years'
-          WHEN fitting_step = 12 THEN 'years'
-        END,
-        development_unit
-      )
-    END AS development_unit,
     'Column ''development'' is taken to count '
       || CASE
         WHEN fitting_step = 1 THEN 'months'
@@ -10353,7 +10341,8 @@ conventions AS (
 
 {% macro postgres_stages_341() %}placed_origins AS (
   SELECT
-    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
@@ -10375,7 +10364,8 @@ conventions AS (
 
 {% macro postgres_stages_343() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
+    age_offset, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -10398,8 +10388,8 @@ conventions AS (
 {% macro postgres_stages_345() %}with_falls AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
-    natural_end,
+    even_days, opens_period, step, first_age, age_scale, age_offset, clock_note, last_end, last_active,
+    table_active, first_start, natural_end,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
   FROM with_natural_end
 ),
@@ -10440,36 +10430,19 @@ conventions AS (
 
 {% macro postgres_stages_349() %}with_narrows AS MATERIALIZED (
   SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, known_until, lag_before, lag_after, records_from, stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
-),
-lag_order AS (
-  SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_350() %}segment_notes AS (
+{% macro postgres_stages_350() %}lag_order AS (
   SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
+    *,
+    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
+  FROM with_narrows
 ),
 amounts AS (
   SELECT
@@ -10484,10 +10457,10 @@ amounts AS (
 
 {% macro postgres_stages_351() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, origin, observations, placed_origins.is_absolute, placed_origins.in_days,
-    placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
-    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
-    uneven
+    placed_origins.segment, origin, observations, placed_origins.origin_months, placed_origins.numbered,
+    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
+    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
+    start_month, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -10520,8 +10493,9 @@ grid AS (
 
 {% macro postgres_stages_354() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -10534,9 +10508,9 @@ grid AS (
 ),
 triangle AS (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
@@ -10545,6 +10519,13 @@ triangle AS (
 {% macro postgres_stages_355() %}movements AS (
   SELECT
     segment,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -10553,19 +10534,16 @@ triangle AS (
   WHERE past
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro postgres_stages_356() %}segments AS (
+segments AS (
   SELECT
-    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
-    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
+    absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro postgres_stages_357() %}judged_cells AS (
+{% macro postgres_stages_356() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -10577,46 +10555,14 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS TEXT) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_358() %}steps AS (
-  SELECT
-    link_sums.*,
-    CASE
-      WHEN lag_before >= 0 THEN COALESCE(
-        CASE
-          WHEN is_absolute THEN first_age + lag_before * step
-          WHEN in_days THEN CASE
-            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30
-            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT)
-          END
-        END,
-        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)
-      )
-    END AS step_from,
-    COALESCE(
-      CASE
-        WHEN is_absolute THEN first_age + lag_number * step
-        WHEN in_days THEN CASE
-          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30
-          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT)
-        END
-      END,
-      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)
-    ) AS step_to
-  FROM link_sums
-  CROSS JOIN clock
-  WHERE NOT lag_number IS NULL
-),
-{% endmacro %}
-
-{% macro postgres_stages_359() %}links AS (
+links AS (
   SELECT
     *,
     CASE
@@ -10629,17 +10575,18 @@ link_sums AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS TEXT) || ' to ' || CAST(step_to AS TEXT) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
-given_tail AS MATERIALIZED (
+given_tail AS (
   SELECT
-    segment, lag_number, inverse_link, link_note,
+    *,
     CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
   FROM links
 ),
-with_later_inverses_own_log AS (
+with_later_inverses_own_log AS MATERIALIZED (
   SELECT
-    *,
+    segment, lag_number, link_note, tail_factor,
     COALESCE(LN(ABS(NULLIF(inverse_link, 0))), 0) AS later_inverses_own_log,
     COALESCE(
       CASE
@@ -10667,14 +10614,14 @@ with_later_inverses AS (
     END AS later_inverses
   FROM with_later_inverses_log
 ),
-with_reached AS MATERIALIZED (
+with_reached AS (
   SELECT
-    segment, lag_number, link_note, tail_factor,
+    *,
     later_inverses / tail_factor AS reached
   FROM with_later_inverses
 ),
-pattern AS (
-  SELECT *
+pattern AS MATERIALIZED (
+  SELECT segment, lag_number, link_note, tail_factor, reached
   FROM with_reached
 ),
 patterned AS (
@@ -10684,7 +10631,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_360() %}origin_totals AS (
+{% macro postgres_stages_357() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10708,7 +10655,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_361() %}with_note AS (
+{% macro postgres_stages_358() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10746,7 +10693,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_362() %}checks AS MATERIALIZED (
+{% macro postgres_stages_359() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10760,7 +10707,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_363() %}origin_sums AS (
+{% macro postgres_stages_360() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10771,7 +10718,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_364() %}origins AS (
+{% macro postgres_stages_361() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -10779,35 +10726,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_365() %}clock AS MATERIALIZED (
-  SELECT
-    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
-    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), first_age) AS first_age,
-    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_scale) AS age_scale,
-    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_offset) AS age_offset,
-    'Column ''development'' is taken to count '
-      || CASE
-        WHEN fitting_step = 1 THEN 'months'
-        WHEN fitting_step = 3 THEN 'quarters'
-        WHEN fitting_step = 6 THEN 'half-years'
-        WHEN fitting_step = 12 THEN 'years'
-      END
-      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
-  FROM conventions
-),
-{% endmacro %}
-
-{% macro postgres_stages_366() %}placed_origins AS (
-  SELECT
-    origins.*, step, first_age,
-    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
-  FROM origins
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro postgres_stages_367() %}with_natural_end AS (
+{% macro postgres_stages_362() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -10815,11 +10734,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_368() %}spans AS MATERIALIZED (
+{% macro postgres_stages_363() %}spans AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active, first_start,
-    natural_end,
+    even_days, opens_period, step, first_age, age_scale, age_offset, clock_note, last_end, last_active,
+    table_active, first_start, natural_end,
     COALESCE(
       CASE
         WHEN last_start + MAX(first_age + lag_number * step) OVER (PARTITION BY segment) - 1 = last_end THEN CASE
@@ -10834,7 +10753,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_369() %}with_stride AS (
+{% macro postgres_stages_364() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS TEXT) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) AS TEXT)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS TEXT) FROM 2 FOR 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -10842,43 +10761,23 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_370() %}with_narrows AS (
-  SELECT *
+{% macro postgres_stages_365() %}with_narrows AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro postgres_stages_371() %}lag_order AS MATERIALIZED (
+{% macro postgres_stages_366() %}lag_order AS MATERIALIZED (
   SELECT
-    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
-    lag_before, lag_after, records_from, stray_note
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, known_until, lag_before, lag_after, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
 {% endmacro %}
 
-{% macro postgres_stages_372() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, opens_period, step,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro postgres_stages_373() %}amounts AS (
+{% macro postgres_stages_367() %}amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -10888,16 +10787,18 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_374() %}frame AS MATERIALIZED (
+{% macro postgres_stages_368() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, origin, observations, valid_rows, placed_origins.step, placed_origins.first_age,
-    start_month, lag_number, lag_before, lag_after, known_until
+    placed_origins.segment, origin, observations, valid_rows, placed_origins.origin_months,
+    placed_origins.numbered, placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days,
+    placed_origins.opens_period, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
+    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_375() %}paired_cells AS (
+{% macro postgres_stages_369() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -10906,10 +10807,11 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_376() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_370() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -10919,17 +10821,24 @@ segment_spans AS (
 ),
 triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_377() %}diagonals AS (
+{% macro postgres_stages_371() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -10941,22 +10850,29 @@ movements AS (
   SELECT
     segment,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment
 ),
-segments AS (
+{% endmacro %}
+
+{% macro postgres_stages_372() %}segments AS (
   SELECT
-    segment_notes.*, first_empty,
+    *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro postgres_stages_378() %}origin_totals AS (
+{% macro postgres_stages_373() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10982,7 +10898,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_379() %}checks AS MATERIALIZED (
+{% macro postgres_stages_374() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10995,7 +10911,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_380() %}WITH input_rows AS (
+{% macro postgres_stages_375() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "origin" AS origin,
@@ -11023,7 +10939,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_381() %}origin_sums AS (
+{% macro postgres_stages_376() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11035,7 +10951,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_382() %}fault_messages AS (
+{% macro postgres_stages_377() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11061,7 +10977,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_383() %}attribute_counts AS (
+{% macro postgres_stages_378() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -11069,7 +10985,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_384() %}origins AS (
+{% macro postgres_stages_379() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11077,21 +10993,22 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_385() %}frame AS MATERIALIZED (
+{% macro postgres_stages_380() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, origin, observations, volume, placed_origins.is_absolute, placed_origins.in_days,
-    placed_origins.even_days, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
-    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
-    uneven
+    placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
+    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
+    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
+    start_month, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_386() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_381() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -11104,15 +11021,15 @@ checked_rows AS (
 ),
 triangle AS (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_387() %}origin_totals AS (
+{% macro postgres_stages_382() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11137,7 +11054,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_388() %}with_note AS (
+{% macro postgres_stages_383() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -11152,7 +11069,7 @@ origin_patterns AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_389() %}priors AS (
+{% macro postgres_stages_384() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE PRECISION) AS loss_ratio
@@ -11168,7 +11085,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_390() %}cape_cod AS (
+{% macro postgres_stages_385() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -11176,7 +11093,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_391() %}seen_ratio_rows AS (
+{% macro postgres_stages_386() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -11192,7 +11109,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_392() %}scales AS (
+{% macro postgres_stages_387() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE PRECISION) AS z,
@@ -11202,7 +11119,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_393() %}insured_origins AS MATERIALIZED (
+{% macro postgres_stages_388() %}insured_origins AS MATERIALIZED (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -11210,7 +11127,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_394() %}with_reserve AS (
+{% macro postgres_stages_389() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11221,7 +11138,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_395() %}reserves AS (
+{% macro postgres_stages_390() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11230,7 +11147,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_396() %}checks AS MATERIALIZED (
+{% macro postgres_stages_391() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11246,7 +11163,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_397() %}origin_sums AS (
+{% macro postgres_stages_392() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11259,7 +11176,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_398() %}origins AS (
+{% macro postgres_stages_393() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11267,19 +11184,22 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_399() %}frame AS MATERIALIZED (
+{% macro postgres_stages_394() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.step,
-    placed_origins.first_age, start_month, lag_number, lag_before, lag_after, known_until
+    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.origin_months,
+    placed_origins.numbered, placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days,
+    placed_origins.opens_period, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
+    placed_origins.age_offset, start_month, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_400() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_395() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -11289,14 +11209,15 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_401() %}origin_totals AS (
+{% macro postgres_stages_396() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11323,7 +11244,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_402() %}checks AS MATERIALIZED (
+{% macro postgres_stages_397() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11338,7 +11259,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_403() %}cape_cod_sums AS (
+{% macro postgres_stages_398() %}cape_cod_sums AS (
   SELECT
     segment,
     COALESCE(SUM(CASE WHEN volume > 0 AND NOT developed IS NULL THEN latest END), 0) AS losses,
@@ -11348,7 +11269,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_404() %}scales AS (
+{% macro postgres_stages_399() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -11366,7 +11287,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_405() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_400() %}reserves AS MATERIALIZED (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -11375,7 +11296,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_406() %}scales AS (
+{% macro postgres_stages_401() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -11385,20 +11306,51 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_407() %}placed_origins AS (
+{% macro postgres_stages_402() %}clock AS MATERIALIZED (
   SELECT
-    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE PRECISION) / step) AS BIGINT), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column ''development'' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle''s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro postgres_stages_403() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
+    first_age, age_scale, age_offset, development_unit,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_408() %}with_last_end AS (
+{% macro postgres_stages_404() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -11409,62 +11361,44 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_409() %}with_falls AS MATERIALIZED (
+{% macro postgres_stages_405() %}with_falls AS MATERIALIZED (
   SELECT
     segment, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute, in_days,
-    even_days, cut_month, step, first_age, age_scale, age_offset, development_unit, last_end, last_active,
-    table_active, first_start, natural_end,
+    even_days, opens_period, cut_month, step, first_age, age_scale, age_offset, development_unit, clock_note,
+    last_end, last_active, table_active, first_start, natural_end,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment) > 0 AS falls
   FROM with_natural_end
 ),
 {% endmacro %}
 
-{% macro postgres_stages_410() %}with_narrows AS MATERIALIZED (
+{% macro postgres_stages_406() %}with_narrows AS MATERIALIZED (
   SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, known_until, lag_before, lag_after, records_from,
+    stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
-),
-lag_order AS (
-  SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_411() %}frame AS MATERIALIZED (
+{% macro postgres_stages_407() %}frame AS MATERIALIZED (
   SELECT
     placed_origins.segment, origin, observations, volume, placed_origins.origin_months, placed_origins.numbered,
-    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.cut_month,
-    placed_origins.step, placed_origins.first_age, placed_origins.age_scale, placed_origins.age_offset,
-    placed_origins.development_unit, start_month, lag_number, lag_before, lag_after, known_until, records_from,
-    uneven
+    placed_origins.is_absolute, placed_origins.in_days, placed_origins.even_days, placed_origins.opens_period,
+    placed_origins.cut_month, placed_origins.step, placed_origins.first_age, placed_origins.age_scale,
+    placed_origins.age_offset, placed_origins.development_unit, start_month, lag_number, lag_before, lag_after,
+    known_until, records_from, uneven, stray_note, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
 {% endmacro %}
 
-{% macro postgres_stages_412() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_408() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -11477,25 +11411,16 @@ segment_spans AS (
 ),
 triangle AS (
   SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_413() %}segments AS (
-  SELECT
-    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
-    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
-),
-{% endmacro %}
-
-{% macro postgres_stages_414() %}pattern AS (
+{% macro postgres_stages_409() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -11511,7 +11436,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_415() %}patterned AS (
+{% macro postgres_stages_410() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -11521,7 +11446,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_416() %}origin_totals AS (
+{% macro postgres_stages_411() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11547,7 +11472,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_417() %}with_tail_share AS (
+{% macro postgres_stages_412() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -11575,7 +11500,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_418() %}with_ratio AS (
+{% macro postgres_stages_413() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11584,7 +11509,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_419() %}against_prior AS (
+{% macro postgres_stages_414() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -11592,7 +11517,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_420() %}level_sums AS (
+{% macro postgres_stages_415() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11608,7 +11533,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_421() %}with_periods AS (
+{% macro postgres_stages_416() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -11617,7 +11542,7 @@ loss_ratios AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_422() %}origin_levels AS MATERIALIZED (
+{% macro postgres_stages_417() %}origin_levels AS MATERIALIZED (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -11688,7 +11613,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_423() %}portfolio AS MATERIALIZED (
+{% macro postgres_stages_418() %}portfolio AS MATERIALIZED (
   SELECT
     segment, risk_count, total_weight, squared_weights, total_periods, residual_squares, used_lags,
     weighted_mean,
@@ -11708,7 +11633,7 @@ with_within_variance AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_424() %}variances AS MATERIALIZED (
+{% macro postgres_stages_419() %}variances AS MATERIALIZED (
   SELECT
     segment, weighted_mean, within_variance, raw_between_variance, between_variance,
     CASE
@@ -11776,7 +11701,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_425() %}scales AS (
+{% macro postgres_stages_420() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11789,7 +11714,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_426() %}insured_origins AS (
+{% macro postgres_stages_421() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -11815,7 +11740,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_427() %}checks AS MATERIALIZED (
+{% macro postgres_stages_422() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11833,10 +11758,37 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_428() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_423() %}placed_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest,
+    origins.*, origin_months, numbered, opens_period, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro postgres_stages_424() %}lag_order AS MATERIALIZED (
+  SELECT
+    segment, lag_number, origin_months, numbered, opens_period, step, first_age, known_until, lag_before,
+    lag_after, segment_note
+  FROM with_narrows
+),
+{% endmacro %}
+
+{% macro postgres_stages_425() %}frame AS MATERIALIZED (
+  SELECT
+    placed_origins.segment, origin, observations, valid_rows, volume, placed_origins.origin_months,
+    placed_origins.numbered, placed_origins.opens_period, placed_origins.step, placed_origins.first_age,
+    start_month, lag_number, lag_before, lag_after, known_until, segment_note
+  FROM placed_origins
+  LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
+),
+{% endmacro %}
+
+{% macro postgres_stages_426() %}with_incremental_loss AS MATERIALIZED (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -11846,14 +11798,14 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest, incremental_loss,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_429() %}patterned AS (
+{% macro postgres_stages_427() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -11863,7 +11815,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_430() %}origin_totals AS (
+{% macro postgres_stages_428() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -11891,7 +11843,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_431() %}checks AS MATERIALIZED (
+{% macro postgres_stages_429() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11907,7 +11859,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_432() %}with_ratio AS (
+{% macro postgres_stages_430() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -11916,7 +11868,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_433() %}level_sums AS (
+{% macro postgres_stages_431() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -11932,7 +11884,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_434() %}scales AS (
+{% macro postgres_stages_432() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -11945,7 +11897,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_435() %}patterned AS (
+{% macro postgres_stages_433() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -11954,7 +11906,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_436() %}with_tail_share AS (
+{% macro postgres_stages_434() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -12009,7 +11961,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_437() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_435() %}reserves AS MATERIALIZED (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -12018,7 +11970,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_438() %}checks AS MATERIALIZED (
+{% macro postgres_stages_436() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12035,7 +11987,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_439() %}WITH input_rows AS (
+{% macro postgres_stages_437() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -12063,7 +12015,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_440() %}cells AS (
+{% macro postgres_stages_438() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -12073,7 +12025,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_441() %}origin_sums AS (
+{% macro postgres_stages_439() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12083,7 +12035,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_442() %}suspect_rows AS (
+{% macro postgres_stages_440() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -12103,7 +12055,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_443() %}fault_messages AS (
+{% macro postgres_stages_441() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12129,7 +12081,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_444() %}origins AS (
+{% macro postgres_stages_442() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -12137,7 +12089,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_445() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_443() %}placed_cells AS MATERIALIZED (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -12146,17 +12098,17 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_446() %}placed_origins AS (
+{% macro postgres_stages_444() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_447() %}lags AS (
+{% macro postgres_stages_445() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -12170,6 +12122,7 @@ faults AS (
 with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    clock_note,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -12180,7 +12133,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_448() %}with_natural_end AS (
+{% macro postgres_stages_446() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -12190,14 +12143,14 @@ with_last_end AS (
 with_falls AS MATERIALIZED (
   SELECT
     segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
-    in_days, even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active,
+    in_days, even_days, step, first_age, age_scale, age_offset, clock_note, last_end, last_active, table_active,
     first_start, last_start, natural_end,
     COUNT(CASE WHEN lag_number > fall_lag AND lag_end > last_active THEN 1 END) OVER (PARTITION BY segment, peer) > 0 AS falls
   FROM with_natural_end
 ),
 {% endmacro %}
 
-{% macro postgres_stages_449() %}with_lag_before AS (
+{% macro postgres_stages_447() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -12212,7 +12165,7 @@ with_falls AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_450() %}with_stride AS (
+{% macro postgres_stages_448() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12221,41 +12174,26 @@ with_falls AS MATERIALIZED (
 ),
 with_narrows AS MATERIALIZED (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note,
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note, segment_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
-    development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / origin_months) AS BIGINT) AS TEXT) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE PRECISION) / 12) AS BIGINT) AS TEXT) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS TEXT) FROM 2 FOR 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -12270,7 +12208,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_451() %}peer_origins AS (
+{% macro postgres_stages_449() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -12280,10 +12218,10 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_452() %}peers AS (
+{% macro postgres_stages_450() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
-    first_age, own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
+    origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -12295,7 +12233,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_453() %}pool_lag_counts AS (
+{% macro postgres_stages_451() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -12309,7 +12247,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_454() %}amounts AS (
+{% macro postgres_stages_452() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12320,24 +12258,26 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_455() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
+{% macro postgres_stages_453() %}matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 {% endmacro %}
 
-{% macro postgres_stages_456() %}frame AS MATERIALIZED (
+{% macro postgres_stages_454() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, is_absolute, in_days, even_days, step,
-    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, records_from,
-    uneven
+    placed_origins.segment, placed_origins.peer, origin, observations, origin_months, numbered, is_absolute,
+    in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number,
+    lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_457() %}paired_cells AS (
+{% macro postgres_stages_455() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12346,11 +12286,11 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_458() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_456() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -12363,16 +12303,24 @@ pool_lags AS (
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_459() %}movements AS (
+{% macro postgres_stages_457() %}movements AS (
   SELECT
     segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE PRECISION) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS TEXT), 'null') || ', peer = ' || COALESCE(CAST(peer AS TEXT), 'null') || ', origin = ' || COALESCE(CAST(origin AS TEXT), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE PRECISION) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END AS TEXT) END) AS absent_cell,
@@ -12383,16 +12331,14 @@ triangle AS (
 ),
 segments AS (
   SELECT
-    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
-    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
-    double_cell,
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro postgres_stages_460() %}with_counts_2 AS (
+{% macro postgres_stages_458() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -12406,14 +12352,16 @@ with_paid_base AS (
 ),
 judged_cells AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, lag_before, paid_base,
+    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
+    lag_before, paid_base,
     to_date / paid_base AS paid_seen
   FROM with_paid_base
 ),
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -12422,23 +12370,22 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_461() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
-with_raw_paid_squares AS MATERIALIZED (
+with_raw_paid_squares AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, step_from, step_to, paid_own,
+    *,
     paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares
   FROM with_paid_own
 ),
-step_moments AS (
+step_moments AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, step_from, step_to, paid_cells, paid_weight, paid_own,
     CASE
       WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_paid_squares
       ELSE 0
@@ -12463,16 +12410,16 @@ with_paid_mean AS (
     END AS link_note
   FROM with_paid_peers
 ),
-with_paid_raw_spread AS MATERIALIZED (
+with_paid_raw_spread AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, paid_own, paid_squares, paid_peers, paid_pool_weight,
-    paid_pool_degrees, paid_mean, link_note,
+    *,
     COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread
   FROM with_paid_mean
 ),
-with_paid_spread AS (
+with_paid_spread AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, paid_own, paid_squares, paid_peers, paid_pool_weight,
+    paid_pool_degrees, paid_mean, link_note,
     CASE
       WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
       ELSE 0
@@ -12494,9 +12441,9 @@ with_paid_noise AS (
     (paid_squares + paid_pool_noise / 2) / (CASE WHEN paid_cells - 1 < 0 THEN 0 ELSE paid_cells - 1 END + CAST(0.5 AS DOUBLE PRECISION)) AS paid_noise
   FROM with_paid_pool_noise
 ),
-with_paid_between AS MATERIALIZED (
+with_paid_between AS (
   SELECT
-    segment, peer, lag_number, paid_weight, paid_own, paid_mean, link_note, paid_noise,
+    *,
     COALESCE(
       CASE
         WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
@@ -12508,9 +12455,9 @@ with_paid_between AS MATERIALIZED (
     ) AS paid_between
   FROM with_paid_noise
 ),
-with_paid_precision AS (
+with_paid_precision AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_own, paid_mean, link_note, paid_between,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision
   FROM with_paid_between
 ),
@@ -12531,21 +12478,21 @@ with_paid_collective AS (
     ) AS paid_collective
   FROM with_paid_pool_precision
 ),
-with_paid_ratio AS MATERIALIZED (
+with_paid_ratio AS (
   SELECT
-    segment, peer, lag_number, link_note,
+    *,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio
   FROM with_paid_collective
 ),
-{% endmacro %}
-
-{% macro postgres_stages_462() %}credible_links AS (
+credible_links AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, link_note,
     paid_ratio AS link_ratio
   FROM with_paid_ratio
 ),
-given_tail AS (
+{% endmacro %}
+
+{% macro postgres_stages_459() %}given_tail AS (
   SELECT
     *,
     CAST(@tail@ AS DOUBLE PRECISION) AS tail_factor
@@ -12561,27 +12508,27 @@ with_later_ratios_own_log AS (
     ) AS later_ratios_own_marks
   FROM given_tail
 ),
-{% endmacro %}
-
-{% macro postgres_stages_463() %}with_later_ratios_log AS MATERIALIZED (
+with_later_ratios_log AS (
   SELECT
-    segment, peer, lag_number, link_note, tail_factor,
+    *,
     SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
     SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
   FROM with_later_ratios_own_log
 ),
 {% endmacro %}
 
-{% macro postgres_stages_464() %}with_later_ratios AS (
+{% macro postgres_stages_460() %}with_later_ratios AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, link_note, tail_factor,
     CASE
       WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
       WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
     END AS later_ratios
   FROM with_later_ratios_log
 ),
-with_later_links AS (
+{% endmacro %}
+
+{% macro postgres_stages_461() %}with_later_links AS (
   SELECT
     *,
     later_ratios * tail_factor AS later_links
@@ -12591,21 +12538,17 @@ with_noise_before AS (
   SELECT *
   FROM with_later_links
 ),
-{% endmacro %}
-
-{% macro postgres_stages_465() %}with_step_noise AS MATERIALIZED (
-  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
+with_step_noise AS (
+  SELECT *
   FROM with_noise_before
 ),
 {% endmacro %}
 
-{% macro postgres_stages_466() %}pattern AS (
-  SELECT *
+{% macro postgres_stages_462() %}pattern AS MATERIALIZED (
+  SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM with_step_noise
 ),
-{% endmacro %}
-
-{% macro postgres_stages_467() %}step_variances AS (
+step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -12620,7 +12563,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_468() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_463() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -12628,7 +12571,7 @@ with_growth_log AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_469() %}with_projected_start AS (
+{% macro postgres_stages_464() %}with_projected_start AS (
   SELECT *
   FROM with_growth
 ),
@@ -12638,7 +12581,7 @@ projections AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_470() %}origin_totals AS (
+{% macro postgres_stages_465() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12664,7 +12607,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_471() %}with_has_cells AS (
+{% macro postgres_stages_466() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -12672,7 +12615,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_472() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_467() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, link_note, note, has_cells,
     CASE
@@ -12693,7 +12636,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_473() %}with_reserve AS (
+{% macro postgres_stages_468() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -12704,7 +12647,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_474() %}reserves AS (
+{% macro postgres_stages_469() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12713,7 +12656,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_475() %}checks AS MATERIALIZED (
+{% macro postgres_stages_470() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12728,7 +12671,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_476() %}origin_sums AS (
+{% macro postgres_stages_471() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -12739,7 +12682,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_477() %}origins AS (
+{% macro postgres_stages_472() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -12747,19 +12690,20 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_478() %}placed_origins AS (
+{% macro postgres_stages_473() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, step, first_age,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_479() %}spans AS MATERIALIZED (
+{% macro postgres_stages_474() %}spans AS MATERIALIZED (
   SELECT
     segment, peer, whole, lag_number, lag_end, lag_first, lag_origin, origin_months, numbered, is_absolute,
-    in_days, even_days, step, first_age, age_scale, age_offset, last_end, last_active, table_active,
+    in_days, even_days, step, first_age, age_scale, age_offset, clock_note, last_end, last_active, table_active,
     first_start, last_start, natural_end,
     COALESCE(
       CASE
@@ -12775,7 +12719,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_480() %}with_stride AS (
+{% macro postgres_stages_475() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -12784,31 +12728,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_481() %}lag_order AS MATERIALIZED (
+{% macro postgres_stages_476() %}lag_order AS MATERIALIZED (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
-    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, stride, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-{% endmacro %}
-
-{% macro postgres_stages_482() %}peer_spans AS (
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -12822,10 +12752,10 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_483() %}peers AS (
+{% macro postgres_stages_477() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
-    own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
     MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
@@ -12836,7 +12766,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_484() %}amounts AS (
+{% macro postgres_stages_478() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -12846,23 +12776,24 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_485() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+{% macro postgres_stages_479() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 {% endmacro %}
 
-{% macro postgres_stages_486() %}frame AS MATERIALIZED (
+{% macro postgres_stages_480() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, step, first_age, start_month,
-    lag_number, lag_before, lag_after, known_until
+    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, origin_months, numbered,
+    is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_487() %}paired_cells AS (
+{% macro postgres_stages_481() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12871,10 +12802,11 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_488() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_482() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -12884,17 +12816,24 @@ segment_spans AS (
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_489() %}diagonals AS (
+{% macro postgres_stages_483() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -12906,22 +12845,21 @@ movements AS (
   SELECT
     segment, peer,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment, peer
 ),
-segments AS (
-  SELECT
-    segment_notes.*, first_empty,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
-),
 {% endmacro %}
 
-{% macro postgres_stages_490() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_484() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
     later_links, tail_factor, link_note
@@ -12929,7 +12867,7 @@ segments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_491() %}origin_totals AS (
+{% macro postgres_stages_485() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12956,7 +12894,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_492() %}with_has_cells AS (
+{% macro postgres_stages_486() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -12964,7 +12902,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_493() %}checks AS MATERIALIZED (
+{% macro postgres_stages_487() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12978,7 +12916,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_494() %}WITH input_rows AS (
+{% macro postgres_stages_488() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13008,7 +12946,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_495() %}origin_sums AS (
+{% macro postgres_stages_489() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13020,7 +12958,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_496() %}fault_messages AS (
+{% macro postgres_stages_490() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13047,7 +12985,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_497() %}origins AS (
+{% macro postgres_stages_491() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13055,31 +12993,31 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_498() %}placed_origins AS (
+{% macro postgres_stages_492() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_499() %}frame AS MATERIALIZED (
+{% macro postgres_stages_493() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, volume, is_absolute, in_days, even_days,
-    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
-    records_from, uneven
+    placed_origins.segment, placed_origins.peer, origin, observations, volume, origin_months, numbered,
+    is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset, start_month,
+    lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_500() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_494() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -13092,14 +13030,15 @@ checked_rows AS (
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_501() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_495() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -13107,7 +13046,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_502() %}origin_totals AS (
+{% macro postgres_stages_496() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13134,7 +13073,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_503() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_497() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, start_month, link_note,
     note, has_cells,
@@ -13146,7 +13085,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_504() %}with_whole_3 AS (
+{% macro postgres_stages_498() %}with_whole_3 AS (
   SELECT
     *,
     EXP(CASE WHEN CAST(0.023973506037648407 AS DOUBLE PRECISION) > 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) THEN 400 / CAST(MAX(start_month) OVER (PARTITION BY segment, peer) - MIN(start_month) OVER (PARTITION BY segment, peer) + 1 AS DOUBLE PRECISION) ELSE CAST(0.023973506037648407 AS DOUBLE PRECISION) END * (start_month - (MIN(start_month) OVER (PARTITION BY segment, peer) + MAX(start_month) OVER (PARTITION BY segment, peer)) / CAST(2.0 AS DOUBLE PRECISION))) AS rising
@@ -13167,7 +13106,7 @@ with_loss_ratio AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_505() %}with_prior_ultimate AS MATERIALIZED (
+{% macro postgres_stages_499() %}with_prior_ultimate AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -13193,7 +13132,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_506() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_500() %}reserves AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -13202,7 +13141,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_507() %}checks AS MATERIALIZED (
+{% macro postgres_stages_501() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13219,7 +13158,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_508() %}origin_sums AS (
+{% macro postgres_stages_502() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -13232,7 +13171,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_509() %}origins AS (
+{% macro postgres_stages_503() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -13240,28 +13179,31 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_510() %}placed_origins AS (
+{% macro postgres_stages_504() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro postgres_stages_511() %}frame AS MATERIALIZED (
+{% macro postgres_stages_505() %}frame AS MATERIALIZED (
   SELECT
-    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, volume, step, first_age,
-    start_month, lag_number, lag_before, lag_after, known_until
+    placed_origins.segment, placed_origins.peer, origin, observations, valid_rows, volume, origin_months,
+    numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale, age_offset,
+    start_month, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro postgres_stages_512() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_506() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -13271,14 +13213,15 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_513() %}with_growth AS MATERIALIZED (
+{% macro postgres_stages_507() %}with_growth AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
     to_date, later_links, tail_factor, link_note
@@ -13286,7 +13229,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_514() %}origin_totals AS (
+{% macro postgres_stages_508() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13314,7 +13257,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_515() %}checks AS MATERIALIZED (
+{% macro postgres_stages_509() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13330,7 +13273,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_516() %}WITH input_rows AS (
+{% macro postgres_stages_510() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -13360,7 +13303,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_517() %}cells AS (
+{% macro postgres_stages_511() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) THEN loss END), 0) AS paid,
@@ -13376,7 +13319,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_518() %}fault_messages AS (
+{% macro postgres_stages_512() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -13403,7 +13346,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_519() %}placed_cells AS MATERIALIZED (
+{% macro postgres_stages_513() %}placed_cells AS MATERIALIZED (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE PRECISION) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE PRECISION) + CAST(0.88 AS DOUBLE PRECISION)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE PRECISION) / step) AS BIGINT) AS lag_number,
@@ -13412,7 +13355,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_520() %}amounts AS (
+{% macro postgres_stages_514() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13429,7 +13372,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_521() %}paired_cells AS (
+{% macro postgres_stages_515() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13438,11 +13381,11 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_522() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_516() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -13455,15 +13398,16 @@ checked_rows AS (
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_523() %}with_outstanding AS (
+{% macro postgres_stages_517() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -13472,16 +13416,17 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_524() %}case_reserves AS (
+{% macro postgres_stages_518() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
-    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_525() %}incurred_form AS (
+{% macro postgres_stages_519() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -13489,16 +13434,16 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_526() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_520() %}with_counts_2 AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, lag_before, to_date, to_date_before, incremental_loss, outstanding,
-    outstanding_before,
+    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
+    lag_before, to_date, to_date_before, incremental_loss, outstanding, outstanding_before,
     past AS counts
   FROM case_reserves
 ),
 {% endmacro %}
 
-{% macro postgres_stages_527() %}with_paid_base AS (
+{% macro postgres_stages_521() %}with_paid_base AS (
   SELECT
     *,
     CASE WHEN counts AND to_date_before > 0 AND NOT to_date IS NULL THEN to_date_before END AS paid_base,
@@ -13517,7 +13462,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE PRECISION)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE PRECISION) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -13536,28 +13482,27 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro postgres_stages_528() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
-with_raw_paid_squares AS MATERIALIZED (
+with_raw_paid_squares AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
-    step_from, step_to, paid_own, settled_own, open_own,
+    *,
     paid_cells * (paid_own_cov_total - paid_own * paid_own_cov_weight) AS raw_paid_squares,
     settled_cells * (settled_own_cov_total - settled_own * settled_own_cov_weight) AS raw_settled_squares,
     open_cells * (open_own_cov_total - open_own * open_own_cov_weight) AS raw_open_squares
   FROM with_paid_own
 ),
-step_moments AS (
+step_moments AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, step_from, step_to, paid_cells, paid_weight, settled_cells, settled_weight,
+    open_cells, open_weight, paid_own, settled_own, open_own,
     CASE
       WHEN raw_paid_squares > paid_weight * paid_own * paid_own * CAST(1e-28 AS DOUBLE PRECISION) THEN raw_paid_squares
       ELSE 0
@@ -13574,7 +13519,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_529() %}with_paid_peers AS (
+{% macro postgres_stages_522() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -13590,7 +13535,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_530() %}with_paid_mean AS (
+{% macro postgres_stages_523() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -13602,14 +13547,9 @@ step_moments AS (
     END AS link_note
   FROM with_paid_peers
 ),
-{% endmacro %}
-
-{% macro postgres_stages_531() %}with_paid_raw_spread AS MATERIALIZED (
+with_paid_raw_spread AS (
   SELECT
-    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
-    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
-    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
-    open_pool_degrees, paid_mean, settled_mean, open_mean, link_note,
+    *,
     COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread,
     COALESCE(SUM(settled_weight * POWER(settled_own - settled_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS settled_raw_spread,
     COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
@@ -13617,9 +13557,12 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_532() %}with_paid_spread AS (
+{% macro postgres_stages_524() %}with_paid_spread AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
+    paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
+    paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
+    open_pool_degrees, paid_mean, settled_mean, open_mean, link_note,
     CASE
       WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
       ELSE 0
@@ -13634,7 +13577,9 @@ step_moments AS (
     END AS open_spread
   FROM with_paid_raw_spread
 ),
-with_paid_pool_noise AS (
+{% endmacro %}
+
+{% macro postgres_stages_525() %}with_paid_pool_noise AS (
   SELECT
     *,
     COALESCE(
@@ -13659,12 +13604,9 @@ with_paid_noise AS (
     (open_squares + open_pool_noise / 2) / (CASE WHEN open_cells - 1 < 0 THEN 0 ELSE open_cells - 1 END + CAST(0.5 AS DOUBLE PRECISION)) AS open_noise
   FROM with_paid_pool_noise
 ),
-{% endmacro %}
-
-{% macro postgres_stages_533() %}with_paid_between AS MATERIALIZED (
+with_paid_between AS (
   SELECT
-    segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
-    paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
+    *,
     COALESCE(
       CASE
         WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
@@ -13696,9 +13638,10 @@ with_paid_noise AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_534() %}with_paid_precision AS (
+{% macro postgres_stages_526() %}with_paid_precision AS MATERIALIZED (
   SELECT
-    *,
+    segment, peer, lag_number, paid_own, settled_own, open_own, paid_mean, settled_mean, open_mean, link_note,
+    paid_between, settled_between, open_between,
     COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
     COALESCE(
       settled_weight / NULLIF(settled_between * settled_weight + settled_noise, 0),
@@ -13707,7 +13650,9 @@ with_paid_noise AS (
     COALESCE(open_weight / NULLIF(open_between * open_weight + open_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS open_precision
   FROM with_paid_between
 ),
-with_paid_pool_precision AS (
+{% endmacro %}
+
+{% macro postgres_stages_527() %}with_paid_pool_precision AS (
   SELECT
     *,
     COALESCE(SUM(paid_precision) OVER (PARTITION BY segment, lag_number), 0) AS paid_pool_precision,
@@ -13738,11 +13683,9 @@ with_paid_collective AS (
     ) AS open_collective
   FROM with_paid_pool_precision
 ),
-{% endmacro %}
-
-{% macro postgres_stages_535() %}with_paid_ratio AS MATERIALIZED (
+with_paid_ratio AS (
   SELECT
-    segment, peer, lag_number, link_note,
+    *,
     paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
     settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
     open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
@@ -13750,28 +13693,36 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_536() %}with_later_ratios_log AS MATERIALIZED (
+{% macro postgres_stages_528() %}credible_links AS MATERIALIZED (
+  SELECT
+    segment, peer, lag_number, link_note, settled_ratio, open_ratio,
+    paid_ratio AS link_ratio
+  FROM with_paid_ratio
+),
+{% endmacro %}
+
+{% macro postgres_stages_529() %}with_later_ratios AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor,
-    SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
-  FROM with_later_ratios_own_log
+    CASE
+      WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
+    END AS later_ratios
+  FROM with_later_ratios_log
 ),
 {% endmacro %}
 
-{% macro postgres_stages_537() %}with_step_noise AS MATERIALIZED (
+{% macro postgres_stages_530() %}pattern AS MATERIALIZED (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM with_noise_before
+  FROM with_step_noise
 ),
-{% endmacro %}
-
-{% macro postgres_stages_538() %}step_variances AS (
+step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 {% endmacro %}
 
-{% macro postgres_stages_539() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_531() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, start_month, case_reserves.lag_number,
     lag_after, end_month, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -13790,7 +13741,7 @@ with_paid_collective AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_540() %}with_growth_log AS (
+{% macro postgres_stages_532() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -13816,7 +13767,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_541() %}projections AS MATERIALIZED (
+{% macro postgres_stages_533() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, case_payment
@@ -13850,7 +13801,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_542() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_534() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, case_payments,
     link_note, note, has_cells,
@@ -13889,7 +13840,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_543() %}reserves AS MATERIALIZED (
+{% macro postgres_stages_535() %}reserves AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -13898,7 +13849,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_544() %}checks AS MATERIALIZED (
+{% macro postgres_stages_536() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13914,7 +13865,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_545() %}observed_rows AS NOT MATERIALIZED (
+{% macro postgres_stages_537() %}observed_rows AS NOT MATERIALIZED (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR loss = CAST('NaN' AS DOUBLE PRECISION)) OR NOT (incurred IS NULL OR incurred = CAST('NaN' AS DOUBLE PRECISION))) AS observed
@@ -13923,7 +13874,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_546() %}amounts AS (
+{% macro postgres_stages_538() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -13939,7 +13890,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_547() %}paired_cells AS (
+{% macro postgres_stages_539() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -13948,10 +13899,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 {% endmacro %}
 
-{% macro postgres_stages_548() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_540() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -13961,14 +13913,15 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_549() %}with_outstanding AS (
+{% macro postgres_stages_541() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -13977,25 +13930,26 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_550() %}case_reserves AS (
+{% macro postgres_stages_542() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
-    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_551() %}with_counts_2 AS MATERIALIZED (
+{% macro postgres_stages_543() %}with_counts_2 AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, lag_before, incremental_loss, to_date_before, to_date, outstanding,
-    outstanding_before,
+    segment, peer, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, lag_number,
+    lag_before, incremental_loss, to_date_before, to_date, outstanding, outstanding_before,
     past AS counts
   FROM case_reserves
 ),
 {% endmacro %}
 
-{% macro postgres_stages_552() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_544() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, start_month,
     case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -14014,7 +13968,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_553() %}projections AS MATERIALIZED (
+{% macro postgres_stages_545() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, start_month, lag_number, paid, past, is_latest, to_date,
     outstanding, later_links, tail_factor, link_note, case_payment
@@ -14049,7 +14003,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_554() %}checks AS MATERIALIZED (
+{% macro postgres_stages_546() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14064,7 +14018,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_555() %}WITH input_rows AS (
+{% macro postgres_stages_547() %}WITH input_rows AS (
   SELECT
     "by" AS segment,
     "peer" AS peer,
@@ -14096,7 +14050,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_556() %}fault_messages AS (
+{% macro postgres_stages_548() %}fault_messages AS (
   SELECT
     CAST(row_count AS TEXT) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -14124,11 +14078,11 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_557() %}with_to_date AS MATERIALIZED (
+{% macro postgres_stages_549() %}with_to_date AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
     CASE
       WHEN lag_before < 0 THEN CAST(0.0 AS DOUBLE PRECISION)
@@ -14141,24 +14095,26 @@ checked_rows AS (
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro postgres_stages_558() %}case_reserves AS (
+{% macro postgres_stages_550() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
-    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_559() %}with_paid_peers AS (
+{% macro postgres_stages_551() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -14175,86 +14131,72 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_560() %}with_paid_raw_spread AS MATERIALIZED (
+{% macro postgres_stages_552() %}with_paid_spread AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, paid_cells, paid_weight, settled_cells, settled_weight, open_cells, open_weight,
     paid_own, settled_own, open_own, paid_squares, settled_squares, open_squares, paid_peers, paid_pool_weight,
     paid_pool_degrees, settled_peers, settled_pool_weight, settled_pool_degrees, open_peers, open_pool_weight,
     open_pool_degrees, pool_size, paid_mean, settled_mean, open_mean, link_note,
-    COALESCE(SUM(paid_weight * POWER(paid_own - paid_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS paid_raw_spread,
-    COALESCE(SUM(settled_weight * POWER(settled_own - settled_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS settled_raw_spread,
-    COALESCE(SUM(open_weight * POWER(open_own - open_mean, 2)) OVER (PARTITION BY segment, lag_number), 0) AS open_raw_spread
-  FROM with_paid_mean
+    CASE
+      WHEN paid_raw_spread > paid_pool_weight * paid_mean * paid_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN paid_raw_spread
+      ELSE 0
+    END AS paid_spread,
+    CASE
+      WHEN settled_raw_spread > settled_pool_weight * settled_mean * settled_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN settled_raw_spread
+      ELSE 0
+    END AS settled_spread,
+    CASE
+      WHEN open_raw_spread > open_pool_weight * open_mean * open_mean * CAST(1e-28 AS DOUBLE PRECISION) THEN open_raw_spread
+      ELSE 0
+    END AS open_spread
+  FROM with_paid_raw_spread
 ),
 {% endmacro %}
 
-{% macro postgres_stages_561() %}with_paid_between AS MATERIALIZED (
+{% macro postgres_stages_553() %}with_paid_precision AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, paid_weight, settled_weight, open_weight, paid_own, settled_own, open_own,
-    pool_size, paid_mean, settled_mean, open_mean, link_note, paid_noise, settled_noise, open_noise,
+    segment, peer, lag_number, paid_own, settled_own, open_own, pool_size, paid_mean, settled_mean, open_mean,
+    link_note, paid_between, settled_between, open_between,
+    COALESCE(paid_weight / NULLIF(paid_between * paid_weight + paid_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS paid_precision,
     COALESCE(
-      CASE
-        WHEN paid_peers > 1 AND paid_pool_degrees > 0 THEN CASE
-          WHEN (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0) < 0 THEN 0
-          ELSE (paid_spread - COALESCE(SUM(CASE WHEN paid_cells > 0 THEN (1 - paid_weight / NULLIF(paid_pool_weight, 0)) * paid_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(paid_pool_weight - COALESCE(SUM(paid_weight * paid_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0), 0)
-        END
-      END,
+      settled_weight / NULLIF(settled_between * settled_weight + settled_noise, 0),
       CAST(0.0 AS DOUBLE PRECISION)
-    ) AS paid_between,
-    COALESCE(
-      CASE
-        WHEN settled_peers > 1 AND settled_pool_degrees > 0 THEN CASE
-          WHEN (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0) < 0 THEN 0
-          ELSE (settled_spread - COALESCE(SUM(CASE WHEN settled_cells > 0 THEN (1 - settled_weight / NULLIF(settled_pool_weight, 0)) * settled_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(settled_pool_weight - COALESCE(SUM(settled_weight * settled_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(settled_pool_weight, 0), 0)
-        END
-      END,
-      CAST(0.0 AS DOUBLE PRECISION)
-    ) AS settled_between,
-    COALESCE(
-      CASE
-        WHEN open_peers > 1 AND open_pool_degrees > 0 THEN CASE
-          WHEN (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0) < 0 THEN 0
-          ELSE (open_spread - COALESCE(SUM(CASE WHEN open_cells > 0 THEN (1 - open_weight / NULLIF(open_pool_weight, 0)) * open_noise END) OVER (PARTITION BY segment, lag_number), 0)) / NULLIF(open_pool_weight - COALESCE(SUM(open_weight * open_weight) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(open_pool_weight, 0), 0)
-        END
-      END,
-      CAST(0.0 AS DOUBLE PRECISION)
-    ) AS open_between
-  FROM with_paid_noise
+    ) AS settled_precision,
+    COALESCE(open_weight / NULLIF(open_between * open_weight + open_noise, 0), CAST(0.0 AS DOUBLE PRECISION)) AS open_precision
+  FROM with_paid_between
 ),
 {% endmacro %}
 
-{% macro postgres_stages_562() %}with_paid_ratio AS MATERIALIZED (
+{% macro postgres_stages_554() %}credible_links AS MATERIALIZED (
   SELECT
-    segment, peer, lag_number, pool_size, link_note,
-    paid_collective + COALESCE(paid_z * (paid_own - paid_collective), 0) AS paid_ratio,
-    settled_collective + COALESCE(settled_z * (settled_own - settled_collective), 0) AS settled_ratio,
-    open_collective + COALESCE(open_z * (open_own - open_collective), 0) AS open_ratio
-  FROM with_paid_collective
+    segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio,
+    paid_ratio AS link_ratio
+  FROM with_paid_ratio
 ),
 {% endmacro %}
 
-{% macro postgres_stages_563() %}with_later_ratios_log AS MATERIALIZED (
+{% macro postgres_stages_555() %}with_later_ratios AS MATERIALIZED (
   SELECT
     segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor,
-    SUM(later_ratios_own_log) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_log AS later_ratios_log,
-    SUM(later_ratios_own_marks) OVER (PARTITION BY segment, peer ORDER BY lag_number ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING) - later_ratios_own_marks AS later_ratios_marks
-  FROM with_later_ratios_own_log
+    CASE
+      WHEN CAST(later_ratios_marks AS BIGINT) >= 10000000000 THEN CAST(0.0 AS DOUBLE PRECISION)
+      WHEN CAST(later_ratios_marks AS BIGINT) < 100000 THEN EXP(CASE WHEN CASE WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END > 700 THEN 700 WHEN later_ratios_log < -700 THEN -700 ELSE later_ratios_log END) * (1 - 2 * (CAST(later_ratios_marks AS BIGINT) % 2))
+    END AS later_ratios
+  FROM with_later_ratios_log
 ),
 {% endmacro %}
 
-{% macro postgres_stages_564() %}with_step_noise AS MATERIALIZED (
+{% macro postgres_stages_556() %}pattern AS MATERIALIZED (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
-  FROM with_noise_before
+  FROM with_step_noise
 ),
-{% endmacro %}
-
-{% macro postgres_stages_565() %}step_variances AS (
+step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
 {% endmacro %}
 
-{% macro postgres_stages_566() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_557() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, volume, start_month,
     case_reserves.lag_number, lag_after, end_month, past, is_latest, to_date, outstanding, later_links,
@@ -14273,7 +14215,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_567() %}projections AS MATERIALIZED (
+{% macro postgres_stages_558() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, volume, start_month, lag_number, lag_after, end_month, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
@@ -14309,7 +14251,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_568() %}developed_shares AS MATERIALIZED (
+{% macro postgres_stages_559() %}developed_shares AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, start_month, link_note, note, has_cells,
@@ -14321,7 +14263,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_569() %}with_prior_ultimate AS MATERIALIZED (
+{% macro postgres_stages_560() %}with_prior_ultimate AS MATERIALIZED (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -14372,7 +14314,7 @@ mixed_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_570() %}reserves AS (
+{% macro postgres_stages_561() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -14381,7 +14323,7 @@ mixed_reserves AS MATERIALIZED (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_571() %}checks AS MATERIALIZED (
+{% macro postgres_stages_562() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14399,10 +14341,11 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || message || ' [end]' AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro postgres_stages_572() %}with_incremental_loss AS MATERIALIZED (
+{% macro postgres_stages_563() %}with_incremental_loss AS MATERIALIZED (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
     CASE
       WHEN end_before <= known_until THEN SUM(COALESCE(paid_before, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)
@@ -14412,23 +14355,26 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
 ),
 triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro postgres_stages_573() %}case_reserves AS (
+{% macro postgres_stages_564() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
-    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro postgres_stages_574() %}with_growth_own_log AS MATERIALIZED (
+{% macro postgres_stages_565() %}with_growth_own_log AS MATERIALIZED (
   SELECT
     case_reserves.segment, case_reserves.peer, origin, observations, valid_rows, volume, start_month,
     case_reserves.lag_number, paid, past, is_latest, to_date, outstanding, later_links, tail_factor, link_note,
@@ -14447,7 +14393,7 @@ triangle AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_575() %}projections AS MATERIALIZED (
+{% macro postgres_stages_566() %}projections AS MATERIALIZED (
   SELECT
     segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, paid, past, is_latest,
     to_date, outstanding, later_links, tail_factor, link_note, pool_size, case_payment
@@ -14484,7 +14430,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro postgres_stages_576() %}checks AS MATERIALIZED (
+{% macro postgres_stages_567() %}checks AS MATERIALIZED (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -14739,12 +14685,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_362()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_333() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_336() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_351() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_354() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_374() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_379()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_330() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_360() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_335() ~ credframe.postgres_stages_361() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_374()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14753,13 +14699,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_402()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14767,12 +14713,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_396()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_391()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14781,13 +14727,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_387() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_396()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_345() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_349() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_380() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_400() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_357() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_359() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_391() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_402()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_341() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_395() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_356() ~ credframe.postgres_stages_396() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_385() ~ credframe.postgres_stages_386() ~ credframe.postgres_stages_401() ~ credframe.postgres_stages_388() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_390() ~ credframe.postgres_stages_397()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14795,12 +14741,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_420() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14808,12 +14754,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_415() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_427()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_422()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."mse" AS "mse", fitted."volume" AS "volume", fitted."level" AS "level", fitted."collective" AS "collective", fitted."within_variance" AS "within_variance", fitted."between_variance" AS "between_variance", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_429() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_422() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_431()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_427() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_431() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_137() ~ credframe.postgres_stages_417() ~ credframe.postgres_stages_53() ~ credframe.postgres_stages_54() ~ credframe.postgres_stages_418() ~ credframe.postgres_stages_57() ~ credframe.postgres_stages_419() ~ credframe.postgres_stages_432() ~ credframe.postgres_stages_421() ~ credframe.postgres_stages_429()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14821,12 +14767,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_381() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_384() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_410() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_412() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_413() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_416() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_438()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_376() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_379() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_402() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_403() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_404() ~ credframe.postgres_stages_344() ~ credframe.postgres_stages_405() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_348() ~ credframe.postgres_stages_406() ~ credframe.postgres_stages_350() ~ credframe.postgres_stages_407() ~ credframe.postgres_stages_352() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_408() ~ credframe.postgres_stages_355() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_411() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_380() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_397() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_382() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_398() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_366() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_368() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_373() ~ credframe.postgres_stages_399() ~ credframe.postgres_stages_375() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_414() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_430() ~ credframe.postgres_stages_436() ~ credframe.postgres_stages_394() ~ credframe.postgres_stages_437() ~ credframe.postgres_stages_402()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.postgres_stages_375() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_332() ~ credframe.postgres_stages_392() ~ credframe.postgres_stages_334() ~ credframe.postgres_stages_377() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_393() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_340() ~ credframe.postgres_stages_423() ~ credframe.postgres_stages_342() ~ credframe.postgres_stages_343() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_363() ~ credframe.postgres_stages_347() ~ credframe.postgres_stages_364() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_424() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_425() ~ credframe.postgres_stages_369() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_426() ~ credframe.postgres_stages_371() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_409() ~ credframe.postgres_stages_433() ~ credframe.postgres_stages_428() ~ credframe.postgres_stages_434() ~ credframe.postgres_stages_389() ~ credframe.postgres_stages_435() ~ credframe.postgres_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14834,12 +14780,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_439() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_470() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_475()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_437() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_470()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_439() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_488() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_493()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_437() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_487()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14847,12 +14793,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_494() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_501() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_507()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_488() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_494() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_501()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_494() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_496() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_484() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_487() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_463() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_465() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_467() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_469() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_515()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_488() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_438() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_490() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_443() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_506() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_458() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_460() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_507() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_500() ~ credframe.postgres_stages_509()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14860,12 +14806,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_516() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_441() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_456() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_536() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_544()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_510() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_439() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_444() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_454() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_516() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_536()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_516() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_518() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_478() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_546() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_547() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_550() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_531() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_533() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_536() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_554()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_510() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_512() ~ credframe.postgres_stages_472() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_542() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_522() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_524() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_529() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_544() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_535() ~ credframe.postgres_stages_546()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -14873,11 +14819,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST('credframe: ' || mes
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_555() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_495() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_497() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_452() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_455() ~ credframe.postgres_stages_499() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_557() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_558() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_526() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_562() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_566() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_567() ~ credframe.postgres_stages_471() ~ credframe.postgres_stages_568() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_569() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_570() ~ credframe.postgres_stages_571()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_547() ~ credframe.postgres_stages_331() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_491() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_446() ~ credframe.postgres_stages_346() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_448() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_450() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_514() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_493() ~ credframe.postgres_stages_515() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_457() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_550() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_520() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_554() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_555() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_557() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_558() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_562()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.postgres_name(development) }} AS "development", {{ 'NULL' if loss is none else credframe.postgres_name(loss) }} AS "loss", {{ 'NULL' if incurred is none else credframe.postgres_name(incurred) }} AS "incurred", {{ 'NULL' if volume is none else credframe.postgres_name(volume) }} AS "volume"{% endset %}
 {% set outputs %}fitted."latest" AS "latest", fitted."z" AS "z", fitted."reserve" AS "reserve", fitted."ultimate" AS "ultimate", fitted."developed" AS "developed", fitted."volume" AS "volume", fitted."loss_ratio" AS "loss_ratio", fitted."case_reserve" AS "case_reserve", fitted.note AS "note"{% endset %}
-{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_555() ~ credframe.postgres_stages_545() ~ credframe.postgres_stages_517() ~ credframe.postgres_stages_508() ~ credframe.postgres_stages_442() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_383() ~ credframe.postgres_stages_509() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_510() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_367() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_480() ~ credframe.postgres_stages_370() ~ credframe.postgres_stages_481() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_482() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_453() ~ credframe.postgres_stages_546() ~ credframe.postgres_stages_485() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_547() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_572() ~ credframe.postgres_stages_489() ~ credframe.postgres_stages_549() ~ credframe.postgres_stages_573() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_358() ~ credframe.postgres_stages_528() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_530() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_534() ~ credframe.postgres_stages_562() ~ credframe.postgres_stages_462() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_464() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_466() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_574() ~ credframe.postgres_stages_540() ~ credframe.postgres_stages_575() ~ credframe.postgres_stages_492() ~ credframe.postgres_stages_568() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_569() ~ credframe.postgres_stages_473() ~ credframe.postgres_stages_570() ~ credframe.postgres_stages_576()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.postgres_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.postgres_stages_547() ~ credframe.postgres_stages_537() ~ credframe.postgres_stages_511() ~ credframe.postgres_stages_502() ~ credframe.postgres_stages_440() ~ credframe.postgres_stages_548() ~ credframe.postgres_stages_378() ~ credframe.postgres_stages_503() ~ credframe.postgres_stages_337() ~ credframe.postgres_stages_338() ~ credframe.postgres_stages_339() ~ credframe.postgres_stages_513() ~ credframe.postgres_stages_504() ~ credframe.postgres_stages_445() ~ credframe.postgres_stages_362() ~ credframe.postgres_stages_474() ~ credframe.postgres_stages_447() ~ credframe.postgres_stages_475() ~ credframe.postgres_stages_365() ~ credframe.postgres_stages_476() ~ credframe.postgres_stages_449() ~ credframe.postgres_stages_477() ~ credframe.postgres_stages_451() ~ credframe.postgres_stages_538() ~ credframe.postgres_stages_479() ~ credframe.postgres_stages_505() ~ credframe.postgres_stages_539() ~ credframe.postgres_stages_353() ~ credframe.postgres_stages_563() ~ credframe.postgres_stages_483() ~ credframe.postgres_stages_372() ~ credframe.postgres_stages_541() ~ credframe.postgres_stages_564() ~ credframe.postgres_stages_519() ~ credframe.postgres_stages_543() ~ credframe.postgres_stages_521() ~ credframe.postgres_stages_551() ~ credframe.postgres_stages_523() ~ credframe.postgres_stages_552() ~ credframe.postgres_stages_525() ~ credframe.postgres_stages_553() ~ credframe.postgres_stages_527() ~ credframe.postgres_stages_554() ~ credframe.postgres_stages_459() ~ credframe.postgres_stages_555() ~ credframe.postgres_stages_461() ~ credframe.postgres_stages_556() ~ credframe.postgres_stages_565() ~ credframe.postgres_stages_532() ~ credframe.postgres_stages_566() ~ credframe.postgres_stages_486() ~ credframe.postgres_stages_559() ~ credframe.postgres_stages_498() ~ credframe.postgres_stages_560() ~ credframe.postgres_stages_468() ~ credframe.postgres_stages_561() ~ credframe.postgres_stages_567()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}

@@ -9430,18 +9430,6 @@ conventions AS (
     COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
     COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
     COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    CASE
-      WHEN fitting_step = 12 THEN 'years of age'
-      ELSE COALESCE(
-        CASE
-          WHEN fitting_step = 1 THEN 'months'
-          WHEN fitting_step = 3 THEN 'quarters'
-          WHEN fitting_step = 6 THEN 'half-years'
-          WHEN fitting_step = 12 THEN 'years'
-        END,
-        development_unit
-      )
-    END AS development_unit,
     'Column \'development\' is taken to count '
       || CASE
         WHEN fitting_step = 1 THEN 'months'
@@ -9475,7 +9463,8 @@ conventions AS (
 
 {% macro spark_stages_301() %}placed_origins AS (
   SELECT
-    origins.*, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
@@ -9497,7 +9486,8 @@ conventions AS (
 
 {% macro spark_stages_303() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age, age_scale,
+    age_offset, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -9557,36 +9547,15 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
-{% endmacro %}
-
-{% macro spark_stages_308() %}lag_order AS (
+lag_order AS (
   SELECT
-    segment, lag_number, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, last_end,
-    table_active, known_until, lag_before, lag_after, records_from, stray_note,
+    *,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro spark_stages_309() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 amounts AS (
   SELECT
@@ -9598,7 +9567,9 @@ amounts AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -9611,7 +9582,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_310() %}with_end_month AS (
+{% macro spark_stages_308() %}with_end_month AS (
   SELECT
     *,
     start_month + first_age + lag_number * step - 1 AS end_month,
@@ -9627,7 +9598,7 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_311() %}with_to_date AS (
+{% macro spark_stages_309() %}with_to_date AS (
   SELECT
     *,
     CASE WHEN end_month <= known_until AND COALESCE(end_month >= records_from, TRUE) THEN COALESCE(paid, 0) END AS to_date,
@@ -9642,19 +9613,26 @@ grid AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_312() %}triangle AS (
+{% macro spark_stages_310() %}triangle AS (
   SELECT
-    segment, origin, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset, start_month,
-    lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest, to_date,
-    to_date_before, gap,
+    segment, origin, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_313() %}movements AS (
+{% macro spark_stages_311() %}movements AS (
   SELECT
     segment,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS absent_cell,
@@ -9663,19 +9641,16 @@ grid AS (
   WHERE past
   GROUP BY segment
 ),
-{% endmacro %}
-
-{% macro spark_stages_314() %}segments AS (
+segments AS (
   SELECT
-    segment_notes.segment, known_until, last_end, stray_note, origin_months, numbered, in_days, opens_period,
-    cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
+    segment, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count, drops_count,
+    absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro spark_stages_315() %}judged_cells AS (
+{% macro spark_stages_312() %}judged_cells AS (
   SELECT
     *,
     past AS counts
@@ -9687,46 +9662,14 @@ link_sums AS (
     COUNT(CASE WHEN past THEN incremental_loss END) AS pairs,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date_before END), 0) AS sum_before,
     COALESCE(SUM(CASE WHEN counts AND NOT incremental_loss IS NULL THEN to_date END), 0) AS sum_after,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COALESCE(SUM(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN to_date END), 0) AS sum_from_zero,
     MIN(CASE WHEN counts AND to_date_before = 0 AND to_date <> 0 THEN CAST(origin AS STRING) END) AS zero_origin
   FROM judged_cells
   GROUP BY segment, lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_316() %}steps AS (
-  SELECT
-    link_sums.*,
-    CASE
-      WHEN lag_before >= 0 THEN COALESCE(
-        CASE
-          WHEN is_absolute THEN first_age + lag_before * step
-          WHEN in_days THEN CASE
-            WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-            ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-          END
-        END,
-        CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-      )
-    END AS step_from,
-    COALESCE(
-      CASE
-        WHEN is_absolute THEN first_age + lag_number * step
-        WHEN in_days THEN CASE
-          WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30
-          ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT)
-        END
-      END,
-      CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)
-    ) AS step_to
-  FROM link_sums
-  CROSS JOIN clock
-  WHERE NOT lag_number IS NULL
-),
-{% endmacro %}
-
-{% macro spark_stages_317() %}links AS (
+links AS (
   SELECT
     *,
     CASE
@@ -9739,7 +9682,8 @@ link_sums AS (
       WHEN sum_before <> 0 AND sum_from_zero * 4 > sum_after THEN 'From ' || CAST(step_from AS STRING) || ' to ' || CAST(step_to AS STRING) || ', ' || 'origin ' || zero_origin
         || ' starts from zero, and that raises the link ratio.'
     END AS link_note
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 given_tail AS (
   SELECT
@@ -9794,7 +9738,7 @@ patterned AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_318() %}origin_totals AS (
+{% macro spark_stages_313() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -9818,7 +9762,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_319() %}with_note AS (
+{% macro spark_stages_314() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -9827,7 +9771,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_320() %}origin_patterns AS (
+{% macro spark_stages_315() %}origin_patterns AS (
   SELECT
     *,
     1 - developed AS remaining
@@ -9835,7 +9779,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_321() %}chain_ladder AS (
+{% macro spark_stages_316() %}chain_ladder AS (
   SELECT
     *,
     CAST(1.0 AS DOUBLE) AS z,
@@ -9860,7 +9804,7 @@ reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_322() %}checks AS (
+{% macro spark_stages_317() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -9874,14 +9818,14 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_323() %}shared_origin_sums AS (
+{% macro spark_stages_318() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_324() %}origins AS (
+{% macro spark_stages_319() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -9889,35 +9833,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_325() %}clock AS (
-  SELECT
-    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
-    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
-    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
-    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
-    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
-    'Column \'development\' is taken to count '
-      || CASE
-        WHEN fitting_step = 1 THEN 'months'
-        WHEN fitting_step = 3 THEN 'quarters'
-        WHEN fitting_step = 6 THEN 'half-years'
-        WHEN fitting_step = 12 THEN 'years'
-      END
-      || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
-  FROM conventions
-),
-{% endmacro %}
-
-{% macro spark_stages_326() %}placed_origins AS (
-  SELECT
-    origins.*, step, first_age,
-    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
-  FROM origins
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro spark_stages_327() %}with_natural_end AS (
+{% macro spark_stages_320() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end
@@ -9925,7 +9841,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_328() %}spans AS (
+{% macro spark_stages_321() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -9942,7 +9858,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_329() %}with_stride AS (
+{% macro spark_stages_322() %}with_stride AS (
   SELECT
     *,
     MAX(CASE WHEN cells_given = 1 AND (known_until - previous_end > CASE WHEN step < origin_months THEN origin_months ELSE step END OR cells_due > 3 AND TRUE) AND lag_end = known_until THEN 'The row ' || ('origin = ' || CAST(lag_origin AS STRING) || ', development = ' || CAST(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) AS STRING)) || ' alone sets the latest diagonal, at ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ', and the other rows end by ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND previous_end % 12 = 11 THEN CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(previous_end AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(previous_end % 12 + 101 AS STRING), 2, 2)) || '. If it is wrong, correct it or pass valuation=. If it is right, check development_unit=.' END) OVER (PARTITION BY segment) AS stray_note
@@ -9950,43 +9866,19 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_330() %}with_narrows AS (
-  SELECT *
+{% macro spark_stages_323() %}with_narrows AS (
+  SELECT
+    *,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 {% endmacro %}
 
-{% macro spark_stages_331() %}lag_order AS (
-  SELECT
-    segment, lag_number, step, first_age, last_end, last_active, table_active, natural_end, known_until,
-    lag_before, lag_after, records_from, stray_note
+{% macro spark_stages_324() %}lag_order AS (
+  SELECT *
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro spark_stages_332() %}segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, opens_period, step,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' || ' If they are real, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN last_active < known_until AND (known_until > natural_end OR table_active < known_until) THEN 'The diagonals after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND last_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(last_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(last_active % 12 + 101 AS STRING), 2, 2)) || ' hold only zeros. If they are not yet known, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'If it had no losses since, pass valuation=.' END || ' ', '') || COALESCE(CASE WHEN NOT records_from IS NULL THEN 'There are no rows before ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND records_from % 12 = 11 THEN CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(records_from AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(records_from % 12 + 101 AS STRING), 2, 2)) || ', and the earlier cells count as zeros.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
-),
-{% endmacro %}
-
-{% macro spark_stages_333() %}amounts AS (
+amounts AS (
   SELECT
     segment, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -9995,7 +9887,7 @@ segment_spans AS (
   GROUP BY segment, origin, lag_number
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN lag_order ON placed_origins.segment = lag_order.segment
 ),
@@ -10008,7 +9900,7 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_334() %}with_incremental_loss AS (
+{% macro spark_stages_325() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -10020,19 +9912,26 @@ paired_cells AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_335() %}triangle AS (
+{% macro spark_stages_326() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_336() %}diagonals AS (
+{% macro spark_stages_327() %}diagonals AS (
   SELECT
     segment, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -10044,22 +9943,29 @@ movements AS (
   SELECT
     segment,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment
 ),
-segments AS (
+{% endmacro %}
+
+{% macro spark_stages_328() %}segments AS (
   SELECT
-    segment_notes.*, first_empty,
+    *,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro spark_stages_337() %}origin_totals AS (
+{% macro spark_stages_329() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10085,7 +9991,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_338() %}checks AS (
+{% macro spark_stages_330() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10098,7 +10004,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_339() %}WITH input_rows AS (
+{% macro spark_stages_331() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `origin` AS origin,
@@ -10125,7 +10031,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_340() %}origin_sums AS (
+{% macro spark_stages_332() %}origin_sums AS (
   SELECT
     segment, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -10138,14 +10044,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_341() %}shared_origin_sums AS (
+{% macro spark_stages_333() %}shared_origin_sums AS (
   SELECT segment, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_342() %}fault_messages AS (
+{% macro spark_stages_334() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -10171,7 +10077,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_343() %}attribute_counts AS (
+{% macro spark_stages_335() %}attribute_counts AS (
   SELECT
     COUNT(*) AS origins,
     COUNT(volume) AS volume
@@ -10179,7 +10085,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_344() %}origins AS (
+{% macro spark_stages_336() %}origins AS (
   SELECT
     segment, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10187,17 +10093,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_345() %}triangle AS (
+{% macro spark_stages_337() %}triangle AS (
   SELECT
-    segment, origin, volume, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
-    start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past, is_latest,
-    to_date, to_date_before, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, step,
+    first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until, stray_note,
+    segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_346() %}origin_totals AS (
+{% macro spark_stages_338() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10222,7 +10128,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_347() %}with_note AS (
+{% macro spark_stages_339() %}with_note AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume,
     NULLIF(TRIM(COALESCE(note || ' ', '') || COALESCE(CASE WHEN latest <> 0 THEN link_note END || ' ', '')), '') AS note,
@@ -10231,7 +10137,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_348() %}priors AS (
+{% macro spark_stages_340() %}priors AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed, remaining,
     CAST(@loss_ratio@ AS DOUBLE) AS loss_ratio
@@ -10247,7 +10153,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_349() %}cape_cod AS (
+{% macro spark_stages_341() %}cape_cod AS (
   SELECT
     segment,
     CASE WHEN used_volume > 0 THEN losses / NULLIF(used_volume, 0) END AS loss_ratio
@@ -10255,7 +10161,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_350() %}seen_ratio_rows AS (
+{% macro spark_stages_342() %}seen_ratio_rows AS (
   SELECT
     segment,
     loss_ratio AS seen_ratio
@@ -10271,7 +10177,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_351() %}scales AS (
+{% macro spark_stages_343() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     CAST(0.0 AS DOUBLE) AS z,
@@ -10281,7 +10187,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_352() %}insured_origins AS (
+{% macro spark_stages_344() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio, z, note,
     CASE WHEN volume > 0 THEN scale END AS scale
@@ -10289,7 +10195,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_353() %}with_reserve AS (
+{% macro spark_stages_345() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -10300,7 +10206,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_354() %}reserves AS (
+{% macro spark_stages_346() %}reserves AS (
   SELECT
     segment, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -10309,7 +10215,7 @@ plausible_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_355() %}checks AS (
+{% macro spark_stages_347() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10325,14 +10231,14 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_356() %}shared_origin_sums AS (
+{% macro spark_stages_348() %}shared_origin_sums AS (
   SELECT *
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_357() %}origins AS (
+{% macro spark_stages_349() %}origins AS (
   SELECT
     segment, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -10340,16 +10246,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_358() %}triangle AS (
+{% macro spark_stages_350() %}triangle AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_359() %}origin_totals AS (
+{% macro spark_stages_351() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10376,7 +10283,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_360() %}checks AS (
+{% macro spark_stages_352() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10391,7 +10298,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_361() %}origin_patterns AS (
+{% macro spark_stages_353() %}origin_patterns AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, note, developed,
     1 - developed AS remaining
@@ -10407,7 +10314,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_362() %}scales AS (
+{% macro spark_stages_354() %}scales AS (
   SELECT
     origin_patterns.segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining,
     loss_ratio,
@@ -10419,7 +10326,7 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_363() %}scales AS (
+{% macro spark_stages_355() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, remaining, loss_ratio,
     developed AS z,
@@ -10429,20 +10336,51 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_364() %}placed_origins AS (
+{% macro spark_stages_356() %}clock AS (
   SELECT
-    origins.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    origin_months, wraps, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    COALESCE(CAST(FLOOR(CAST(step * fitting_step AS DOUBLE) / step) AS BIGINT), step) AS step,
+    COALESCE(CAST(FLOOR(CAST(first_age * fitting_step AS DOUBLE) / step) AS BIGINT), first_age) AS first_age,
+    COALESCE(CAST(FLOOR(CAST(age_scale * fitting_step AS DOUBLE) / step) AS BIGINT), age_scale) AS age_scale,
+    COALESCE(CAST(FLOOR(CAST(age_offset * fitting_step AS DOUBLE) / step) AS BIGINT), age_offset) AS age_offset,
+    CASE
+      WHEN fitting_step = 12 THEN 'years of age'
+      ELSE COALESCE(
+        CASE
+          WHEN fitting_step = 1 THEN 'months'
+          WHEN fitting_step = 3 THEN 'quarters'
+          WHEN fitting_step = 6 THEN 'half-years'
+          WHEN fitting_step = 12 THEN 'years'
+        END,
+        development_unit
+      )
+    END AS development_unit,
+    'Column \'development\' is taken to count '
+      || CASE
+        WHEN fitting_step = 1 THEN 'months'
+        WHEN fitting_step = 3 THEN 'quarters'
+        WHEN fitting_step = 6 THEN 'half-years'
+        WHEN fitting_step = 12 THEN 'years'
+      END
+      || ', as the triangle\'s shape says. If it does not, pass development_unit=.' AS clock_note
+  FROM conventions
+),
+{% endmacro %}
+
+{% macro spark_stages_357() %}placed_origins AS (
+  SELECT
+    origins.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step,
+    first_age, age_scale, age_offset, development_unit,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro spark_stages_365() %}with_last_end AS (
+{% macro spark_stages_358() %}with_last_end AS (
   SELECT
-    lags.*, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age, age_scale,
-    age_offset, development_unit,
+    lags.*, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month, step, first_age,
+    age_scale, age_offset, development_unit, clock_note,
     MAX(lag_end) OVER (PARTITION BY segment) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -10453,48 +10391,18 @@ cape_cod_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_366() %}lag_order AS (
+{% macro spark_stages_359() %}triangle AS (
   SELECT
-    segment, lag_number, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step, first_age,
-    age_scale, age_offset, development_unit, last_end, table_active, known_until, lag_before, lag_after,
-    records_from, stray_note,
-    COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment) = 0 AS uneven
-  FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment
-),
-{% endmacro %}
-
-{% macro spark_stages_367() %}triangle AS (
-  SELECT
-    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, cut_month, step,
-    first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, records_from, paid,
-    valuations, paid_before, end_month, past, is_latest, to_date, gap,
+    segment, origin, volume, origin_months, numbered, is_absolute, in_days, even_days, opens_period, cut_month,
+    step, first_age, age_scale, age_offset, development_unit, start_month, lag_number, lag_after, known_until,
+    records_from, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_368() %}segments AS (
-  SELECT
-    segment_notes.segment, known_until, records_from, last_end, stray_note, origin_months, numbered, in_days,
-    opens_period, cut_month, step, development_unit, steps_count, drops_count, absent_cell, double_cell,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment
-),
-{% endmacro %}
-
-{% macro spark_stages_369() %}pattern AS (
+{% macro spark_stages_360() %}pattern AS (
   SELECT
     segment, lag_number,
     COALESCE(SUM(CASE WHEN past AND volume > 0 THEN incremental_loss END), 0) / NULLIF(COALESCE(SUM(CASE WHEN past AND volume > 0 THEN volume END), 0), 0) AS lag_ratio
@@ -10510,7 +10418,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_370() %}patterned AS (
+{% macro spark_stages_361() %}patterned AS (
   SELECT
     triangle.segment, origin, volume, start_month, triangle.lag_number, lag_after, end_month, past, is_latest,
     to_date, incremental_loss, lag_ratio, tail_factor,
@@ -10520,7 +10428,7 @@ given_tail AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_371() %}origin_totals AS (
+{% macro spark_stages_362() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10546,7 +10454,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_372() %}with_tail_share AS (
+{% macro spark_stages_363() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10555,7 +10463,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_373() %}origin_patterns AS (
+{% macro spark_stages_364() %}origin_patterns AS (
   SELECT
     *,
     CASE WHEN rated_lags > 0 THEN future_share + tail_share END AS remaining
@@ -10563,7 +10471,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_374() %}with_prior AS (
+{% macro spark_stages_365() %}with_prior AS (
   SELECT
     *,
     CASE WHEN past AND volume > 0 AND share > 0 THEN share END AS prior,
@@ -10578,7 +10486,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_375() %}with_ratio AS (
+{% macro spark_stages_366() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10587,7 +10495,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_376() %}against_prior AS (
+{% macro spark_stages_367() %}against_prior AS (
   SELECT
     segment, origin, lag_number, past, share, ratio, weight,
     weight * ratio AS loss
@@ -10595,7 +10503,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_377() %}level_sums AS (
+{% macro spark_stages_368() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10608,7 +10516,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_378() %}with_periods AS (
+{% macro spark_stages_369() %}with_periods AS (
   SELECT
     *,
     observations AS periods,
@@ -10617,7 +10525,7 @@ loss_ratios AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_379() %}origin_levels AS (
+{% macro spark_stages_370() %}origin_levels AS (
   SELECT segment, origin, weight, future_noise, future_squares, periods, individual
   FROM with_raw_within_squares
 ),
@@ -10688,7 +10596,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_380() %}with_within_variance AS (
+{% macro spark_stages_371() %}with_within_variance AS (
   SELECT
     *,
     CASE
@@ -10698,7 +10606,7 @@ portfolio_sums AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_381() %}variances AS (
+{% macro spark_stages_372() %}variances AS (
   SELECT
     *,
     CASE
@@ -10766,7 +10674,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_382() %}scales AS (
+{% macro spark_stages_373() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10779,7 +10687,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_383() %}insured_origins AS (
+{% macro spark_stages_374() %}insured_origins AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective, mse, note,
@@ -10788,7 +10696,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_384() %}reserves AS (
+{% macro spark_stages_375() %}reserves AS (
   SELECT
     segment, origin, latest, volume, z, within_variance, between_variance, level, collective, mse, reserve,
     latest + reserve AS ultimate,
@@ -10797,7 +10705,7 @@ credible_levels AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_385() %}checks AS (
+{% macro spark_stages_376() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10815,16 +10723,25 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_386() %}triangle AS (
+{% macro spark_stages_377() %}placed_origins AS (
   SELECT
-    segment, origin, observations, valid_rows, volume, start_month, lag_number, known_until, paid, paid_before,
-    end_month, past, is_latest, incremental_loss,
+    origins.*, origin_months, numbered, opens_period, step, first_age,
+    (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
+  FROM origins
+  CROSS JOIN clock
+),
+{% endmacro %}
+
+{% macro spark_stages_378() %}triangle AS (
+  SELECT
+    segment, origin, observations, valid_rows, volume, origin_months, numbered, opens_period, step, start_month,
+    lag_number, known_until, segment_note, paid, paid_before, end_month, past, is_latest, incremental_loss,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_387() %}patterned AS (
+{% macro spark_stages_379() %}patterned AS (
   SELECT
     triangle.segment, origin, observations, valid_rows, volume, start_month, triangle.lag_number, paid, past,
     is_latest, incremental_loss, to_date, lag_ratio, tail_factor,
@@ -10834,7 +10751,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_388() %}origin_totals AS (
+{% macro spark_stages_380() %}origin_totals AS (
   SELECT
     segment, origin,
     MAX(start_month) AS start_month,
@@ -10862,7 +10779,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_389() %}checks AS (
+{% macro spark_stages_381() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10878,7 +10795,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_390() %}with_ratio AS (
+{% macro spark_stages_382() %}with_ratio AS (
   SELECT
     segment, origin, lag_number, past, share,
     ratio / prior AS ratio,
@@ -10887,7 +10804,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_391() %}level_sums AS (
+{% macro spark_stages_383() %}level_sums AS (
   SELECT
     segment, origin,
     COUNT(ratio) AS observations,
@@ -10900,7 +10817,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_392() %}scales AS (
+{% macro spark_stages_384() %}scales AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, remaining, z, within_variance,
     between_variance, level, collective,
@@ -10913,7 +10830,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_393() %}patterned AS (
+{% macro spark_stages_385() %}patterned AS (
   SELECT
     triangle.*, lag_ratio, tail_factor,
     COALESCE(lag_ratio, 0) AS share
@@ -10922,7 +10839,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_394() %}with_tail_share AS (
+{% macro spark_stages_386() %}with_tail_share AS (
   SELECT
     segment, origin, latest, future_cells, lags, tail_factor, volume, developed, future_share, rated_lags,
     (tail_factor - 1) * (developed + future_share) AS tail_share,
@@ -10931,7 +10848,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_395() %}with_loss_ratio AS (
+{% macro spark_stages_387() %}with_loss_ratio AS (
   SELECT
     *,
     developed + remaining AS loss_ratio
@@ -10972,7 +10889,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_396() %}reserves AS (
+{% macro spark_stages_388() %}reserves AS (
   SELECT
     segment, origin, latest, volume, loss_ratio, z, developed, reserve,
     latest + reserve AS ultimate,
@@ -10981,7 +10898,7 @@ insured_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_397() %}checks AS (
+{% macro spark_stages_389() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -10998,7 +10915,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_398() %}WITH input_rows AS (
+{% macro spark_stages_390() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11025,7 +10942,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_399() %}cells AS (
+{% macro spark_stages_391() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(loss), 0) AS paid
@@ -11035,7 +10952,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_400() %}origin_sums AS (
+{% macro spark_stages_392() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11046,14 +10963,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_401() %}shared_origin_sums AS (
+{% macro spark_stages_393() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_402() %}suspect_rows AS (
+{% macro spark_stages_394() %}suspect_rows AS (
   SELECT
     segment, peer, origin, period, fault,
     COUNT(*) AS row_count,
@@ -11073,7 +10990,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_403() %}fault_messages AS (
+{% macro spark_stages_395() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11099,7 +11016,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_404() %}origins AS (
+{% macro spark_stages_396() %}origins AS (
   SELECT
     segment, peer, origin, observations,
     CAST(origin AS BIGINT) AS origin_value
@@ -11107,7 +11024,7 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_405() %}placed_cells AS (
+{% macro spark_stages_397() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -11116,17 +11033,17 @@ faults AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_406() %}placed_origins AS (
+{% macro spark_stages_398() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro spark_stages_407() %}lags AS (
+{% macro spark_stages_399() %}lags AS (
   SELECT
     segment, peer, whole, lag_number,
     MAX(CASE WHEN COALESCE(end_month <= cut_month, TRUE) THEN end_month END) AS lag_end,
@@ -11140,6 +11057,7 @@ faults AS (
 with_last_end AS (
   SELECT
     lags.*, origin_months, numbered, is_absolute, in_days, even_days, step, first_age, age_scale, age_offset,
+    clock_note,
     MAX(lag_end) OVER (PARTITION BY segment, peer) AS last_end,
     MAX(lag_active) OVER (PARTITION BY segment, peer) AS last_active,
     MAX(lag_active) OVER (PARTITION BY whole) AS table_active,
@@ -11150,7 +11068,7 @@ with_last_end AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_408() %}with_natural_end AS (
+{% macro spark_stages_400() %}with_natural_end AS (
   SELECT
     *,
     last_start + CASE WHEN first_age < origin_months THEN origin_months ELSE first_age END - 1 AS natural_end,
@@ -11165,7 +11083,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_409() %}with_lag_before AS (
+{% macro spark_stages_401() %}with_lag_before AS (
   SELECT
     *,
     COALESCE(LAG(lag_number) OVER (PARTITION BY segment, peer ORDER BY lag_number), -1) AS lag_before,
@@ -11180,7 +11098,7 @@ with_falls AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_410() %}with_stride AS (
+{% macro spark_stages_402() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11190,39 +11108,24 @@ with_falls AS (
 with_narrows AS (
   SELECT
     *,
-    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows
+    stride < LAG(stride) OVER (PARTITION BY segment, peer ORDER BY lag_number) AS narrows,
+    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
   FROM with_stride
 ),
 lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, table_active,
-    last_start, known_until, lag_before, records_from, stride, stray_note,
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, records_from, stride, stray_note, segment_note,
     COUNT(CASE WHEN narrows THEN 1 END) OVER (PARTITION BY segment, peer) = 0 AS uneven
   FROM with_narrows
-),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(last_end) AS last_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-segment_notes AS (
-  SELECT
-    segment_spans.*, origin_months, numbered, in_days, opens_period, cut_month, step, first_age,
-    development_unit,
-    NULLIF(TRIM(COALESCE(clock_note || ' ', '') || COALESCE(stray_note || ' ', '') || COALESCE(CASE WHEN known_until < last_end THEN 'The zeros after ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' were taken as not yet known.' END || ' ', '') || COALESCE(CASE WHEN table_active - known_until >= step AND table_active - known_until <= 1200 THEN 'This triangle ends in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND known_until % 12 = 11 THEN CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(known_until AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(known_until % 12 + 101 AS STRING), 2, 2)) || ' and the table in ' || COALESCE(CASE WHEN numbered THEN 'period ' || CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / origin_months) AS BIGINT) AS STRING) WHEN step = 12 AND table_active % 12 = 11 THEN CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) END, CAST(CAST(FLOOR(CAST(table_active AS DOUBLE) / 12) AS BIGINT) AS STRING) || '-' || SUBSTRING(CAST(table_active % 12 + 101 AS STRING), 2, 2)) || ', so its reserve includes what fell due between. ' || 'Add its later rows, or pass valuation= with the earlier date.' END || ' ', '')), '') AS segment_note
-  FROM segment_spans
-  CROSS JOIN clock
 ),
 peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
     MAX(records_from) AS records_from,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11237,7 +11140,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_411() %}peer_origins AS (
+{% macro spark_stages_403() %}peer_origins AS (
   SELECT
     segment, peer,
     COUNT(*) AS own_origins,
@@ -11247,10 +11150,10 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_412() %}peers AS (
+{% macro spark_stages_404() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, step, origin_months, last_start,
-    first_age, own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, records_from, stray_note, segment_note, step,
+    origin_months, last_start, first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     COALESCE(SUM(even) OVER (PARTITION BY peer_spans.segment, whole), 0) = 0 AS uneven,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
@@ -11262,7 +11165,7 @@ peer_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_413() %}pool_lag_counts AS (
+{% macro spark_stages_405() %}pool_lag_counts AS (
   SELECT segment, whole, lag_number
   FROM lag_order
   GROUP BY segment, whole, lag_number
@@ -11276,7 +11179,7 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_414() %}amounts AS (
+{% macro spark_stages_406() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -11287,19 +11190,23 @@ pool_lags AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_415() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven
+{% macro spark_stages_407() %}matched_peers AS (
+  SELECT
+    peers.segment, peer, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven
+  SELECT
+    placed_origins.*, lag_number, lag_before, lag_after, known_until, records_from, uneven, stray_note,
+    segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_416() %}paired_cells AS (
+{% macro spark_stages_408() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11308,18 +11215,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_417() %}triangle AS (
+{% macro spark_stages_409() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_418() %}movements AS (
+{% macro spark_stages_410() %}movements AS (
   SELECT
     segment, peer,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(stray_note) AS stray_note,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before * CAST(0.8 AS DOUBLE) THEN 1 END) AS drops_count,
     MIN(CASE WHEN NOT gap IS NULL THEN 'by = ' || COALESCE(CAST(segment AS STRING), 'null') || ', peer = ' || COALESCE(CAST(peer AS STRING), 'null') || ', origin = ' || COALESCE(CAST(origin AS STRING), 'null') || ', development = ' || CAST(CASE WHEN is_absolute THEN CAST(FLOOR(CAST(start_month + first_age + gap * step - 1 AS DOUBLE) / 12) AS BIGINT) ELSE COALESCE(CASE WHEN is_absolute THEN first_age + gap * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + gap * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END AS STRING) END) AS absent_cell,
@@ -11330,16 +11245,14 @@ frame AS (
 ),
 segments AS (
   SELECT
-    segment_notes.segment, segment_notes.peer, known_until, last_end, stray_note, origin_months, numbered,
-    in_days, opens_period, cut_month, step, first_age, development_unit, steps_count, drops_count, absent_cell,
-    double_cell,
+    segment, peer, known_until, step, origin_months, stray_note, numbered, opens_period, steps_count,
+    drops_count, absent_cell, double_cell,
     NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND drops_count * 2 >= steps_count THEN 'Most rows fall steeply, as running totals seldom do: pass cumulative=False if the losses are increments.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
+  FROM movements
 ),
 {% endmacro %}
 
-{% macro spark_stages_419() %}with_counts_2 AS (
+{% macro spark_stages_411() %}with_counts_2 AS (
   SELECT
     *,
     past AS counts
@@ -11360,7 +11273,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -11369,13 +11283,12 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_420() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -11485,7 +11398,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_421() %}credible_links AS (
+{% macro spark_stages_412() %}credible_links AS (
   SELECT
     *,
     paid_ratio AS link_ratio
@@ -11543,7 +11456,7 @@ pattern AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_422() %}step_variances AS (
+{% macro spark_stages_413() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, tail_factor, later_links
   FROM pattern
 ),
@@ -11566,13 +11479,13 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_423() %}projections AS (
+{% macro spark_stages_414() %}projections AS (
   SELECT *
   FROM with_projected_start
 ),
 {% endmacro %}
 
-{% macro spark_stages_424() %}origin_totals AS (
+{% macro spark_stages_415() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11598,7 +11511,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_425() %}with_has_cells AS (
+{% macro spark_stages_416() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND TRUE) AS has_cells
@@ -11606,7 +11519,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_426() %}developed_shares AS (
+{% macro spark_stages_417() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed,
@@ -11615,7 +11528,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_427() %}mixed_reserves AS (
+{% macro spark_stages_418() %}mixed_reserves AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, has_cells, developed,
     CAST(1.0 AS DOUBLE) AS scale,
@@ -11626,7 +11539,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_428() %}with_reserve AS (
+{% macro spark_stages_419() %}with_reserve AS (
   SELECT
     *,
     CASE
@@ -11637,7 +11550,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_429() %}reserves AS (
+{% macro spark_stages_420() %}reserves AS (
   SELECT
     segment, peer, origin, latest, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -11646,7 +11559,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_430() %}checks AS (
+{% macro spark_stages_421() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11661,7 +11574,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_431() %}origins AS (
+{% macro spark_stages_422() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows,
     CAST(origin AS BIGINT) AS origin_value
@@ -11669,16 +11582,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_432() %}placed_origins AS (
+{% macro spark_stages_423() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, step, first_age,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro spark_stages_433() %}spans AS (
+{% macro spark_stages_424() %}spans AS (
   SELECT
     *,
     COALESCE(
@@ -11695,7 +11609,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_434() %}with_stride AS (
+{% macro spark_stages_425() %}with_stride AS (
   SELECT
     *,
     lag_number - lag_before AS stride,
@@ -11704,31 +11618,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_435() %}lag_order AS (
+{% macro spark_stages_426() %}lag_order AS (
   SELECT
-    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_end, last_active,
-    table_active, last_start, natural_end, known_until, lag_before, records_from, stride, stray_note
+    segment, peer, whole, lag_number, origin_months, numbered, step, first_age, last_start, known_until,
+    lag_before, stride, segment_note
   FROM with_narrows
 ),
-segment_spans AS (
-  SELECT
-    segment, peer,
-    MAX(known_until) AS known_until,
-    MAX(records_from) AS records_from,
-    MAX(last_end) AS last_end,
-    MAX(last_active) AS last_active,
-    MAX(natural_end) AS natural_end,
-    MAX(table_active) AS table_active,
-    MAX(stray_note) AS stray_note
-  FROM lag_order
-  GROUP BY segment, peer
-),
-{% endmacro %}
-
-{% macro spark_stages_436() %}peer_spans AS (
+peer_spans AS (
   SELECT
     segment, peer, whole,
     MAX(known_until) AS known_until,
+    MAX(segment_note) AS segment_note,
     MAX(step) AS step,
     MAX(origin_months) AS origin_months,
     MAX(last_start) AS last_start,
@@ -11742,10 +11642,10 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_437() %}peers AS (
+{% macro spark_stages_427() %}peers AS (
   SELECT
-    peer_spans.segment, peer_spans.peer, whole, known_until, step, origin_months, last_start, first_age,
-    own_lags, own_stride, own_origins, own_length,
+    peer_spans.segment, peer_spans.peer, whole, known_until, segment_note, step, origin_months, last_start,
+    first_age, own_lags, own_stride, own_origins, own_length,
     is_numbered > 0 AS numbered,
     MAX(known_until) OVER (PARTITION BY peer_spans.segment, whole) AS pool_known,
     MIN(own_stride) OVER (PARTITION BY peer_spans.segment, whole) AS pool_stride,
@@ -11756,7 +11656,7 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_438() %}amounts AS (
+{% macro spark_stages_428() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid
@@ -11766,19 +11666,19 @@ segment_spans AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_439() %}matched_peers AS (
-  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until
+{% macro spark_stages_429() %}matched_peers AS (
+  SELECT peers.segment, peer, lag_number, lag_before, lag_after, known_until, segment_note
   FROM peers
   JOIN pool_lags ON peers.segment = pool_lags.segment AND peers.whole = pool_lags.whole
 ),
 frame AS (
-  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until
+  SELECT placed_origins.*, lag_number, lag_before, lag_after, known_until, segment_note
   FROM placed_origins
   LEFT JOIN matched_peers ON placed_origins.segment = matched_peers.segment AND placed_origins.peer = matched_peers.peer
 ),
 {% endmacro %}
 
-{% macro spark_stages_440() %}paired_cells AS (
+{% macro spark_stages_430() %}paired_cells AS (
   SELECT
     frame.*, paid,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -11787,7 +11687,7 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_441() %}with_incremental_loss AS (
+{% macro spark_stages_431() %}with_incremental_loss AS (
   SELECT
     *,
     CASE WHEN past THEN COALESCE(paid, 0) END AS incremental_loss,
@@ -11799,19 +11699,26 @@ frame AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_442() %}triangle AS (
+{% macro spark_stages_432() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_443() %}diagonals AS (
+{% macro spark_stages_433() %}diagonals AS (
   SELECT
     segment, peer, end_month,
     COUNT(*) >= 3 AND COUNT(paid) = 0 AND COUNT(CASE WHEN end_month < known_until THEN 1 END) > 0 AS is_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL THEN 1 END) AS steps_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid > paid_before THEN 1 END) AS rises_count,
     COUNT(CASE WHEN paid_before > 0 AND NOT paid IS NULL AND paid < paid_before THEN 1 END) AS falls_count
@@ -11823,22 +11730,21 @@ movements AS (
   SELECT
     segment, peer,
     MIN(CASE WHEN is_empty THEN end_month END) AS first_empty,
+    MAX(known_until) AS known_until,
+    MAX(step) AS step,
+    MAX(origin_months) AS origin_months,
+    MAX(segment_note) AS segment_note,
+    COUNT(CASE WHEN numbered THEN 1 END) > 0 AS numbered,
+    COUNT(CASE WHEN opens_period THEN 1 END) > 0 AS opens_period,
     COALESCE(SUM(steps_count), 0) AS steps_count,
     COALESCE(SUM(rises_count), 0) AS rises_count,
     COALESCE(SUM(falls_count), 0) AS falls_count
   FROM diagonals
   GROUP BY segment, peer
 ),
-segments AS (
-  SELECT
-    segment_notes.*, first_empty,
-    NULLIF(TRIM(COALESCE(segment_note || ' ', '') || COALESCE(CASE WHEN steps_count >= 3 AND falls_count * 10 <= steps_count AND rises_count * 2 > steps_count THEN 'The rows rise from cell to cell, as running totals do. If that is what they are, pass cumulative=True.' END || ' ', '')), '') AS shared_note
-  FROM segment_notes
-  LEFT JOIN movements ON segment_notes.segment = movements.segment AND segment_notes.peer = movements.peer
-),
 {% endmacro %}
 
-{% macro spark_stages_444() %}origin_totals AS (
+{% macro spark_stages_434() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -11865,7 +11771,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_445() %}with_has_cells AS (
+{% macro spark_stages_435() %}with_has_cells AS (
   SELECT
     *,
     NOT (periods = 0 OR observations = 0 AND FALSE) AS has_cells
@@ -11873,7 +11779,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_446() %}checks AS (
+{% macro spark_stages_436() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -11887,7 +11793,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_447() %}WITH input_rows AS (
+{% macro spark_stages_437() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -11916,7 +11822,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_448() %}origin_sums AS (
+{% macro spark_stages_438() %}origin_sums AS (
   SELECT
     segment, peer, origin,
     COUNT(CASE WHEN observed OR NOT fault IS NULL THEN 1 END) AS observations,
@@ -11929,14 +11835,14 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_449() %}shared_origin_sums AS (
+{% macro spark_stages_439() %}shared_origin_sums AS (
   SELECT segment, peer, origin, observations, least_volume, volume, distinct_periods
   FROM origin_sums
   WHERE HASH(observations, valid_rows, least_volume, volume, distinct_periods) % 2 < 2
 ),
 {% endmacro %}
 
-{% macro spark_stages_450() %}fault_messages AS (
+{% macro spark_stages_440() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -11963,7 +11869,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_451() %}origins AS (
+{% macro spark_stages_441() %}origins AS (
   SELECT
     segment, peer, origin, observations, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -11971,26 +11877,27 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_452() %}placed_origins AS (
+{% macro spark_stages_442() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro spark_stages_453() %}triangle AS (
+{% macro spark_stages_443() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, paid_before, end_month, past,
-    is_latest, to_date, to_date_before, gap
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_454() %}origin_totals AS (
+{% macro spark_stages_444() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12017,7 +11924,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_455() %}developed_shares AS (
+{% macro spark_stages_445() %}developed_shares AS (
   SELECT
     *,
     CASE WHEN has_cells THEN CAST(1.0 AS DOUBLE) / NULLIF(to_ultimate, 0) ELSE CAST(0.0 AS DOUBLE) END AS developed
@@ -12050,7 +11957,7 @@ with_prior_ultimate AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_456() %}benktander AS (
+{% macro spark_stages_446() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, link_note, note,
     has_cells, developed, loss_ratio,
@@ -12069,7 +11976,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_457() %}reserves AS (
+{% macro spark_stages_447() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12078,7 +11985,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_458() %}checks AS (
+{% macro spark_stages_448() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12095,7 +12002,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_459() %}origins AS (
+{% macro spark_stages_449() %}origins AS (
   SELECT
     segment, peer, origin, observations, valid_rows, volume,
     CAST(origin AS BIGINT) AS origin_value
@@ -12103,25 +12010,27 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_460() %}placed_origins AS (
+{% macro spark_stages_450() %}placed_origins AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, step, first_age,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset,
     (origin_value + CASE WHEN wraps AND origin_value < 100 THEN CASE WHEN origin_value < 50 THEN 2000 ELSE 1900 END ELSE 0 END) * origin_months AS start_month
   FROM origins
   CROSS JOIN clock
 ),
 {% endmacro %}
 
-{% macro spark_stages_461() %}triangle AS (
+{% macro spark_stages_451() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, paid_before, end_month, past, is_latest, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, paid_before, end_month, past, is_latest, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_462() %}origin_totals AS (
+{% macro spark_stages_452() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12149,7 +12058,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_463() %}checks AS (
+{% macro spark_stages_453() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12165,7 +12074,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_464() %}WITH input_rows AS (
+{% macro spark_stages_454() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12194,7 +12103,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_465() %}cells AS (
+{% macro spark_stages_455() %}cells AS (
   SELECT
     segment, peer, origin, period,
     COALESCE(SUM(CASE WHEN NOT (loss IS NULL OR ISNAN(loss)) THEN loss END), 0) AS paid,
@@ -12207,7 +12116,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_466() %}fault_messages AS (
+{% macro spark_stages_456() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12234,7 +12143,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_467() %}placed_cells AS (
+{% macro spark_stages_457() %}placed_cells AS (
   SELECT
     segment, peer, origin, paid, incurred, cut_month, whole,
     CAST(FLOOR(CAST(CASE WHEN in_days AND development_value > 0 THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(development_value AS DOUBLE) / 30) AS BIGINT) WHEN CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) < 1 THEN 1 ELSE CAST(FLOOR(development_value / CAST(30.4375 AS DOUBLE) + CAST(0.88 AS DOUBLE)) AS BIGINT) END ELSE development_value END * age_scale + age_offset - CASE WHEN is_absolute THEN start_month ELSE 0 END - first_age AS DOUBLE) / step) AS BIGINT) AS lag_number,
@@ -12243,7 +12152,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_468() %}amounts AS (
+{% macro spark_stages_458() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12257,7 +12166,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_469() %}paired_cells AS (
+{% macro spark_stages_459() %}paired_cells AS (
   SELECT
     frame.*, paid, valuations, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12266,17 +12175,18 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_470() %}triangle AS (
+{% macro spark_stages_460() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, origin_months, numbered, is_absolute, in_days, even_days, opens_period,
+    step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after, known_until,
+    stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest, to_date,
+    to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_471() %}with_outstanding AS (
+{% macro spark_stages_461() %}with_outstanding AS (
   SELECT
     *,
     incurred - to_date AS outstanding,
@@ -12285,16 +12195,17 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_472() %}case_reserves AS (
+{% macro spark_stages_462() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, start_month, lag_number, lag_before, lag_after, incurred, end_month,
-    past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_473() %}incurred_form AS (
+{% macro spark_stages_463() %}incurred_form AS (
   SELECT
     COUNT(CASE WHEN past AND lag_before >= 0 AND to_date > 0 AND NOT incurred IS NULL THEN 1 END) AS compared_cells,
     COUNT(CASE WHEN odd_incurred THEN 1 END) AS odd_cells
@@ -12325,7 +12236,8 @@ judged_cells AS (
 link_sums AS (
   SELECT
     segment, peer, lag_number,
-    MAX(lag_before) AS lag_before,
+    MAX(CASE WHEN lag_before >= 0 THEN COALESCE(CASE WHEN is_absolute THEN first_age + lag_before * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_before * step - age_offset AS DOUBLE) / age_scale) AS BIGINT)) END) AS step_from,
+    MAX(COALESCE(CASE WHEN is_absolute THEN first_age + lag_number * step WHEN in_days THEN CASE WHEN even_days THEN CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * 30 ELSE CAST(FLOOR(CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT) * CAST(30.4375 AS DOUBLE)) AS BIGINT) END END, CAST(FLOOR(CAST(first_age + lag_number * step - age_offset AS DOUBLE) / age_scale) AS BIGINT))) AS step_to,
     COUNT(paid_seen) AS paid_cells,
     COALESCE(SUM(paid_base), 0) AS paid_weight,
     COALESCE(SUM(paid_base * paid_seen), 0) AS paid_own_total,
@@ -12344,15 +12256,14 @@ link_sums AS (
   FROM judged_cells
   GROUP BY segment, peer, lag_number
 ),
-{% endmacro %}
-
-{% macro spark_stages_474() %}with_paid_own AS (
+with_paid_own AS (
   SELECT
     *,
     paid_own_total / NULLIF(paid_weight, 0) AS paid_own,
     settled_own_total / NULLIF(settled_weight, 0) AS settled_own,
     open_own_total / NULLIF(open_weight, 0) AS open_own
-  FROM steps
+  FROM link_sums
+  WHERE NOT lag_number IS NULL
 ),
 with_raw_paid_squares AS (
   SELECT
@@ -12381,7 +12292,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_475() %}with_paid_peers AS (
+{% macro spark_stages_464() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12397,7 +12308,7 @@ step_moments AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_476() %}with_paid_mean AS (
+{% macro spark_stages_465() %}with_paid_mean AS (
   SELECT
     *,
     COALESCE(SUM(paid_weight * paid_own) OVER (PARTITION BY segment, lag_number), 0) / NULLIF(paid_pool_weight, 0) AS paid_mean,
@@ -12540,7 +12451,7 @@ with_paid_ratio AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_477() %}step_variances AS (
+{% macro spark_stages_466() %}step_variances AS (
   SELECT segment, peer, lag_number, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12561,7 +12472,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_478() %}with_growth_log AS (
+{% macro spark_stages_467() %}with_growth_log AS (
   SELECT
     *,
     SUM(still_open_own_log) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) - still_open_own_log AS still_open_log,
@@ -12587,7 +12498,7 @@ with_projected_start AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_479() %}origin_totals AS (
+{% macro spark_stages_468() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12615,7 +12526,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_480() %}with_by_case AS (
+{% macro spark_stages_469() %}with_by_case AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, to_ultimate, case_reserve, has_cells,
     developed, by_links,
@@ -12640,7 +12551,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_481() %}reserves AS (
+{% macro spark_stages_470() %}reserves AS (
   SELECT
     segment, peer, origin, latest, case_reserve, developed, z, reserve,
     latest + reserve AS ultimate,
@@ -12649,7 +12560,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_482() %}checks AS (
+{% macro spark_stages_471() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12665,7 +12576,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_483() %}observed_rows AS (
+{% macro spark_stages_472() %}observed_rows AS (
   SELECT
     *,
     fault IS NULL AND (NOT (loss IS NULL OR ISNAN(loss)) OR NOT (incurred IS NULL OR ISNAN(incurred))) AS observed
@@ -12673,7 +12584,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_484() %}amounts AS (
+{% macro spark_stages_473() %}amounts AS (
   SELECT
     segment, peer, origin, lag_number,
     COALESCE(SUM(paid), 0) AS paid,
@@ -12686,7 +12597,7 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_485() %}paired_cells AS (
+{% macro spark_stages_474() %}paired_cells AS (
   SELECT
     frame.*, paid, incurred,
     LAG(paid) OVER (PARTITION BY frame.segment, frame.peer, frame.origin ORDER BY frame.lag_number) AS paid_before
@@ -12695,16 +12606,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_486() %}triangle AS (
+{% macro spark_stages_475() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, known_until, paid,
-    incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, known_until,
+    segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_487() %}with_outstanding AS (
+{% macro spark_stages_476() %}with_outstanding AS (
   SELECT
     *,
     CASE WHEN COUNT(incurred) OVER (PARTITION BY segment, peer) > 0 THEN SUM(COALESCE(incurred, 0)) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW) END - to_date AS outstanding,
@@ -12713,16 +12625,17 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
 ),
 {% endmacro %}
 
-{% macro spark_stages_488() %}case_reserves AS (
+{% macro spark_stages_477() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, start_month, lag_number, lag_before, paid, incurred, past,
-    is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_489() %}origin_totals AS (
+{% macro spark_stages_478() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12751,7 +12664,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_490() %}checks AS (
+{% macro spark_stages_479() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12766,7 +12679,7 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_491() %}WITH input_rows AS (
+{% macro spark_stages_480() %}WITH input_rows AS (
   SELECT
     `by` AS segment,
     `peer` AS peer,
@@ -12797,7 +12710,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_492() %}fault_messages AS (
+{% macro spark_stages_481() %}fault_messages AS (
   SELECT
     CAST(row_count AS STRING) || CASE WHEN row_count = 1 THEN ' row has ' ELSE ' rows have ' END
       || CASE
@@ -12825,26 +12738,28 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_493() %}triangle AS (
+{% macro spark_stages_482() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
-    age_offset, start_month, lag_number, lag_before, lag_after, paid, valuations, incurred, paid_before,
-    end_month, past, is_latest, to_date, to_date_before, gap,
+    segment, peer, origin, observations, volume, origin_months, numbered, is_absolute, in_days, even_days,
+    opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before, lag_after,
+    known_until, stray_note, segment_note, paid, valuations, incurred, paid_before, end_month, past, is_latest,
+    to_date, to_date_before, gap,
     to_date - to_date_before AS incremental_loss
   FROM with_to_date
 ),
 {% endmacro %}
 
-{% macro spark_stages_494() %}case_reserves AS (
+{% macro spark_stages_483() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, volume, start_month, lag_number, lag_before, lag_after, incurred,
-    end_month, past, is_latest, to_date, to_date_before, incremental_loss, outstanding, odd_incurred,
+    segment, peer, origin, observations, volume, is_absolute, in_days, even_days, step, first_age, age_scale,
+    age_offset, start_month, lag_number, lag_before, lag_after, incurred, end_month, past, is_latest, to_date,
+    to_date_before, incremental_loss, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_495() %}with_paid_peers AS (
+{% macro spark_stages_484() %}with_paid_peers AS (
   SELECT
     *,
     COUNT(CASE WHEN paid_cells > 0 THEN 1 END) OVER (PARTITION BY segment, lag_number) AS paid_peers,
@@ -12861,7 +12776,7 @@ checked_rows AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_496() %}step_variances AS (
+{% macro spark_stages_485() %}step_variances AS (
   SELECT segment, peer, lag_number, pool_size, link_note, settled_ratio, open_ratio, tail_factor, later_links
   FROM pattern
 ),
@@ -12882,7 +12797,7 @@ with_growth_own_log AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_497() %}origin_totals AS (
+{% macro spark_stages_486() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -12912,7 +12827,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_498() %}benktander AS (
+{% macro spark_stages_487() %}benktander AS (
   SELECT
     segment, peer, origin, latest, future_cells, lags, tail_factor, volume, to_ultimate, case_reserve,
     case_payments, pool_size, link_note, note, has_cells, developed, loss_ratio,
@@ -12955,7 +12870,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_499() %}reserves AS (
+{% macro spark_stages_488() %}reserves AS (
   SELECT
     segment, peer, origin, latest, volume, case_reserve, developed, loss_ratio, z, reserve,
     latest + reserve AS ultimate,
@@ -12964,7 +12879,7 @@ mixed_reserves AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_500() %}checks AS (
+{% macro spark_stages_489() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -12982,25 +12897,28 @@ SELECT
 FROM reserves
 WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credframe: ' || message || ' [end]') AS BOOLEAN) END FROM checks){% endmacro %}
 
-{% macro spark_stages_501() %}triangle AS (
+{% macro spark_stages_490() %}triangle AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, known_until,
-    paid, incurred, paid_before, end_month, past, is_latest, incremental_loss, to_date_before,
+    segment, peer, origin, observations, valid_rows, volume, origin_months, numbered, is_absolute, in_days,
+    even_days, opens_period, step, first_age, age_scale, age_offset, start_month, lag_number, lag_before,
+    known_until, segment_note, paid, incurred, paid_before, end_month, past, is_latest, incremental_loss,
+    to_date_before,
     to_date_before + incremental_loss AS to_date
   FROM with_incremental_loss
 ),
 {% endmacro %}
 
-{% macro spark_stages_502() %}case_reserves AS (
+{% macro spark_stages_491() %}case_reserves AS (
   SELECT
-    segment, peer, origin, observations, valid_rows, volume, start_month, lag_number, lag_before, paid,
-    incurred, past, is_latest, incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
+    segment, peer, origin, observations, valid_rows, volume, is_absolute, in_days, even_days, step, first_age,
+    age_scale, age_offset, start_month, lag_number, lag_before, paid, incurred, past, is_latest,
+    incremental_loss, to_date_before, to_date, outstanding, odd_incurred,
     LAG(outstanding) OVER (PARTITION BY segment, peer, origin ORDER BY lag_number) AS outstanding_before
   FROM with_outstanding
 ),
 {% endmacro %}
 
-{% macro spark_stages_503() %}origin_totals AS (
+{% macro spark_stages_492() %}origin_totals AS (
   SELECT
     segment, peer, origin,
     MAX(start_month) AS start_month,
@@ -13031,7 +12949,7 @@ noted_origins AS (
 ),
 {% endmacro %}
 
-{% macro spark_stages_504() %}checks AS (
+{% macro spark_stages_493() %}checks AS (
   SELECT
     COALESCE(
       (SELECT MIN(message) FROM fault_messages),
@@ -13286,12 +13204,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_318() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_322()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_293() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_296() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_323() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_324() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_337() ~ credframe.spark_stages_319() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_338()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_289() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_292() ~ credframe.spark_stages_318() ~ credframe.spark_stages_294() ~ credframe.spark_stages_295() ~ credframe.spark_stages_319() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_326() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_329() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_330()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13300,13 +13218,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_351() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_351() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13314,12 +13232,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_361() ~ credframe.spark_stages_349() ~ credframe.spark_stages_362() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_353() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_361() ~ credframe.spark_stages_349() ~ credframe.spark_stages_362() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_353() ~ credframe.spark_stages_341() ~ credframe.spark_stages_354() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13328,13 +13246,13 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_345() ~ credframe.spark_stages_313() ~ credframe.spark_stages_314() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_355()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_337() ~ credframe.spark_stages_311() ~ credframe.spark_stages_312() ~ credframe.spark_stages_338() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_355() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_347()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if loss_ratio is not number or loss_ratio <= 0 -%}{{ exceptions.raise_compiler_error("credframe: loss_ratio takes a number above 0") }}{%- endif -%}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_358() ~ credframe.spark_stages_336() ~ credframe.spark_stages_315() ~ credframe.spark_stages_316() ~ credframe.spark_stages_317() ~ credframe.spark_stages_359() ~ credframe.spark_stages_347() ~ credframe.spark_stages_320() ~ credframe.spark_stages_348() ~ credframe.spark_stages_349() ~ credframe.spark_stages_350() ~ credframe.spark_stages_363() ~ credframe.spark_stages_352() ~ credframe.spark_stages_353() ~ credframe.spark_stages_354() ~ credframe.spark_stages_360()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_301() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_350() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_312() ~ credframe.spark_stages_351() ~ credframe.spark_stages_339() ~ credframe.spark_stages_315() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_342() ~ credframe.spark_stages_355() ~ credframe.spark_stages_344() ~ credframe.spark_stages_345() ~ credframe.spark_stages_346() ~ credframe.spark_stages_352()) | replace('@loss_ratio@', loss_ratio | float) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13342,12 +13260,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376() ~ credframe.spark_stages_377() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_382() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_379() ~ credframe.spark_stages_380() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_366() ~ credframe.spark_stages_367() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13355,12 +13273,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_370() ~ credframe.spark_stages_371() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_390() ~ credframe.spark_stages_376() ~ credframe.spark_stages_391() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_392() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_385()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_361() ~ credframe.spark_stages_362() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_382() ~ credframe.spark_stages_367() ~ credframe.spark_stages_383() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_384() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_376()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`mse` AS `mse`, fitted.`volume` AS `volume`, fitted.`level` AS `level`, fitted.`collective` AS `collective`, fitted.`within_variance` AS `within_variance`, fitted.`between_variance` AS `between_variance`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_387() ~ credframe.spark_stages_388() ~ credframe.spark_stages_372() ~ credframe.spark_stages_373() ~ credframe.spark_stages_374() ~ credframe.spark_stages_390() ~ credframe.spark_stages_376() ~ credframe.spark_stages_391() ~ credframe.spark_stages_378() ~ credframe.spark_stages_141() ~ credframe.spark_stages_379() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_380() ~ credframe.spark_stages_59() ~ credframe.spark_stages_381() ~ credframe.spark_stages_392() ~ credframe.spark_stages_383() ~ credframe.spark_stages_353() ~ credframe.spark_stages_384() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_379() ~ credframe.spark_stages_380() ~ credframe.spark_stages_363() ~ credframe.spark_stages_364() ~ credframe.spark_stages_365() ~ credframe.spark_stages_382() ~ credframe.spark_stages_367() ~ credframe.spark_stages_383() ~ credframe.spark_stages_369() ~ credframe.spark_stages_141() ~ credframe.spark_stages_370() ~ credframe.spark_stages_56() ~ credframe.spark_stages_57() ~ credframe.spark_stages_371() ~ credframe.spark_stages_59() ~ credframe.spark_stages_372() ~ credframe.spark_stages_384() ~ credframe.spark_stages_374() ~ credframe.spark_stages_345() ~ credframe.spark_stages_375() ~ credframe.spark_stages_381()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13368,12 +13286,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_341() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_344() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_364() ~ credframe.spark_stages_302() ~ credframe.spark_stages_365() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_366() ~ credframe.spark_stages_309() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_367() ~ credframe.spark_stages_313() ~ credframe.spark_stages_368() ~ credframe.spark_stages_369() ~ credframe.spark_stages_393() ~ credframe.spark_stages_371() ~ credframe.spark_stages_394() ~ credframe.spark_stages_373() ~ credframe.spark_stages_395() ~ credframe.spark_stages_353() ~ credframe.spark_stages_396() ~ credframe.spark_stages_397()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_336() ~ credframe.spark_stages_297() ~ credframe.spark_stages_356() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_357() ~ credframe.spark_stages_302() ~ credframe.spark_stages_358() ~ credframe.spark_stages_304() ~ credframe.spark_stages_305() ~ credframe.spark_stages_306() ~ credframe.spark_stages_307() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_359() ~ credframe.spark_stages_311() ~ credframe.spark_stages_360() ~ credframe.spark_stages_385() ~ credframe.spark_stages_362() ~ credframe.spark_stages_386() ~ credframe.spark_stages_364() ~ credframe.spark_stages_387() ~ credframe.spark_stages_345() ~ credframe.spark_stages_388() ~ credframe.spark_stages_389()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_339() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_340() ~ credframe.spark_stages_356() ~ credframe.spark_stages_294() ~ credframe.spark_stages_342() ~ credframe.spark_stages_343() ~ credframe.spark_stages_357() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_326() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_306() ~ credframe.spark_stages_329() ~ credframe.spark_stages_330() ~ credframe.spark_stages_331() ~ credframe.spark_stages_332() ~ credframe.spark_stages_333() ~ credframe.spark_stages_310() ~ credframe.spark_stages_334() ~ credframe.spark_stages_386() ~ credframe.spark_stages_336() ~ credframe.spark_stages_369() ~ credframe.spark_stages_393() ~ credframe.spark_stages_388() ~ credframe.spark_stages_394() ~ credframe.spark_stages_373() ~ credframe.spark_stages_395() ~ credframe.spark_stages_353() ~ credframe.spark_stages_396() ~ credframe.spark_stages_360()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'origin'], [credframe.listed(by), credframe.listed(origin)], columns, (credframe.spark_stages_331() ~ credframe.spark_stages_290() ~ credframe.spark_stages_291() ~ credframe.spark_stages_332() ~ credframe.spark_stages_348() ~ credframe.spark_stages_294() ~ credframe.spark_stages_334() ~ credframe.spark_stages_335() ~ credframe.spark_stages_349() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_300() ~ credframe.spark_stages_377() ~ credframe.spark_stages_302() ~ credframe.spark_stages_303() ~ credframe.spark_stages_320() ~ credframe.spark_stages_321() ~ credframe.spark_stages_306() ~ credframe.spark_stages_322() ~ credframe.spark_stages_323() ~ credframe.spark_stages_324() ~ credframe.spark_stages_308() ~ credframe.spark_stages_325() ~ credframe.spark_stages_378() ~ credframe.spark_stages_327() ~ credframe.spark_stages_328() ~ credframe.spark_stages_360() ~ credframe.spark_stages_385() ~ credframe.spark_stages_380() ~ credframe.spark_stages_386() ~ credframe.spark_stages_364() ~ credframe.spark_stages_387() ~ credframe.spark_stages_345() ~ credframe.spark_stages_388() ~ credframe.spark_stages_352()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13381,12 +13299,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_398() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_424() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_390() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_396() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_398() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_323() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_431() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_432() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_440() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_442() ~ credframe.spark_stages_443() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_444() ~ credframe.spark_stages_445() ~ credframe.spark_stages_426() ~ credframe.spark_stages_427() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_446()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_390() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_392() ~ credframe.spark_stages_318() ~ credframe.spark_stages_394() ~ credframe.spark_stages_395() ~ credframe.spark_stages_422() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_423() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_432() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_434() ~ credframe.spark_stages_435() ~ credframe.spark_stages_417() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_420() ~ credframe.spark_stages_436()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13394,12 +13312,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_447() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_448() ~ credframe.spark_stages_449() ~ credframe.spark_stages_402() ~ credframe.spark_stages_450() ~ credframe.spark_stages_343() ~ credframe.spark_stages_451() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_452() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_415() ~ credframe.spark_stages_416() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_453() ~ credframe.spark_stages_418() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_454() ~ credframe.spark_stages_425() ~ credframe.spark_stages_455() ~ credframe.spark_stages_456() ~ credframe.spark_stages_428() ~ credframe.spark_stages_457() ~ credframe.spark_stages_458()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_437() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_335() ~ credframe.spark_stages_441() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_442() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_443() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_444() ~ credframe.spark_stages_416() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446() ~ credframe.spark_stages_419() ~ credframe.spark_stages_447() ~ credframe.spark_stages_448()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_447() ~ credframe.spark_stages_290() ~ credframe.spark_stages_399() ~ credframe.spark_stages_448() ~ credframe.spark_stages_356() ~ credframe.spark_stages_402() ~ credframe.spark_stages_450() ~ credframe.spark_stages_343() ~ credframe.spark_stages_459() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_405() ~ credframe.spark_stages_460() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_440() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_461() ~ credframe.spark_stages_443() ~ credframe.spark_stages_419() ~ credframe.spark_stages_316() ~ credframe.spark_stages_420() ~ credframe.spark_stages_421() ~ credframe.spark_stages_422() ~ credframe.spark_stages_423() ~ credframe.spark_stages_462() ~ credframe.spark_stages_445() ~ credframe.spark_stages_455() ~ credframe.spark_stages_456() ~ credframe.spark_stages_428() ~ credframe.spark_stages_457() ~ credframe.spark_stages_463()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_437() ~ credframe.spark_stages_290() ~ credframe.spark_stages_391() ~ credframe.spark_stages_438() ~ credframe.spark_stages_348() ~ credframe.spark_stages_394() ~ credframe.spark_stages_440() ~ credframe.spark_stages_335() ~ credframe.spark_stages_449() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_397() ~ credframe.spark_stages_450() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_428() ~ credframe.spark_stages_429() ~ credframe.spark_stages_430() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_451() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_414() ~ credframe.spark_stages_452() ~ credframe.spark_stages_435() ~ credframe.spark_stages_445() ~ credframe.spark_stages_446() ~ credframe.spark_stages_419() ~ credframe.spark_stages_447() ~ credframe.spark_stages_453()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13407,12 +13325,12 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_464() ~ credframe.spark_stages_290() ~ credframe.spark_stages_465() ~ credframe.spark_stages_400() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_466() ~ credframe.spark_stages_404() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_406() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_468() ~ credframe.spark_stages_415() ~ credframe.spark_stages_469() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_470() ~ credframe.spark_stages_418() ~ credframe.spark_stages_471() ~ credframe.spark_stages_472() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_477() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_479() ~ credframe.spark_stages_425() ~ credframe.spark_stages_426() ~ credframe.spark_stages_480() ~ credframe.spark_stages_428() ~ credframe.spark_stages_481() ~ credframe.spark_stages_482()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_454() ~ credframe.spark_stages_290() ~ credframe.spark_stages_455() ~ credframe.spark_stages_392() ~ credframe.spark_stages_393() ~ credframe.spark_stages_394() ~ credframe.spark_stages_456() ~ credframe.spark_stages_396() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_398() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_458() ~ credframe.spark_stages_407() ~ credframe.spark_stages_459() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_460() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_462() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_466() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_468() ~ credframe.spark_stages_416() ~ credframe.spark_stages_417() ~ credframe.spark_stages_469() ~ credframe.spark_stages_419() ~ credframe.spark_stages_470() ~ credframe.spark_stages_471()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_464() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_400() ~ credframe.spark_stages_323() ~ credframe.spark_stages_402() ~ credframe.spark_stages_466() ~ credframe.spark_stages_431() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_432() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_439() ~ credframe.spark_stages_485() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_486() ~ credframe.spark_stages_443() ~ credframe.spark_stages_487() ~ credframe.spark_stages_488() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_475() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_477() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_489() ~ credframe.spark_stages_445() ~ credframe.spark_stages_426() ~ credframe.spark_stages_480() ~ credframe.spark_stages_428() ~ credframe.spark_stages_481() ~ credframe.spark_stages_490()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_454() ~ credframe.spark_stages_472() ~ credframe.spark_stages_455() ~ credframe.spark_stages_392() ~ credframe.spark_stages_318() ~ credframe.spark_stages_394() ~ credframe.spark_stages_456() ~ credframe.spark_stages_422() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_423() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_473() ~ credframe.spark_stages_429() ~ credframe.spark_stages_474() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_475() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_476() ~ credframe.spark_stages_477() ~ credframe.spark_stages_463() ~ credframe.spark_stages_464() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_466() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_478() ~ credframe.spark_stages_435() ~ credframe.spark_stages_417() ~ credframe.spark_stages_469() ~ credframe.spark_stages_419() ~ credframe.spark_stages_470() ~ credframe.spark_stages_479()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
 
@@ -13420,11 +13338,11 @@ WHERE (SELECT CASE WHEN message IS NULL THEN TRUE ELSE CAST(RAISE_ERROR('credfra
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_491() ~ credframe.spark_stages_290() ~ credframe.spark_stages_465() ~ credframe.spark_stages_448() ~ credframe.spark_stages_449() ~ credframe.spark_stages_402() ~ credframe.spark_stages_492() ~ credframe.spark_stages_343() ~ credframe.spark_stages_451() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_452() ~ credframe.spark_stages_407() ~ credframe.spark_stages_408() ~ credframe.spark_stages_305() ~ credframe.spark_stages_409() ~ credframe.spark_stages_410() ~ credframe.spark_stages_411() ~ credframe.spark_stages_412() ~ credframe.spark_stages_413() ~ credframe.spark_stages_468() ~ credframe.spark_stages_415() ~ credframe.spark_stages_469() ~ credframe.spark_stages_310() ~ credframe.spark_stages_311() ~ credframe.spark_stages_493() ~ credframe.spark_stages_418() ~ credframe.spark_stages_471() ~ credframe.spark_stages_494() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_495() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_496() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_497() ~ credframe.spark_stages_425() ~ credframe.spark_stages_455() ~ credframe.spark_stages_498() ~ credframe.spark_stages_428() ~ credframe.spark_stages_499() ~ credframe.spark_stages_500()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_480() ~ credframe.spark_stages_290() ~ credframe.spark_stages_455() ~ credframe.spark_stages_438() ~ credframe.spark_stages_439() ~ credframe.spark_stages_394() ~ credframe.spark_stages_481() ~ credframe.spark_stages_335() ~ credframe.spark_stages_441() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_442() ~ credframe.spark_stages_399() ~ credframe.spark_stages_400() ~ credframe.spark_stages_305() ~ credframe.spark_stages_401() ~ credframe.spark_stages_402() ~ credframe.spark_stages_403() ~ credframe.spark_stages_404() ~ credframe.spark_stages_405() ~ credframe.spark_stages_458() ~ credframe.spark_stages_407() ~ credframe.spark_stages_459() ~ credframe.spark_stages_308() ~ credframe.spark_stages_309() ~ credframe.spark_stages_482() ~ credframe.spark_stages_410() ~ credframe.spark_stages_461() ~ credframe.spark_stages_483() ~ credframe.spark_stages_463() ~ credframe.spark_stages_484() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_485() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_486() ~ credframe.spark_stages_416() ~ credframe.spark_stages_445() ~ credframe.spark_stages_487() ~ credframe.spark_stages_419() ~ credframe.spark_stages_488() ~ credframe.spark_stages_489()) | replace('@tail@', tail | float), outputs, false) }}
 {% elif cumulative == False %}
   {%- if tail is not number or tail <= 0 -%}{{ exceptions.raise_compiler_error("credframe: tail takes a number above 0") }}{%- endif -%}
 {% set columns %}{{ 'NULL' if development is none else credframe.spark_name(development) }} AS `development`, {{ 'NULL' if loss is none else credframe.spark_name(loss) }} AS `loss`, {{ 'NULL' if incurred is none else credframe.spark_name(incurred) }} AS `incurred`, {{ 'NULL' if volume is none else credframe.spark_name(volume) }} AS `volume`{% endset %}
 {% set outputs %}fitted.`latest` AS `latest`, fitted.`z` AS `z`, fitted.`reserve` AS `reserve`, fitted.`ultimate` AS `ultimate`, fitted.`developed` AS `developed`, fitted.`volume` AS `volume`, fitted.`loss_ratio` AS `loss_ratio`, fitted.`case_reserve` AS `case_reserve`, fitted.note AS `note`{% endset %}
-{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_491() ~ credframe.spark_stages_483() ~ credframe.spark_stages_465() ~ credframe.spark_stages_448() ~ credframe.spark_stages_356() ~ credframe.spark_stages_402() ~ credframe.spark_stages_492() ~ credframe.spark_stages_343() ~ credframe.spark_stages_459() ~ credframe.spark_stages_297() ~ credframe.spark_stages_325() ~ credframe.spark_stages_299() ~ credframe.spark_stages_467() ~ credframe.spark_stages_460() ~ credframe.spark_stages_407() ~ credframe.spark_stages_327() ~ credframe.spark_stages_433() ~ credframe.spark_stages_409() ~ credframe.spark_stages_434() ~ credframe.spark_stages_330() ~ credframe.spark_stages_435() ~ credframe.spark_stages_332() ~ credframe.spark_stages_436() ~ credframe.spark_stages_411() ~ credframe.spark_stages_437() ~ credframe.spark_stages_413() ~ credframe.spark_stages_484() ~ credframe.spark_stages_439() ~ credframe.spark_stages_485() ~ credframe.spark_stages_310() ~ credframe.spark_stages_441() ~ credframe.spark_stages_501() ~ credframe.spark_stages_443() ~ credframe.spark_stages_487() ~ credframe.spark_stages_502() ~ credframe.spark_stages_473() ~ credframe.spark_stages_316() ~ credframe.spark_stages_474() ~ credframe.spark_stages_495() ~ credframe.spark_stages_476() ~ credframe.spark_stages_421() ~ credframe.spark_stages_496() ~ credframe.spark_stages_478() ~ credframe.spark_stages_423() ~ credframe.spark_stages_503() ~ credframe.spark_stages_445() ~ credframe.spark_stages_455() ~ credframe.spark_stages_498() ~ credframe.spark_stages_428() ~ credframe.spark_stages_499() ~ credframe.spark_stages_504()) | replace('@tail@', tail | float), outputs, false) }}
+{{ credframe.spark_wrapped(relation, ['by', 'peer', 'origin'], [credframe.listed(by), credframe.listed(peer), credframe.listed(origin)], columns, (credframe.spark_stages_480() ~ credframe.spark_stages_472() ~ credframe.spark_stages_455() ~ credframe.spark_stages_438() ~ credframe.spark_stages_348() ~ credframe.spark_stages_394() ~ credframe.spark_stages_481() ~ credframe.spark_stages_335() ~ credframe.spark_stages_449() ~ credframe.spark_stages_297() ~ credframe.spark_stages_298() ~ credframe.spark_stages_299() ~ credframe.spark_stages_457() ~ credframe.spark_stages_450() ~ credframe.spark_stages_399() ~ credframe.spark_stages_320() ~ credframe.spark_stages_424() ~ credframe.spark_stages_401() ~ credframe.spark_stages_425() ~ credframe.spark_stages_323() ~ credframe.spark_stages_426() ~ credframe.spark_stages_403() ~ credframe.spark_stages_427() ~ credframe.spark_stages_405() ~ credframe.spark_stages_473() ~ credframe.spark_stages_429() ~ credframe.spark_stages_474() ~ credframe.spark_stages_308() ~ credframe.spark_stages_431() ~ credframe.spark_stages_490() ~ credframe.spark_stages_433() ~ credframe.spark_stages_328() ~ credframe.spark_stages_476() ~ credframe.spark_stages_491() ~ credframe.spark_stages_463() ~ credframe.spark_stages_484() ~ credframe.spark_stages_465() ~ credframe.spark_stages_412() ~ credframe.spark_stages_485() ~ credframe.spark_stages_467() ~ credframe.spark_stages_414() ~ credframe.spark_stages_492() ~ credframe.spark_stages_435() ~ credframe.spark_stages_445() ~ credframe.spark_stages_487() ~ credframe.spark_stages_419() ~ credframe.spark_stages_488() ~ credframe.spark_stages_493()) | replace('@tail@', tail | float), outputs, false) }}
 {% else %}  {%- if true -%}{{ exceptions.raise_compiler_error("credframe: cumulative takes true or false") }}{%- endif -%}
 {% endif %}{% endmacro %}
