@@ -1,6 +1,6 @@
 """What a triangle's shape says: where its known part ends, which cells may be absent, and what looks wrong.
 
-Only counts are taken on the grid. The sentences are built on one row a segment, or an origin.
+`lags` works on one row a segment and lag. `movements` and `origin_sums` add up the grid, and the notes read those sums.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -149,7 +149,10 @@ def _segment_notes(clock: Clock, *, cumulative: bool, segmented: bool) -> Iterat
 
 
 def movements(grid: Table, segment: Sequence[str], *, cumulative: bool, **sums: Expr) -> Table:
-    """One row a segment: how the given figures move along its rows, and for increments its `first_empty` diagonal."""
+    """One row a segment: how the given figures move along its rows, and what its notes need to know.
+
+    Increments also get their `first_empty` diagonal. `sums` are further aggregates, for running totals only.
+    """
     before = col("paid_before")
     step = (before > 0) & ~PAID.is_null()
     conditions = {
