@@ -11,21 +11,22 @@ import polars as pl
 _MOST_MASKS = 16
 
 
-def _bit(slot: pl.Expr) -> pl.Expr:
+def _bit(slot: pl.Expr, word: type[pl.DataType] = pl.UInt64) -> pl.Expr:
     # Polars has no shift, and its integer power is slow. The float whose exponent field is slot + 1023 is 2^slot.
     power_of_two = ((slot.cast(pl.Int64) + 1023) * (1 << 52)).reinterpret(dtype=pl.Float64)
-    return power_of_two.cast(pl.UInt64, wrap_numerical=True)
+    return power_of_two.cast(word, wrap_numerical=True)
 
 
-def mask(period_type: pl.DataType | None) -> pl.Expr:
+def bit(period_type: pl.DataType | None, *, few: bool) -> pl.Expr:
+    """A row's part of `period_mask`. `few` says that the periods are among 32 whole numbers in a row."""
     period = pl.col("period")
     if period_type is not None and period_type.is_integer():
-        slot = period & 63
+        slot = period & (31 if few else 63)
     elif period_type in (pl.Date, pl.Datetime):
         slot = (period.dt.year() * 12 + period.dt.month()) % 61  # a prime, so that years and quarters spread too
     else:
         slot = period.hash() & 63
-    return pl.when("observed").then(_bit(slot)).sum().alias("period_mask")
+    return pl.when("observed").then(_bit(slot, pl.UInt32 if few else pl.UInt64))
 
 
 def in_doubt(reduced: pl.DataFrame, rows: pl.LazyFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -4,70 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import polars as pl
-import polars.selectors as cs
 
 from credframe._arguments import by_position
 from credframe._errors import ColumnError, DataError, warn
-from credframe.engines import period_masks, polars_slices
+from credframe.engines import polars_order, polars_slices
 from credframe.engines.expressions import Expr, col
 from credframe.engines.pandas_periods import is_period, plain_type, with_plain_periods
-from credframe.engines.polars_expressions import named, native
+from credframe.engines.polars_expressions import all_named, native
+from credframe.engines.polars_order import SMALL
+from credframe.engines.polars_reduction import Reduction, Storage, grouped
 from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source, Table, types_of
 
-_SMALL = 50_000
 # On a small table, the streaming engine and these searches take longer to start than they save.
 _QUICK_START: dict[str, Any] = {
     "engine": "in-memory",
     "optimizations": pl.QueryOptFlags(comm_subexpr_elim=False, predicate_pushdown=False, cluster_with_columns=False),
 }
-_PACKABLE = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
-
-
-def _named(expressions: Mapping[str, Expr]) -> list[pl.Expr]:
-    return list(map(named, expressions, expressions.values()))
-
-
-def _grouped(frame: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Expr]) -> pl.LazyFrame:
-    result = frame.group_by(keys).agg(aggregates) if keys else frame.select(aggregates)
-    # Polars counts in unsigned integers, which wrap round on subtraction.
-    return result.with_columns((cs.by_dtype(pl.UInt32) - cs.by_name(keys)).cast(pl.Int64))
-
-
-def _reduced(rows: pl.LazyFrame, keys: Sequence[str], aggregates: Sequence[pl.Expr]) -> pl.LazyFrame:
-    """`_grouped` for the big table. Two integer keys go twice as fast as one wide one; a null then nulls both."""
-    types = rows.collect_schema()
-    if len(keys) != 2 or not all(types[key] in _PACKABLE for key in keys):
-        return _grouped(rows, keys, aggregates)
-    (first, second), packed, word = keys, pl.col("packed_key"), pl.lit(1 << 64, pl.Int128)
-    low = pl.col(second).cast(pl.Int64).reinterpret(signed=False).cast(pl.Int128)
-    sums = _grouped(
-        rows.with_columns(packed_key=pl.col(first).cast(pl.Int128) * word + low), ["packed_key"], aggregates
-    )
-    halves = {first: packed // word, second: packed.cast(pl.Int64, wrap_numerical=True)}
-    return sums.with_columns(half.cast(types[key]).alias(key) for key, half in halves.items()).drop("packed_key")
-
-
-def _sorted(result: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """Many distinct whole numbers that lie close together each go straight to their place, in half the time."""
-    if len(keys) == 1 and result.height > _SMALL and (key := result[keys[0]]).dtype in _PACKABLE:
-        least, most = key.min(), key.max()
-        if not key.has_nulls() and isinstance(least, int) and isinstance(most, int) and most - least < 4 * len(key):
-            rows = pl.int_range(len(key), dtype=pl.UInt32, eager=True)
-            order = rows.clear(most - least + 1).scatter(key.cast(pl.Int64) - least, rows).drop_nulls()
-            if len(order) == len(key):
-                return result.rechunk()[order]
-    return result.sort(keys) if keys else result
 
 
 def _too_rough(reduced: pl.DataFrame, shortcut: Shortcut) -> bool:
-    if reduced.select((native(shortcut.roughness) <= 0).all()).item():  # usual, and spares a group-by
+    smooth = reduced.lazy().select((native(shortcut.roughness) <= 0).all())
+    if smooth.collect(**_QUICK_START if reduced.height <= SMALL else {}).item():  # usual, and spares a group-by
         return False
     return bool(
-        _grouped(reduced.lazy(), shortcut.segment, _named({"verdict": shortcut.too_rough})).collect()["verdict"].any()
+        grouped(reduced.lazy(), shortcut.segment, all_named({"verdict": shortcut.too_rough})).collect()["verdict"].any()
     )
 
 
@@ -79,45 +42,39 @@ def _raise_first(messages: pl.DataFrame) -> None:
 
 class PolarsTable(Table):
     def __init__(
-        self, frame: pl.LazyFrame | pl.DataFrame, columns: Sequence[str] | None = None, *, sliceable: bool = False
+        self, frame: pl.LazyFrame | pl.DataFrame, columns: Sequence[str] | None = None, *, storage: Storage = None
     ) -> None:
-        self.frame, self.sliceable = frame.lazy(), sliceable
+        self.frame, self.storage = frame.lazy(), storage
         self.columns = list(frame.collect_schema() if columns is None else columns)
 
     def select(self, stage: str, /, *keep: str, **expressions: Expr) -> Table:
         columns = [*keep, *expressions]
-        frame = self.frame.with_columns(_named(expressions))
+        frame = self.frame.with_columns(all_named(expressions))
         return PolarsTable(
-            frame if set(self.columns) <= set(columns) else frame.select(columns), columns, sliceable=self.sliceable
+            frame if set(self.columns) <= set(columns) else frame.select(columns), columns, storage=self.storage
         )
 
     def where(self, condition: Expr) -> Table:
         return PolarsTable(self.frame.filter(native(condition)), self.columns)
 
     def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr) -> Table:
-        return PolarsTable(_grouped(self.frame, keys, _named(aggregates)).cache(), [*keys, *aggregates])
+        return PolarsTable(grouped(self.frame, keys, all_named(aggregates)).cache(), [*keys, *aggregates])
 
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
-        masks = [period_masks.mask(audit.period_type)] if audit.unique_period else []
-
-        def summed(wanted: Mapping[str, Expr]) -> pl.LazyFrame:
-            group = partial(_reduced, keys=keys, aggregates=[*_named(wanted), *masks])
-            sliced = self.sliceable and polars_slices.can_merge(wanted)
-            return polars_slices.in_slices(self.frame, group, keys, wanted) if sliced else group(self.frame)
-
+        reduction = Reduction(self.frame, self.storage, keys, audit)
         if shortcut := audit.shortcut:
             kept = {name: total for name, total in aggregates.items() if name not in shortcut.stand_ins}
-            first_try = summed({**kept, **shortcut.aggregates})
-            first_try = first_try.with_columns(_named(shortcut.stand_ins)).drop(list(shortcut.aggregates))
+            first_try = reduction.totals({**kept, **shortcut.aggregates})
+            first_try = first_try.with_columns(all_named(shortcut.stand_ins)).drop(list(shortcut.aggregates))
         else:
-            first_try = summed(aggregates)
+            first_try = reduction.totals(aggregates)
 
         def check(reduced: pl.DataFrame) -> pl.DataFrame:
             if audit.refuse_empty and reduced.is_empty():  # Polars skips a later guard that is joined to no rows
                 raise DataError(EMPTY)
             suspects = reduced.filter(pl.col("invalid_rows") > 0) if audit.refuse_invalid else reduced.clear()
             if suspects.is_empty() and audit.unique_period:
-                suspects = period_masks.in_doubt(reduced, self.frame.filter(native(audit.counted)), keys)
+                suspects = reduction.short_of_periods(reduced)
             if not suspects.is_empty():
                 assert isinstance(audit.rows, PolarsTable)
                 rows = audit.rows.frame
@@ -125,7 +82,7 @@ class PolarsTable(Table):
                     rows = rows.join(suspects.lazy(), on=keys, how="semi")
                 _raise_first(audit.diagnose(PolarsTable(rows)).collect())
             if shortcut and _too_rough(reduced, shortcut):
-                return summed(aggregates).select(reduced.columns).collect()
+                return reduction.totals(aggregates).select(reduced.columns).collect()
             return reduced
 
         # `map_batches` lets no filter, projection or slice through, so nothing downstream can remove the check.
@@ -189,7 +146,7 @@ def _look_up(frame: pl.LazyFrame, lookup: Lookup) -> pl.LazyFrame:
     if not lookup.on:
         return frame.join(right, how="cross", maintain_order="left")
     keys = {name: f"looked_up_{name}" for name in lookup.on}
-    frame = frame.with_columns(_named({keys[name]: value for name, value in lookup.on.items()}))
+    frame = frame.with_columns(all_named({keys[name]: value for name, value in lookup.on.items()}))
     types, on = frame.collect_schema(), list(keys.values())
     right = right.rename(keys).cast({name: types[name] for name in on})
     return frame.join(right, on=on, how="left", maintain_order="left").drop(on)
@@ -209,7 +166,13 @@ class PolarsSource(Source):
 
     @property
     def _is_small(self) -> bool:
-        return len(self.data) <= _SMALL
+        return len(self.data) <= SMALL
+
+    @property
+    def _storage(self) -> Storage:
+        if isinstance(self.data, pl.LazyFrame):
+            return "parquet" if polars_slices.is_marked(self.data) else None
+        return None if self._is_small else "memory"
 
     def _sampled(self, name: str, dtype: pl.DataType) -> pl.DataType:
         """The type of a column, where its own library does not tell."""
@@ -226,7 +189,7 @@ class PolarsSource(Source):
         self.picked = names
         frame = pick(self._frame(list(dict.fromkeys(names.values()))), names)
         frame = with_plain_periods(frame).cast(dict.fromkeys(numbers, pl.Float64))
-        return PolarsTable(frame, list(names), sliceable=polars_slices.is_marked(self.data))
+        return PolarsTable(frame, list(names), storage=self._storage)
 
     def deliver(self, table: Table, names: Mapping[str, str], keys: Sequence[str]) -> Any:
         assert isinstance(table, PolarsTable)
@@ -237,7 +200,7 @@ class PolarsSource(Source):
         if isinstance(self.data, pl.LazyFrame):
             return frame.rename(dict(names))
         result = frame.collect(**_QUICK_START if self._is_small else {})
-        result = _sorted(result, order).rename(dict(names))
+        result = polars_order.sorted_by(result, order).rename(dict(names))
         warn_of_notes(result)
         return self._restore(result, [names[key] for key in keys if key in self.picked])
 
@@ -251,7 +214,7 @@ class PolarsSource(Source):
         for lookup in lookups:
             frame = _look_up(frame, lookup)
         added = {f"added_{n}": name for n, name in enumerate(columns)}
-        frame = frame.with_columns(_named({ours: columns[theirs] for ours, theirs in added.items()}))
+        frame = frame.with_columns(all_named({ours: columns[theirs] for ours, theirs in added.items()}))
         frame = pick(frame, {theirs: ours for ours, theirs in (kept | added).items()})
         if isinstance(self.data, pl.LazyFrame):
             return frame

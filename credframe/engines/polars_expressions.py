@@ -1,6 +1,6 @@
 """Our expressions as Polars'."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 
 import polars as pl
@@ -42,3 +42,7 @@ def native(expression: Expr) -> pl.Expr:
 @lru_cache(REMEMBERED)
 def named(name: str, expression: Expr) -> pl.Expr:
     return native(expression).alias(name)
+
+
+def all_named(expressions: Mapping[str, Expr]) -> list[pl.Expr]:
+    return list(map(named, expressions, expressions.values()))
