@@ -21,7 +21,14 @@ from credframe.engines.table import EMPTY, Audit, Join, Lookup, Shortcut, Source
 # On a small table, the streaming engine and these searches take longer to start than they save.
 _QUICK_START: dict[str, Any] = {
     "engine": "in-memory",
-    "optimizations": pl.QueryOptFlags(comm_subexpr_elim=False, predicate_pushdown=False, cluster_with_columns=False),
+    "optimizations": pl.QueryOptFlags(
+        comm_subexpr_elim=False,
+        comm_subplan_elim=False,
+        predicate_pushdown=False,
+        cluster_with_columns=False,
+        simplify_expression=False,
+        check_order_observe=False,
+    ),
 }
 
 
@@ -58,7 +65,15 @@ class PolarsTable(Table):
         return PolarsTable(self.frame.filter(native(condition)), self.columns)
 
     def group(self, stage: str, keys: Sequence[str], /, **aggregates: Expr) -> Table:
-        return PolarsTable(grouped(self.frame, keys, all_named(aggregates)).cache(), [*keys, *aggregates])
+        # Outside a group, Polars spells a note only for the rows that get it.
+        notes = {
+            name: total
+            for name, total in aggregates.items()
+            if total.operation in ("min", "max") and total.operands[0].operation == "when"
+        }
+        frame = self.frame.with_columns(all_named({f"each_{name}": total.operands[0] for name, total in notes.items()}))
+        plain = {name: Expr(total.operation, col(f"each_{name}")) for name, total in notes.items()}
+        return PolarsTable(grouped(frame, keys, all_named(aggregates | plain)).cache(), [*keys, *aggregates])
 
     def reduce(self, stage: str, keys: Sequence[str], audit: Audit, /, **aggregates: Expr) -> Table:
         reduction = Reduction(self.frame, self.storage, keys, audit)

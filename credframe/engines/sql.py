@@ -205,7 +205,7 @@ class SqlSource(Source):
             select.set("where", exp.Where(this=_all([*conditions, self._passed()])))
         uses = stages_used(select, stages)
         stages = {name: stages[name] for name in uses}
-        stored = (name for name, stage in stages.items() if uses[name] > 1 or self._is_fenced(stage))
+        stored = (name for name in stages if uses[name] > 1)
         return [(name, stage, uses[name]) for name, stage in trimmed(select, stages, stored).items()]
 
     def _with_stages(self, select: exp.Select) -> str:
@@ -220,18 +220,22 @@ class SqlSource(Source):
 
     def _hint(self, stage: Stage, uses: int) -> str:
         # Storing the big table would cost more than reading it again. DuckDB needs telling even for a single use.
-        if stage.row_level:
-            return "NOT MATERIALIZED " * (self.dialect.name == "duckdb" or (uses > 1 and self.dialect.materialises))
-        return "MATERIALIZED " * self._is_fenced(stage)
+        again = self.dialect.name == "duckdb" or (uses > 1 and self.dialect.materialises)
+        return "NOT MATERIALIZED " * (stage.row_level and again)
 
     def _is_fenced(self, stage: Stage) -> bool:
-        """PostgreSQL pastes each formula into those that use it, which grows exponentially down a chain of stages."""
-        return self.dialect.name == "postgres" and not stage.row_level and stage.depth % _FENCE == _FENCE - 1
+        """PostgreSQL pastes each formula into those that use it. That would test the data rules again for each sum,
+        and grows exponentially down a chain of stages.
+        """
+        if self.dialect.name != "postgres":
+            return False
+        if stage.row_level:
+            return any(column.alias in ("fault", "observed") for column in stage.select.expressions)
+        return stage.depth % _FENCE == _FENCE - 1
 
     def _fence(self, stage: Stage) -> str:
-        """Keeps PostgreSQL from testing the data rules again for each sum, without storing the rows."""
-        named = {column.alias for column in stage.select.expressions} & {"fault", "observed"}
-        return "\n  OFFSET 0" * (self.dialect.name == "postgres" and stage.row_level and bool(named))
+        # In quotes it is a bigint as it stands. A bare 0 needs a cast, and then the stage cannot run in parallel.
+        return "\n  OFFSET '0'" * self._is_fenced(stage)
 
     def _first_message(self) -> exp.Expr:
         first, *rest = (message.copy() for message in self.messages)

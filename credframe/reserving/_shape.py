@@ -99,7 +99,8 @@ def lags(
         cells_given=each(count_if(end >= KNOWN)),
         cells_due=each(count_if(age <= KNOWN - col("first_start") + 1)),
         previous_end=each(when(end < KNOWN).then(end).max()),
-        stray_note=each(stray.max()),
+        own_stray=stray,
+        stray_note=each(col("own_stray").max()),
         segment_note=joined(*_segment_notes(clock, cumulative=cumulative, segmented="whole" not in part)),
     )
 
